@@ -1,0 +1,8 @@
+"""Age-period-cohort modelling and forecasting. The public names are listed in ``__init__.pyi``."""
+
+import lazy_loader
+
+__version__ = "0.1.0"
+
+# Loaded on first use, so that importing the package and `--help` stay quick.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

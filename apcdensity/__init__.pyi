@@ -1,0 +1,11 @@
+from .bootstrap.draws import Draws as Draws
+from .bootstrap.resampling import resample as resample
+from .errors import ApcWarning as ApcWarning
+from .errors import InputError as InputError
+from .models.chain_ladder import ChainLadder as ChainLadder
+from .models.fit import Fit as Fit
+from .models.model import Model as Model
+from .table import Axis as Axis
+from .table import Table as Table
+
+__version__: str

@@ -1,0 +1,28 @@
+"""What the package raises and warns with."""
+
+from collections.abc import Collection
+from numbers import Integral
+
+
+class InputError(ValueError):
+    """Data or options that cannot be used. The message names the cause and the remedy."""
+
+
+class ApcWarning(UserWarning):
+    """A result that stands, but should be read with care."""
+
+
+def require_choice(name: str, value: object, choices: Collection[object]) -> None:
+    if not any(value == choice for choice in choices):
+        raise InputError(f"{name} is {value!r}; choose one of {', '.join(map(str, choices))}.")
+
+
+def require_whole(name: str, value: object, least: int = 1) -> None:
+    """Refuse anything but None (left out) or a whole number from `least` on."""
+    if value is not None and (isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least):
+        raise InputError(f"{name} is {value!r}; it must be a whole number, at least {least}.")
+
+
+def require_probability(name: str, value: float) -> None:
+    if not 0 < value < 1:
+        raise InputError(f"{name} is {value!r}; it must lie between 0 and 1, such as 0.9 for 90%.")

@@ -1,0 +1,6 @@
+"""The cohort x age table that every model takes, with its labels."""
+
+from apcdensity.table.axis import Axis, Label
+from apcdensity.table.table import MAX_CELLS, Kind, Table
+
+__all__ = ["MAX_CELLS", "Axis", "Kind", "Label", "Table"]

@@ -1,0 +1,273 @@
+"""A cohort x age array of cells, with a mask of the observed ones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from apcdensity.arrays import Array, Index, Mask
+from apcdensity.errors import InputError, require_choice, require_whole
+from apcdensity.table.axis import Axis, Label
+
+Kind = Literal["counts", "amounts", "rates"]
+
+MAX_CELLS = 50_000_000
+# Whole numbers that vary this many times more than Poisson counts would are taken for amounts.
+MOST_DISPERSION_OF_COUNTS = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """Incremental values by cohort (rows) and age (columns). NaN is unobserved; zero is data.
+
+    Cell ``(i, j)`` lies in period ``i * ages_per_cohort + j``. Build one with `apcdensity.read` or `from_triangle`.
+
+    Parameters
+    ----------
+    values
+        Shape (cohorts, ages).
+    cohorts, ages, periods
+        The labels. Position 0 of `periods` is the period of cell (0, 0), observed or not.
+    exposure
+        Shape (cohorts, ages), positive on the observed cells. `values` are then the numerators of rates.
+    kind
+        Counts, amounts or rates. It chooses the noise of the bootstrap. Left out, it is judged from the values.
+    ages_per_cohort
+        4 for annual cohorts with quarterly development; 1 where the widths are equal.
+    value_name
+        The user's word for the values.
+    notes
+        Every guess made and every record left out on the way here. Results carry them on.
+    provenance
+        What is needed to read the table again: "source", "sha256" and "options".
+    """
+
+    values: Array
+    cohorts: Axis = field(default_factory=Axis)
+    ages: Axis = field(default_factory=Axis)
+    periods: Axis = field(default_factory=Axis)
+    exposure: Array | None = None
+    kind: Kind | None = None
+    ages_per_cohort: int = 1
+    value_name: str = "value"
+    notes: tuple[str, ...] = ()
+    provenance: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", _frozen_grid(self.values, "values"))
+        if not self.observed.any():
+            raise InputError("The table has no observed cell.")
+        self._refuse(np.isinf(self.values), "is infinite")
+        if self.exposure is not None:
+            exposure = _frozen_grid(self.exposure, "exposures")
+            if exposure.shape != self.shape:
+                raise InputError(f"The exposures have shape {exposure.shape}, but the values {self.shape}.")
+            self._refuse(self.observed & ~(np.isfinite(exposure) & (exposure > 0)), "has no positive exposure")
+            object.__setattr__(self, "exposure", _frozen_grid(np.where(self.observed, exposure, np.nan), "exposures"))
+        if self.kind is None:
+            object.__setattr__(self, "kind", self._judge_kind())
+        require_choice("kind", self.kind, ("counts", "amounts", "rates"))
+
+    @classmethod
+    def from_triangle(
+        cls,
+        array: ArrayLike,
+        cumulative: bool = False,
+        *,
+        exposure: ArrayLike | None = None,
+        kind: Kind | None = None,
+        first_cohort: int = 0,
+        first_age: int = 0,
+    ) -> "Table":
+        """A table from an array whose rows are cohorts. NaN is unobserved, and so is the end of a short row.
+
+        Examples
+        --------
+        >>> Table.from_triangle([[10, 15], [12]], cumulative=True).to_frame()["value"].to_list()
+        [10.0, 5.0, 12.0]
+        """
+        table = cls(
+            _frozen_grid(array, "values"),
+            Axis(first_cohort),
+            Axis(first_age),
+            Axis(first_cohort),
+            exposure=None if exposure is None else _frozen_grid(exposure, "exposures"),
+            kind=kind,
+        )
+        return replace(table.differenced(), kind=kind) if cumulative else table
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.values.shape[0], self.values.shape[1]
+
+    @cached_property
+    def observed(self) -> Mask:
+        return _read_only(~np.isnan(self.values))
+
+    @cached_property
+    def filled(self) -> Array:
+        """The values, with zero in the unobserved cells."""
+        return _read_only(np.where(self.observed, self.values, 0.0))
+
+    @cached_property
+    def weights(self) -> Array:
+        """The exposure of each observed cell (1 without exposures), and zero elsewhere."""
+        return _read_only(np.where(self.observed, 1.0 if self.exposure is None else self.exposure, 0.0))
+
+    @cached_property
+    def period_index(self) -> Index:
+        """The position of each cell's period, as a read-only view of shape (cohorts, ages)."""
+        cohorts, ages = self.shape
+        positions = np.arange((cohorts - 1) * self.ages_per_cohort + ages)
+        return sliding_window_view(positions, ages)[:: self.ages_per_cohort]
+
+    @cached_property
+    def first_period(self) -> int:
+        return int(self.period_index.min(where=self.observed, initial=self.period_index[-1, -1]))
+
+    @cached_property
+    def last_period(self) -> int:
+        return int(self.period_index.max(where=self.observed, initial=0))
+
+    @property
+    def period_count(self) -> int:
+        return self.last_period - self.first_period + 1
+
+    @property
+    def is_run_off(self) -> bool:
+        """Whether the oldest cohort is seen from its start, as in a claims triangle and unlike a period x age table."""
+        return bool(self.observed[0].any() and self.first_period < max(1, self.shape[1] // 2))
+
+    @cached_property
+    def future(self) -> Mask:
+        """The forecast region: the cells of observed cohorts and observed ages after the last period."""
+        seen = self.observed.any(axis=1)[:, None] & self.observed.any(axis=0)
+        return _read_only(seen & (self.period_index > self.last_period))
+
+    def cell_labels(self, cells: Mask) -> pl.DataFrame:
+        """Cohort, age and period of the chosen cells, sorted by cohort and then age."""
+        rows, columns = np.nonzero(cells)
+        return pl.DataFrame(
+            {
+                "cohort": self.cohorts.labels(rows),
+                "age": self.ages.labels(columns),
+                "period": self.periods.labels(rows * self.ages_per_cohort + columns),
+            }
+        )
+
+    def name_cell(self, row: int, column: int) -> str:
+        return f"cohort {self.cohorts.label(row)}, age {self.ages.label(column)}"
+
+    def to_frame(self) -> pl.DataFrame:
+        """The observed cells: cohort, age, period, value and, if there is one, exposure."""
+        frame = self.cell_labels(self.observed).with_columns(value=self.values[self.observed])
+        return frame if self.exposure is None else frame.with_columns(exposure=self.exposure[self.observed])
+
+    def with_cells(self, cells: Array) -> "Table":
+        """The same table with other values in its observed cells, given in the order of `to_frame`."""
+        values = np.full(self.shape, np.nan)
+        values[self.observed] = cells
+        return replace(self, values=values)
+
+    def with_notes(self, *notes: str) -> "Table":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def differenced(self) -> "Table":
+        """Take the values as cumulative and return the increments. One that spans a hole is unobserved."""
+        increments = np.diff(self.values, axis=1, prepend=0.0)
+        lost = np.argwhere(self.observed & np.isnan(increments))
+        if len(lost) == self.observed.sum():
+            raise InputError("No cumulative value follows an observed one, so no increment can be worked out.")
+        table = replace(self, values=increments)
+        if not len(lost):
+            return table
+        return table.with_notes(
+            f"{len(lost)} cumulative value(s) follow an unobserved cell, so their increments are unobserved too "
+            f"(first: {self.name_cell(*lost[0])})."
+        )
+
+    def keep(self, cells: Mask) -> "Table":
+        """Only the chosen cells stay observed. Cohorts and ages left empty at either end are dropped."""
+        kept = self.observed & cells
+        if not kept.any():
+            raise InputError("No observed cell is left in the chosen part of the table.")
+        rows, columns = np.flatnonzero(kept.any(axis=1)), np.flatnonzero(kept.any(axis=0))
+        block = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        return replace(
+            self,
+            values=np.where(kept[block], self.values[block], np.nan),
+            exposure=None if self.exposure is None else self.exposure[block],
+            cohorts=self.cohorts.shifted(int(rows[0])),
+            ages=self.ages.shifted(int(columns[0])),
+            periods=self.periods.shifted(int(rows[0] * self.ages_per_cohort + columns[0])),
+        )
+
+    def cut(self, period: Label | str) -> "Table":
+        """The table as it stood at the end of a past period, given by its label."""
+        return self.before(max(self.last_period - self.periods.position(period), 0))
+
+    def before(self, periods: int) -> "Table":
+        """The table as it stood that many periods ago."""
+        return self.keep(self.period_index <= self.last_period - periods)
+
+    def recent(self, periods: int) -> "Table":
+        """Only the last so many periods."""
+        require_whole("window", periods)
+        return self.keep(self.period_index > self.last_period - periods)
+
+    def block_of(self, part: "Table") -> tuple[slice, slice]:
+        """Where a table made by `keep`, `cut` or `recent` lies in this one's arrays."""
+        row, column = self.cohorts.position(part.cohorts.start), self.ages.position(part.ages.start)
+        return slice(row, row + part.shape[0]), slice(column, column + part.shape[1])
+
+    def __repr__(self) -> str:
+        cohorts, ages = self.shape
+        return (
+            f"Table of {self.kind}{'' if self.exposure is None else ' with exposures'}: "
+            f"{cohorts} cohorts ({self.cohorts.start} to {self.cohorts.label(cohorts - 1)}) x "
+            f"{ages} ages ({self.ages.start} to {self.ages.label(ages - 1)}), "
+            f"periods {self.periods.label(self.first_period)} to {self.periods.label(self.last_period)}; "
+            f"{self.observed.sum():,} observed cells, sum {self.filled.sum():,.10g}; {self.future.sum():,} to forecast"
+        )
+
+    def _refuse(self, cells: Mask, fault: str) -> None:
+        if cells.any():
+            raise InputError(f"The cell at {self.name_cell(*np.argwhere(cells)[0])} {fault}. Correct or remove it.")
+
+    def _judge_kind(self) -> Kind:
+        cells = self.values[self.observed]
+        if (cells < 0).any() or (cells != np.rint(cells)).any():
+            return "amounts"
+        if self.exposure is not None:
+            return "counts"
+        # Under Poisson noise the difference of two neighbours has the variance of their sum.
+        sums = self.values[1:] + self.values[:-1]
+        ratios = np.diff(self.values, axis=0)[sums > 0] ** 2 / sums[sums > 0]
+        return "amounts" if ratios.size and np.median(ratios) > MOST_DISPERSION_OF_COUNTS / 2 else "counts"
+
+
+def _frozen_grid(array: ArrayLike, name: str) -> Array:
+    """A read-only float array that the caller can no longer change."""
+    if isinstance(array, list | tuple) and array and all(isinstance(row, list | tuple) for row in array):
+        rows: list[Any] = list(array)
+        width = max(map(len, rows))
+        array = [[*row, *[np.nan] * (width - len(row))] for row in rows]
+    try:
+        grid = np.ma.filled(array.astype(float), np.nan) if np.ma.isMaskedArray(array) else np.asarray(array, float)  # type: ignore[union-attr]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The {name} must be numbers in rows and columns: {error}.") from error
+    if grid.ndim != 2:
+        raise InputError(f"The {name} must have two dimensions (cohorts, ages), not shape {grid.shape}.")
+    if grid.size > MAX_CELLS:
+        raise InputError(f"The table has {grid.size:,} cells; the limit is {MAX_CELLS:,}. Use a coarser grain.")
+    return _read_only(grid.copy()) if grid.flags.writeable or grid.base is not None else grid
+
+
+def _read_only(array: Any) -> Any:
+    array.flags.writeable = False
+    return array
