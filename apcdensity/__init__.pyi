@@ -5,6 +5,8 @@ from .errors import InputError as InputError
 from .models.chain_ladder import ChainLadder as ChainLadder
 from .models.fit import Fit as Fit
 from .models.model import Model as Model
+from .reading import read as read
+from .reading import samples as samples
 from .table import Axis as Axis
 from .table import Table as Table
 
