@@ -1,0 +1,1 @@
+"""``Fit -> Draws``: resampling, intervals and bands."""

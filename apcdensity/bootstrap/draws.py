@@ -1,0 +1,251 @@
+"""The result of `resample`: intervals, bands, quantiles and risk measures."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Mask
+from apcdensity.bootstrap import cautions
+from apcdensity.bootstrap.intervals import corrected, describe, limits
+from apcdensity.bootstrap.plan import Batch, Kept, Plan
+from apcdensity.errors import ApcWarning, InputError, require_probability
+from apcdensity.models.components import component_frame
+from apcdensity.models.fit import Fit, Interval, Scheme
+from apcdensity.models.region import By, Region
+from apcdensity.models.summary import Summary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Draws:
+    """Draws of the future and of the components. Sums by period and cohort are kept; cells are redrawn on request.
+
+    `by`, `horizon` and `exposure` mean what they do in `Fit.forecast`.
+    """
+
+    plan: Plan
+    kept: Kept
+    interval: Interval
+
+    @property
+    def fit(self) -> Fit:
+        return self.plan.fit
+
+    @property
+    def seed(self) -> int:
+        return self.plan.seed
+
+    @property
+    def scheme(self) -> Scheme:
+        return self.plan.scheme
+
+    @property
+    def size(self) -> int:
+        """The number of draws that succeeded."""
+        return len(self.kept["draw", "marker"])
+
+    @property
+    def failed(self) -> int:
+        return self.plan.draws - self.size
+
+    @property
+    def warnings(self) -> list[str]:
+        found = cautions.on_failures(self.size, self.plan.draws)
+        if not self.plan.region.holds_rates:
+            found += cautions.on_total(self.samples("total"), self.fit.expected(self.plan.region).sum())
+        return found
+
+    def forecast(
+        self,
+        by: By = "period",
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        horizon: int | None = None,
+        exposure: Any = None,
+        simultaneous: bool = False,
+    ) -> pl.DataFrame:
+        """The labels, estimate, mean, se, lower, upper and a column such as q0.995 for each quantile.
+
+        With `simultaneous`, lower and upper hold the whole path at once.
+        """
+        draws = self._exposed(exposure)
+        region = draws._region(horizon)
+        estimate = region.sum(self.fit.expected(region), by)
+        columns = self._describe(draws._outcomes(by, region), estimate, level, quantiles, simultaneous, self._floor)
+        return region.labels(by).hstack(columns)
+
+    def samples(self, by: By = "total", *, horizon: int | None = None, exposure: Any = None) -> Array:
+        """The drawn outcomes: shape (draws,) for the total, and otherwise (draws, rows of `forecast`)."""
+        draws = self._exposed(exposure)
+        outcomes = draws._outcomes(by, draws._region(horizon))
+        return outcomes[:, 0] if by == "total" else outcomes
+
+    def components(self, level: float = 0.9, simultaneous: bool = False, component: str | None = None) -> pl.DataFrame:
+        """Component, at, estimate, lower, upper. A simultaneous band holds the whole of its component at once."""
+        self._check_tails(level)
+        columns = {}
+        for name, estimate in self.fit.effects.items():
+            bounds = np.array(limits(self.component_samples(name), level, simultaneous))
+            lower, upper = np.maximum(bounds, self._floor)
+            columns[name] = {"estimate": estimate, "lower": lower, "upper": upper}
+        return component_frame(self.fit.table, columns, component)
+
+    def component_samples(self, component: str) -> Array:
+        """Draws of one component, of shape (draws, points)."""
+        if ("component", component) not in self.kept:
+            raise InputError(f"{self.fit.name} has no draws of a component {component!r}.")
+        return corrected(self.kept["component", component], self.fit.effects[component], self.interval)
+
+    def completed(self, level: float = 0.9, quantiles: Sequence[float] = ()) -> pl.DataFrame:
+        """Each cohort's total over all ages, as in `Fit.completed`, with the uncertainty of its future part."""
+        region = self.plan.region
+        if region.size < self.fit.future.sum():
+            raise InputError("Completed cohorts need draws of the whole future. Resample without a horizon.")
+        frame = self.fit.completed(exposure=self._exposure_grid())
+        samples = np.tile((frame["observed"] + frame["imputed"]).to_numpy(), (self.size, 1))
+        if region.holds_rates:
+            np.add.at(samples.T, region.rows, self.samples("cell").T)
+        else:
+            samples[:, region.groups("cohort")] += self.samples("cohort")
+        return frame.drop("estimate").hstack(self._describe(samples, frame["estimate"].to_numpy(), level, quantiles))
+
+    def peak(self, level: float = 0.9, *, horizon: int | None = None) -> pl.DataFrame:
+        """The size and period of the peak of the expected path, each with an interval.
+
+        A single period's outcome can pass it by chance: use `apply` for the largest outcome.
+        """
+        region = self._region(horizon)
+        estimate = region.sum(self.fit.expected(region), "period")
+        if not region.size:
+            raise InputError("There is nothing to forecast, so there is no peak.")
+        paths = corrected(list(self._stages("period", region).values())[-2], estimate, self.interval)
+        periods = region.labels("period")["period"]
+        self._check_tails(level)
+        lower, upper = limits(paths.max(axis=1, keepdims=True), level)
+        tails = (1 - level) / 2, (1 + level) / 2
+        first, last = np.quantile(paths.argmax(axis=1), tails, method="inverted_cdf")
+        when = {"period": estimate.argmax(), "period_lower": first, "period_upper": last}
+        sizes = {"estimate": [estimate.max()], "lower": lower, "upper": upper}
+        return pl.DataFrame({**{name: periods.gather([int(at)]) for name, at in when.items()}, **sizes})
+
+    def apply(
+        self, function: Callable[[pl.DataFrame], Any], level: float = 0.9, quantiles: Sequence[float] = ()
+    ) -> pl.DataFrame:
+        """An interval for any function of the cell forecasts, such as a discounted reserve.
+
+        `function` gets a frame like ``fit.forecast(by="cell")`` for each draw, with the drawn outcomes in `estimate`,
+        and returns a number or several.
+        """
+        labels = self.plan.region.labels("cell")
+
+        def evaluate(cells: Array) -> Array:
+            return np.asarray(function(labels.with_columns(estimate=cells)), dtype=float).ravel()
+
+        values = np.array([evaluate(cells) for cells in self.samples("cell")])
+        return self._describe(values, evaluate(self.fit.expected(self.plan.region)), level, quantiles)
+
+    def risk(self, probabilities: Sequence[float] = (0.75, 0.95, 0.995), *, horizon: int | None = None) -> pl.DataFrame:
+        """The total's value at risk (its quantile) and tail value at risk (its mean from there on)."""
+        for probability in probabilities:
+            require_probability("A probability", probability)
+        self._check_tails(0.5, probabilities)
+        totals = self.samples("total", horizon=horizon)
+        at_risk = np.quantile(totals, probabilities)
+        tails = [
+            value + np.maximum(totals - value, 0).mean() / (1 - p)
+            for p, value in zip(probabilities, at_risk, strict=True)
+        ]
+        return pl.DataFrame({"probability": probabilities, "value_at_risk": at_risk, "tail_value_at_risk": tails})
+
+    def variance(self, by: By = "total", *, horizon: int | None = None) -> pl.DataFrame:
+        """The variance split into its sources: the labels, source, variance, se and share."""
+        region = self._region(horizon)
+        stages = self._stages(by, region)
+        steps = pairwise([np.zeros(1), *stages.values()])
+        variances = np.column_stack([(after - before).var(axis=0, ddof=1) for before, after in steps])
+        shares = variances / np.maximum(variances.sum(axis=1, keepdims=True), 1e-300)
+        rows, sources = np.divmod(np.arange(variances.size), len(stages))
+        columns = {"source": pl.Series(list(stages)).gather(sources), "variance": variances.ravel()}
+        frame = pl.DataFrame({**columns, "se": np.sqrt(variances.ravel()), "share": shares.ravel()})
+        return frame if by == "total" else region.labels(by)[rows].hstack(frame)
+
+    def _describe(
+        self,
+        samples: Array,
+        estimate: Array,
+        level: float,
+        quantiles: Sequence[float],
+        simultaneous: bool = False,
+        floor: float = -np.inf,
+    ) -> pl.DataFrame:
+        columns = describe(samples, level, quantiles, simultaneous, floor)
+        self._check_tails(level, quantiles)
+        return pl.DataFrame({"estimate": estimate, **columns})
+
+    def _check_tails(self, level: float, quantiles: Sequence[float] = ()) -> None:
+        require_probability("level", level)
+        for message in cautions.on_tails(self.size, [(1 + level) / 2, *quantiles]):
+            warnings.warn(message, ApcWarning, stacklevel=4)
+
+    @property
+    def _floor(self) -> float:
+        """Correcting for bias can push a limit below zero, where counts and rates cannot go."""
+        return -np.inf if (self.fit.table.filled < 0).any() or self.fit.table.kind == "amounts" else 0.0
+
+    def _outcomes(self, by: By, region: Region) -> Array:
+        *_, refits, outcomes = self._stages(by, region, last=2).values()
+        if self.interval == "percentile":
+            return outcomes
+        estimate = region.sum(self.fit.expected(region), by)
+        return outcomes - refits + corrected(refits, estimate, self.interval)
+
+    def _stages(self, by: By, region: Region, last: int = 0) -> dict[str, Array]:
+        """The sums at each stage, or at the last few, of shape (draws, labels)."""
+        labels = len(region.sum(np.zeros(region.size), by))
+        if by == "cell" or (by == "cohort" and region is not self.plan.region):
+            self.plan.require_room(2 * labels)
+            inside = region.cells[self.plan.region.cells]
+            redrawn = self.plan.collect(partial(_sum_stages, region, inside, by, last))
+            return {stage: values for (_, stage), values in redrawn.items()}
+        source = "cohort" if by == "cohort" else "period"
+        kept = [(stage, values) for (what, stage), values in self.kept.items() if what == source]
+        stages = {stage: values[:, : len(region.groups(source))] for stage, values in kept[-last:]}
+        if by == "total":
+            return {stage: values.sum(axis=1, keepdims=True) for stage, values in stages.items()}
+        return {stage: values.copy() for stage, values in stages.items()}
+
+    def _region(self, horizon: int | None) -> Region:
+        if horizon is None or horizon == self.plan.horizon:
+            return self.plan.region
+        if self.plan.horizon is not None and horizon > self.plan.horizon:
+            raise InputError(f"The draws reach {self.plan.horizon} periods ahead. Resample with horizon={horizon}.")
+        return self.fit.region(horizon, self._exposure_grid())
+
+    def _exposure_grid(self) -> Array | None:
+        region = self.plan.region
+        if region.exposure is None:
+            return None
+        grid = np.full(region.cells.shape, np.nan)
+        grid[region.cells] = region.exposure
+        return grid
+
+    def _exposed(self, exposure: Any) -> "Draws":
+        """The same refits under other future exposures."""
+        if exposure is None:
+            return self
+        plan = replace(self.plan, region=self.fit.region(self.plan.horizon, exposure))
+        return Draws(plan, plan.summarise(), self.interval)
+
+    def __repr__(self) -> str:
+        facts = {"draws": f"{self.size:,}", "seed": self.seed, "scheme": self.scheme, "interval": self.interval}
+        return str(Summary.of(f"Draws from {self.fit.name}", facts, self.warnings))
+
+
+def _sum_stages(region: Region, inside: Mask, by: By, last: int, batch: Batch) -> Kept:
+    return {(by, stage): region.sum(cells[:, inside], by) for stage, cells in list(batch.stages.items())[-last:]}

@@ -1,0 +1,54 @@
+"""From draws to intervals and bands. Arrays have the draws first."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from apcdensity.arrays import Array
+from apcdensity.errors import require_probability
+from apcdensity.models.fit import Interval
+
+
+def corrected(refits: Array, estimate: Array, interval: Interval) -> Array:
+    """Turn draws of the estimator into draws of what it estimates. It is linear, so sums still agree.
+
+    Refits of a smoother are off its estimate by about as much as the estimate is off the truth. "basic" mirrors each
+    error; "bias-corrected" mirrors only their mean, and so keeps the skew.
+    """
+    if interval == "basic":
+        return 2 * estimate - refits
+    if interval == "bias-corrected":
+        return refits - 2 * (refits.mean(axis=0) - estimate)
+    return refits
+
+
+def limits(samples: Array, level: float, simultaneous: bool = False) -> tuple[Array, Array]:
+    """Equal-tailed limits for each column, or a band that holds `level` of the draws in all columns at once."""
+    require_probability("level", level)
+    lower, upper = np.quantile(samples, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    if not simultaneous or not samples.shape[1]:
+        return lower, upper
+    # Widening the pointwise limits by one factor keeps their skew, and needs no more draws than they do.
+    centre = np.median(samples, axis=0)
+    least = (samples.max(axis=0) - samples.min(axis=0)) / 4
+    below, above = (np.where(gap > 0, gap, least) + 1e-12 * np.abs(centre) for gap in (centre - lower, upper - centre))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        reach = np.nan_to_num(np.where(samples < centre, (centre - samples) / below, (samples - centre) / above))
+    factor = max(float(np.quantile(reach.max(axis=1), level, method="higher")), 1.0)
+    return centre - factor * below, centre + factor * above
+
+
+def describe(
+    samples: Array, level: float, quantiles: Sequence[float] = (), simultaneous: bool = False, floor: float = -np.inf
+) -> dict[str, Array]:
+    """Mean, se, lower, upper and a column for each quantile. No limit is reported below `floor`."""
+    lower, upper = limits(samples, level, simultaneous)
+    bounds = {"lower": lower, "upper": upper}
+    for probability in quantiles:
+        require_probability("A quantile", probability)
+        bounds[f"q{probability:.10g}"] = np.quantile(samples, probability, axis=0)
+    return {
+        "mean": samples.mean(axis=0),
+        "se": samples.std(axis=0, ddof=min(1, len(samples) - 1)),
+        **{name: np.maximum(values, floor) for name, values in bounds.items()},
+    }

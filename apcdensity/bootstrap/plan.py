@@ -1,0 +1,106 @@
+"""Running the draws in batches. Only summaries are kept; the seed brings any batch of cells back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from apcdensity.arrays import Array
+from apcdensity.errors import InputError
+from apcdensity.models.fit import Fit, Scheme
+from apcdensity.models.region import Region
+from apcdensity.work import run
+
+MAX_DRAWS = 1_000_000
+MAX_KEPT_VALUES = 250_000_000
+CELLS_IN_A_BATCH = 100_000
+MOST_TASKS = 40
+# The last stage of every draw: the expected cells with their process noise.
+OUTCOME = "process"
+
+# Arrays with the draws first, by (what, name): ("period", "estimation"), ("component", "age").
+Kept = dict[tuple[str, str], Array]
+
+
+class Batch(NamedTuple):
+    """The cells at each stage and the components, for the draws of one batch that did not fail."""
+
+    stages: Mapping[str, Array]
+    effects: Mapping[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """All that determines the draws. Batches depend on the table alone, so any number of workers gives one result."""
+
+    fit: Fit
+    draws: int
+    seed: int
+    scheme: Scheme
+    region: Region
+    horizon: int | None = None
+    jobs: int = 1
+
+    def summarise(self) -> Kept:
+        """The sums by period and cohort at each stage, and the components."""
+        self.require_room(6 * sum(self.fit.table.shape))
+        return self.collect(partial(_summaries, self.region))
+
+    def collect(self, reduce: Callable[[Batch], Kept]) -> Kept:
+        """Run every batch through `reduce`, and stack what it keeps."""
+        batches = np.arange(-(-self.draws // self._batch_size))
+        tasks = np.array_split(batches, min(len(batches), MOST_TASKS))
+        results = run(partial(self._run_batches, reduce), tasks, title="Drawing", jobs=self.jobs)
+        parts = [part for result in results for part in result]
+        if not parts:
+            raise InputError(
+                f"None of the {self.draws} refits of {self.fit.name} succeeded: the data are too sparse for this model "
+                "or this scheme. Try a coarser grain, the default smoother or another scheme."
+            )
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+    def require_room(self, values_per_draw: int) -> None:
+        most = min(MAX_DRAWS, MAX_KEPT_VALUES // max(values_per_draw, 1))
+        if self.draws > most:
+            raise InputError(
+                f"{self.draws:,} draws are too many to keep for this result; the limit is {most:,}. "
+                "Ask for fewer draws, a shorter horizon or a coarser grain."
+            )
+
+    @property
+    def _batch_size(self) -> int:
+        cells = self.fit.table.values.size
+        return max(CELLS_IN_A_BATCH // cells, min(16, 40 * CELLS_IN_A_BATCH // cells), 1)
+
+    def _run_batches(self, reduce: Callable[[Batch], Kept], numbers: Array) -> list[Kept]:
+        batches = (self._batch(int(number)) for number in numbers)
+        return [reduce(batch) for batch in batches if len(batch.stages[OUTCOME])]
+
+    def _batch(self, number: int) -> Batch:
+        fit, region = self.fit, self.region
+        rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(number,))))
+        size = min(self._batch_size, self.draws - number * self._batch_size)
+        sampling = fit.sampling(rng, size, region, self.scheme)
+        with np.errstate(over="ignore", invalid="ignore"):
+            refits = fit.replicate(sampling)
+            stages = {name: fit.adjusted(cells, region) for name, cells in refits.stages.items()}
+            expected = list(stages.values())[-1]
+            good = np.isfinite(sum(values.sum(axis=1) for values in (expected, *refits.effects.values())))
+            if not good.all():
+                expected = np.where(good[:, None], expected, 0.0)
+            # Without exposures there are no future counts to be noisy.
+            stages[OUTCOME] = expected if region.holds_rates else fit.realise(expected, sampling)
+        if good.all():
+            return Batch(stages, refits.effects)
+        return Batch(*({name: values[good] for name, values in part.items()} for part in (stages, refits.effects)))
+
+
+def _summaries(region: Region, batch: Batch) -> Kept:
+    kept: Kept = {("component", name): values for name, values in batch.effects.items()}
+    kept["draw", "marker"] = np.zeros(len(batch.stages[OUTCOME]))
+    if not region.holds_rates:
+        for stage, cells in batch.stages.items():
+            kept["period", stage], kept["cohort", stage] = region.sum(cells, "period"), region.sum(cells, "cohort")
+    return kept

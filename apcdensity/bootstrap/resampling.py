@@ -1,0 +1,62 @@
+"""The bootstrap's entry point."""
+
+import secrets
+import warnings
+from typing import Any, get_args
+
+from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.plan import Plan
+from apcdensity.errors import ApcWarning, InputError, require_choice, require_whole
+from apcdensity.models.fit import Fit, Interval, Scheme
+
+
+def resample(
+    fit: Fit,
+    draws: int = 2000,
+    seed: int | None = None,
+    *,
+    scheme: Scheme | None = None,
+    interval: Interval | None = None,
+    horizon: int | None = None,
+    exposure: Any = None,
+    jobs: int = 1,
+) -> Draws:
+    """Simulate tables from the fit, refit the model to each, and add process noise to each forecast.
+
+    Parameters
+    ----------
+    seed
+        Left out, one is drawn and kept in `Draws.seed`. The same seed gives the same draws for any `jobs`.
+    scheme
+        The noise of the simulated tables: "counts" (Poisson or negative binomial), "gamma" (amounts and rates) or
+        "residual" (resampled Pearson residuals). Left out, it suits the data.
+    interval
+        "percentile", "basic" or "bias-corrected". Left out, it is the one that corrects the model's smoothing bias.
+    horizon
+        Draw only the next so many periods, which is quicker on a large table.
+    exposure
+        Future exposures, as in `Fit.forecast`.
+    jobs
+        The number of processes; -1 uses every core.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> fit = apcd.ChainLadder().fit(apcd.read("sample:taylor-ashe"))
+    >>> total = resample(fit, seed=1).forecast(by="total")
+    >>> round(total["se"].item() / 1e6)
+    3
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"resample takes a Fit, not a {type(fit).__name__}. Call model.fit(table) first.")
+    require_whole("draws", draws, least=2)
+    require_whole("seed", seed, least=0)
+    scheme, interval = scheme or fit.default_scheme, interval or fit.default_interval
+    require_choice("scheme", scheme, get_args(Scheme))
+    require_choice("interval", interval, get_args(Interval))
+    seed = secrets.randbits(32) if seed is None else int(seed)
+    plan = Plan(fit, int(draws), seed, scheme, fit.region(horizon, exposure), horizon, jobs)
+    result = Draws(plan, plan.summarise(), interval)
+    for message in result.warnings:
+        warnings.warn(message, ApcWarning, stacklevel=2)
+    return result

@@ -1,0 +1,1 @@
+"""Residuals, back-tests, comparisons and ArviZ."""

@@ -1,0 +1,1 @@
+"""A file a model: ``Model.fit(Table) -> Fit``."""

@@ -1,0 +1,111 @@
+"""The classical chain ladder, with the textbook over-dispersed Poisson bootstrap."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Index
+from apcdensity.models.components import Factors
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.model import Model
+from apcdensity.models.region import summing_matrix
+from apcdensity.models.requirements import require_connected
+from apcdensity.models.summary import listed
+from apcdensity.numerics.backfitting import backfit_product
+from apcdensity.numerics.ladder import chain_ladder
+from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.noise import pearson_residuals
+from apcdensity.table import Table
+
+
+@dataclass(frozen=True)
+class ChainLadder(Model):
+    """Volume-weighted development factors, with no tail. Zero and negative cells are data.
+
+    On a table that is no run-off triangle (holes, period x age, exposures) it solves the same equations: fitted sums
+    by cohort and by age equal the observed ones.
+
+    Examples
+    --------
+    >>> ChainLadder().fit(Table.from_triangle([[100, 50], [120]])).forecast(by="total").item()
+    60.0
+    """
+
+    def estimate(self, table: Table) -> "ChainLadderFit":
+        require_connected(table, "the chain ladder")
+        factors, converged = _solve(table, table.filled.sum(axis=1), table.filled.sum(axis=0))
+        return ChainLadderFit(
+            model=self,
+            table=table,
+            surface=factors.surface(),
+            effects=factors.components(),
+            parameters=int(table.observed.any(axis=1).sum() + table.observed.any(axis=0).sum() - 1),
+            converged=bool(converged),
+            remarks=unsized_cohorts(table, factors.age),
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ChainLadderFit(Fit):
+    def development_factors(self) -> pl.DataFrame:
+        """The factor from each age to the next. It is null where nothing has developed yet."""
+        developed = np.cumsum(self.effects["age"])
+        factors = pl.Series(ratio(developed[1:], developed[:-1], otherwise=np.nan)).fill_nan(None)
+        return pl.DataFrame({"age": self.table.ages.labels(np.arange(len(factors))), "factor": factors})
+
+    @property
+    def default_scheme(self) -> Scheme:
+        # Residuals of small counts are too skewed to be swapped between cells.
+        return "counts" if self.table.kind == "counts" else "residual"
+
+    @cached_property
+    def noise_level(self) -> tuple[float, float]:
+        """Pearson's dispersion, taken as known. Cohorts and ages that sum to zero tell nothing about it."""
+        live = self.table.observed & (self.surface != 0)
+        freedom = live.sum() - (live.any(axis=1).sum() + live.any(axis=0).sum() - 1)
+        residuals = pearson_residuals(self.table.values[self.table.observed], self.fitted_cells)
+        return float(residuals @ residuals / max(freedom, 1)), np.inf
+
+    def replicate(self, sampling: Sampling) -> Replicates:
+        cells = self.simulate(sampling)
+        by_cohort, by_age = (np.zeros((sampling.size, length)) for length in self.table.shape)
+        for sums, (groups, matrix) in zip((by_cohort, by_age), self._summing, strict=True):
+            sums[:, groups] = cells @ matrix
+        factors, converged = _solve(self.table, by_cohort, by_age, self.effects["age"])
+        factors.cohort[~converged] = np.nan
+        return Replicates({"estimation": factors.at(sampling.region)}, factors.components())
+
+    @cached_property
+    def _summing(self) -> list[tuple[Index, Any]]:
+        return [summing_matrix(positions) for positions in np.nonzero(self.table.observed)]
+
+
+def last_ages(table: Table) -> Index | None:
+    """Each cohort's last observed age, if all are observed from the first age without a hole or an exposure."""
+    seen = table.observed.sum(axis=1)
+    is_triangle = table.exposure is None and np.array_equal(table.observed, np.arange(table.shape[1]) < seen[:, None])
+    return np.maximum(seen - 1, 0) if is_triangle else None
+
+
+def unsized_cohorts(table: Table, age: Array) -> tuple[str, ...]:
+    """A note on the cohorts seen only at ages where nothing is expected, if there are any."""
+    unsized = table.future.any(axis=1) & ~(table.observed & (age != 0)).any(axis=1)
+    if not unsized.any():
+        return ()
+    return (
+        f"The data cannot size the cohort(s) {listed(table.cohorts.labels(np.flatnonzero(unsized)).to_list())}: "
+        "at the ages they have reached, the earlier cohorts had nothing. Their forecast is 0, so the total is too low. "
+        "A coarser grain or the model Product can size them.",
+    )
+
+
+def _solve(table: Table, by_cohort: Array, by_age: Array, start: Array | None = None) -> tuple[Factors, Any]:
+    last = last_ages(table)
+    if last is None:
+        solution = backfit_product(by_cohort, by_age, table.weights, start)
+        return Factors(table, *solution.factors[:2]), solution.converged
+    ladder = chain_ladder(by_cohort, by_age, last, negligible=1e-13 * np.abs(table.filled).sum())
+    return Factors(table, ladder.ultimate, ladder.pattern), np.ones(by_age.shape[:-1], dtype=bool)

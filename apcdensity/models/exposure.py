@@ -1,0 +1,73 @@
+"""Future exposures, which turn forecast rates into counts."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Mask
+from apcdensity.errors import InputError
+from apcdensity.table import Table
+
+
+def future_exposure(table: Table, cells: Mask, source: Any) -> Array:
+    """The exposure of each of the cells.
+
+    `source` is "last" (each age keeps its last observed exposure), one number, an array shaped like the table,
+    or a frame or `Table` with two of cohort, age and period, and exposure.
+    """
+    if table.exposure is None:
+        raise InputError("Future exposures were given, but the table has none, so its forecast is not of rates.")
+    exposure = _grid(table, table.exposure, source)[cells]
+    unusable = ~(np.isfinite(exposure) & (exposure >= 0))
+    if unusable.any():
+        raise InputError(
+            f"The future exposure is missing or negative in {unusable.sum()} cell(s), first at "
+            f"{table.name_cell(*np.argwhere(cells)[unusable][0])}. Supply them, or shorten the horizon."
+        )
+    return exposure
+
+
+def _grid(table: Table, past: Array, source: Any) -> Array:
+    if isinstance(source, str):
+        if source != "last":
+            raise InputError(f'The future exposure is {source!r}; give "last", a number, an array or a frame.')
+        return np.broadcast_to(past[last_observed_rows(table), np.arange(table.shape[1])], table.shape)
+    if isinstance(source, Real):
+        return np.full(table.shape, float(source))
+    if isinstance(source, Table):
+        frame = source.to_frame()
+        return _from_frame(table, frame if source.exposure is not None else frame.rename({"value": "exposure"}))
+    if isinstance(source, pl.DataFrame):
+        return _from_frame(table, source)
+    if hasattr(source, "columns"):
+        return _from_frame(table, pl.DataFrame({str(name): source[name].tolist() for name in source.columns}))
+    grid = np.asarray(source, dtype=float)
+    if grid.shape != table.shape:
+        raise InputError(f"An array of future exposures must have the table's shape {table.shape}, not {grid.shape}.")
+    return grid
+
+
+def last_observed_rows(table: Table) -> Any:
+    """For each age, the youngest cohort that has been observed at it."""
+    return table.shape[0] - 1 - table.observed[::-1].argmax(axis=0)
+
+
+def _from_frame(table: Table, frame: pl.DataFrame) -> Array:
+    axes = {"cohort": table.cohorts, "age": table.ages, "period": table.periods}
+    at = {name: axis.positions(frame[name]) for name, axis in axes.items() if name in frame.columns}
+    if len(at) < 2 or "exposure" not in frame.columns:
+        raise InputError(
+            "Future exposures need the column exposure and two of cohort, age and period; "
+            f"the columns are {', '.join(frame.columns)}."
+        )
+    rows = at["cohort"] if "cohort" in at else (at["period"] - at["age"]) // table.ages_per_cohort
+    columns = at["age"] if "age" in at else at["period"] - rows * table.ages_per_cohort
+    inside = (rows >= 0) & (rows < table.shape[0]) & (columns >= 0) & (columns < table.shape[1])
+    places, repeats = np.unique(np.column_stack([rows, columns])[inside], axis=0, return_counts=True)
+    if (repeats > 1).any():
+        raise InputError(f"The future exposures give {table.name_cell(*places[repeats > 1][0])} more than once.")
+    grid = np.full(table.shape, np.nan)
+    grid[rows[inside], columns[inside]] = frame["exposure"].cast(pl.Float64, strict=False).to_numpy()[inside]
+    return grid

@@ -1,0 +1,49 @@
+"""What some models need of a table, each with the message that says what to do instead."""
+
+import numpy as np
+
+from apcdensity.arrays import Mask
+from apcdensity.errors import InputError
+from apcdensity.numerics import lexis
+from apcdensity.table import Table
+
+TAKES_ANY_CELL = "ChainLadder and Auto (--model chain-ladder, --model auto) take such tables."
+
+
+def require_equal_widths(table: Table, model: str) -> None:
+    if table.ages_per_cohort != 1:
+        months = round(12 * (table.cohorts.years or 1))
+        grain = {1: "month", 3: "quarter", 12: "year"}.get(months, "with the cohorts' width")
+        raise InputError(
+            f"{model} needs cohorts and ages of equal width, but a cohort here spans {table.ages_per_cohort} ages. "
+            f"Read the table with --grain {grain}, or use the chain ladder."
+        )
+
+
+def require_positive_sums(table: Table, model: str, directions: int = 2) -> None:
+    """No cohort or age (or, with three directions, period) may sum to less than zero, and something must be seen."""
+    if (table.filled < 0).any():
+        rows, columns = np.indices(table.shape, sparse=True)
+        places = zip(("cohort", "age", "period"), (rows, columns, table.period_index), strict=True)
+        for (name, place), sums in list(zip(places, lexis.margins(table.filled), strict=True))[:directions]:
+            refuse_cells(table, (sums[place] < 0) & (table.filled < 0), model, f"each {name} to sum to zero or more")
+    if not table.filled.any():
+        raise InputError(f"Every observed cell is zero, so {model} has nothing to fit. {TAKES_ANY_CELL}")
+
+
+def refuse_cells(table: Table, cells: Mask, model: str, need: str) -> None:
+    """Name the first of the cells, if there is any, as the reason why the model cannot be fitted."""
+    if cells.any():
+        row, column = np.argwhere(cells)[0]
+        raise InputError(
+            f"{model} needs {need}, but the cell at {table.name_cell(row, column)} is "
+            f"{table.values[row, column]:,.10g}. {TAKES_ANY_CELL}"
+        )
+
+
+def require_connected(table: Table, model: str) -> None:
+    if not lexis.is_connected(table.observed):
+        raise InputError(
+            f"The mask of observed cells does not identify {model}: it falls into parts that share no cohort or age, "
+            "so their sizes cannot be compared. Observe more periods (a longer window), or fit the parts apart."
+        )

@@ -1,0 +1,65 @@
+"""The three directions of a cohort x age grid. Cell (i, j) lies in period i + j. Leading axes are a batch."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from apcdensity.arrays import Array, Mask
+
+COHORT, AGE, PERIOD = 0, 1, 2
+
+# One array for each direction, of lengths cohorts, ages and cohorts + ages - 1.
+Triple = tuple[Array, Array, Array]
+
+
+def lengths(shape: tuple[int, ...]) -> tuple[int, int, int]:
+    return shape[-2], shape[-1], shape[-2] + shape[-1] - 1
+
+
+def along_diagonals(by_period: Array, ages: int) -> Array:
+    """A view of shape (..., cohorts, ages) that holds each period's value in all its cells."""
+    return sliding_window_view(by_period, ages, axis=-1)
+
+
+def by_period(cells: Array) -> Array:
+    """Shift each row so that the columns are periods: (..., rows, columns) to (..., rows, periods)."""
+    rows, columns, periods = lengths(cells.shape)
+    batch = cells.shape[:-2]
+    padded = np.zeros((*batch, rows, periods + 1))
+    padded[..., :columns] = cells
+    # Reading rows of length periods + 1 as rows of length periods moves row i to the right by i.
+    return padded.reshape(*batch, -1)[..., : rows * periods].reshape(*batch, rows, periods)
+
+
+def period_sums(cells: Array) -> Array:
+    shorter_first = cells if cells.shape[-2] <= cells.shape[-1] else cells.swapaxes(-1, -2)
+    return by_period(shorter_first).sum(axis=-2)
+
+
+def margins(cells: Array) -> Triple:
+    """The sums by cohort, by age and by period."""
+    return cells.sum(axis=-1), cells.sum(axis=-2), period_sums(cells)
+
+
+def product(factors: Triple) -> Array:
+    """The grid of f1(i) f2(j) f3(i + j)."""
+    cohort, age, period = factors
+    cells = cohort[..., :, None] * age[..., None, :]
+    cells *= along_diagonals(period, age.shape[-1])
+    return cells
+
+
+def is_connected(cells: Mask) -> bool:
+    """Whether shared ages link all the cohorts that have a cell, so that their sizes can be compared."""
+    rows = cells[cells.any(axis=1)]
+    if (rows[1:] & rows[:-1]).any(axis=1).all():
+        return True
+    from scipy.sparse import block_array, csgraph, csr_array
+
+    links = csr_array(rows[:, rows.any(axis=0)])
+    return csgraph.connected_components(block_array([[None, links], [links.T, None]]), return_labels=False) == 1
+
+
+def ratio(numerator: Array, denominator: Array, otherwise: float = 0.0) -> Array:
+    """Division that gives `otherwise` where the denominator is zero."""
+    result = np.full(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)), otherwise)
+    return np.divide(numerator, denominator, out=result, where=denominator != 0)

@@ -1,0 +1,1 @@
+"""Plots, and the report as a page or a workbook."""
