@@ -78,7 +78,7 @@ class Draws:
         region = draws._region(horizon)
         estimate = region.sum(self.fit.expected(region), by)
         columns = self._describe(draws._outcomes(by, region), estimate, level, quantiles, simultaneous, self._floor)
-        return region.labels(by).hstack(columns)
+        return region.frame(by, columns.to_dict())
 
     def samples(self, by: By = "total", *, horizon: int | None = None, exposure: Any = None) -> Array:
         """The drawn outcomes: shape (draws,) for the total, and otherwise (draws, rows of `forecast`)."""

@@ -91,7 +91,7 @@ class Fit:
             forecast is of rates, by cell.
         """
         region = self.region(horizon, exposure)
-        return region.labels(by).hstack([pl.Series("estimate", region.sum(self.expected(region), by))])
+        return region.frame(by, {"estimate": region.sum(self.expected(region), by)})
 
     def completed(self, *, exposure: Any = None) -> pl.DataFrame:
         """Each cohort's total over all ages: an ultimate, or a cohort fertility rate.

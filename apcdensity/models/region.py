@@ -1,5 +1,6 @@
 """The cells that a forecast covers, and their sums. Every summary comes from one array of cell forecasts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -70,6 +71,10 @@ class Region:
             return pl.DataFrame()
         axis = self.table.periods if by == "period" else self.table.cohorts
         return pl.DataFrame({by: axis.labels(self.groups(by))})
+
+    def frame(self, by: By, columns: Mapping[str, Any]) -> pl.DataFrame:
+        """The labels, followed by the columns."""
+        return pl.DataFrame({**self.labels(by).to_dict(), **columns})
 
     def groups(self, by: By) -> Index:
         """The positions of the periods or cohorts that have a cell here."""

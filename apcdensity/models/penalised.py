@@ -1,0 +1,136 @@
+"""The default smoother: Poisson likelihood with a roughness penalty on each log component."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array
+from apcdensity.models.components import Factors
+from apcdensity.models.fit import Fit, Replicates, Sampling
+from apcdensity.models.penalised_terms import Member, PenalisedProblem
+from apcdensity.models.requirements import require_connected
+from apcdensity.models.structure import LEAST_KAPPA, Structure
+from apcdensity.numerics import lexis
+from apcdensity.table import Table
+
+if TYPE_CHECKING:
+    from apcdensity.models.model import Model
+
+KAPPA_SHARES = (0.04, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+PRIOR_OF_NO_CALENDAR_EFFECT = 0.5
+# A kappa this far below the best in log marginal likelihood ends the search: longer ones only constrain more.
+HOPELESS = 12.0
+
+
+@dataclass(frozen=True)
+class Penalised:
+    """Smooth each component given the others, with the smoothness chosen by marginal likelihood.
+
+    Over-dispersion is estimated, and a calendar effect is averaged over kappa and over having none.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> fit = apcd.Product(smoother=Penalised()).fit(apcd.read("sample:mesothelioma"))
+    >>> fit.parameters < 40
+    True
+    """
+
+    def estimate(self, model: "Model", table: Table, structure: Structure) -> "PenalisedFit":
+        require_connected(table, model.name)
+        kappas = _kappas(structure, table.period_count)
+        problem, first = PenalisedProblem.start(table, structure, kappas[0])
+        members = [first]
+        for kappa in kappas[1:]:
+            members.append(problem.member(kappa, members[-1]))
+            if members[-1].smooth.evidence < max(member.smooth.evidence for member in members) - HOPELESS:
+                break
+        weights = _posterior(members, kappas, table.period_count)
+        effects = [member.log_effects(member.smooth.coefficients) for member in members]
+        factors = problem.factors([weights @ np.array(each) for each in zip(*effects, strict=True)])
+        fit = PenalisedFit(
+            model=model,
+            table=table,
+            surface=factors.surface(),
+            effects=factors.components(),
+            parameters=float(weights @ [member.smooth.freedom.sum() for member in members]),
+            converged=all(m.smooth.solution.converged for m, w in zip(members, weights, strict=True) if w > 1e-3),
+            problem=problem,
+            members=tuple(members),
+            weights=weights,
+        )
+        return replace(fit, choices=_choices(fit))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PenalisedFit(Fit):
+    """An average of `members`, one for each kappa, by their posterior `weights`."""
+
+    problem: PenalisedProblem
+    members: tuple[Member, ...]
+    weights: Array
+
+    @property
+    def kappa_curve(self) -> pl.DataFrame:
+        """Kappa, score (minus the log marginal likelihood, from the best) and weight. The lowest score fits best."""
+        evidence = np.array([member.smooth.evidence for member in self.members])
+        kappas = [member.kappa for member in self.members]
+        return pl.DataFrame({"kappa": kappas, "score": evidence.max() - evidence, "weight": self.weights})
+
+    def replicate(self, sampling: Sampling) -> Replicates:
+        factors = self.refit_factors(sampling)
+        return Replicates({"estimation": factors.at(sampling.region)}, factors.components())
+
+    def refit_factors(self, sampling: Sampling) -> Factors:
+        noise = np.zeros((sampling.size, *self.table.shape))
+        noise[:, self.table.observed] = (self.simulate(sampling) - self.fitted_cells) / self.problem.dispersion
+        margins = lexis.margins(noise)
+        chosen = sampling.rng.choice(len(self.members), sampling.size, p=self.weights)
+        shapes = self.members[0].log_effects(self.members[0].smooth.coefficients)
+        effects = [np.empty((sampling.size, len(effect))) for effect in shapes]
+        for index in np.unique(chosen):
+            member, draws = self.members[index], chosen == index
+            coefficients = member.smooth.refit(sampling.rng, member.design.reduce(margins)[draws])
+            for effect, drawn in zip(effects, member.log_effects(coefficients), strict=True):
+                effect[draws] = drawn
+        return self.problem.factors(effects)
+
+
+def _kappas(structure: Structure, periods: int) -> list[int]:
+    """The candidates, shortest first. A kappa that covers all periods is no calendar effect."""
+    if structure.kappas is None:
+        return [periods]
+    least, most = structure.kappas[0] or LEAST_KAPPA, structure.kappas[1] or periods
+    return sorted({min(max(round(share * periods), least), most, periods) for share in KAPPA_SHARES})
+
+
+def _posterior(members: list[Member], kappas: list[int], periods: int) -> Array:
+    with_effect = (1 - PRIOR_OF_NO_CALENDAR_EFFECT) / max(len(kappas) - 1, 1)
+    prior = np.array([PRIOR_OF_NO_CALENDAR_EFFECT if member.kappa == periods else with_effect for member in members])
+    evidence = np.array([member.smooth.evidence for member in members])
+    weights = prior * np.exp(evidence - evidence.max())
+    return weights / weights.sum()
+
+
+def _choices(fit: PenalisedFit) -> dict[str, str]:
+    best = fit.members[fit.weights.argmax()]
+    freedom = ", ".join(f"{name} {value:.1f}" for name, value in best.freedom_by_component().items())
+    choices = {"smoothness": f"by marginal likelihood; degrees of freedom: {freedom}"}
+    if fit.problem.age_scale != "age":
+        choices["age penalty"] = f"on {fit.problem.age_scale}, which has the higher marginal likelihood"
+    structure, periods = fit.problem.structure, fit.table.period_count
+    if structure.normalisation:
+        choices["calendar trend"] = f"fixed by the normalisation {structure.normalisation}"
+    elif structure.kappas is not None:
+        shares = [
+            f"{'no calendar effect' if member.kappa == periods else member.kappa} ({weight:.0%})"
+            for weight, member in sorted(zip(fit.weights, fit.members, strict=True), key=lambda pair: -pair[0])
+            if weight >= 0.05
+        ]
+        given = structure.kappas[0] is not None and structure.kappas[0] == structure.kappas[1]
+        choices["kappa"] = (
+            f"{best.kappa}, as given" if given else f"averaged by marginal likelihood: {', '.join(shares)}"
+        )
+    return choices

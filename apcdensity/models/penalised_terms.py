@@ -1,0 +1,167 @@
+"""The terms and penalties of a penalised fit, and its solution for one kappa."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from apcdensity.arrays import Array
+from apcdensity.models.components import Factors
+from apcdensity.models.seasons import season_of_periods
+from apcdensity.models.structure import Structure
+from apcdensity.numerics import lexis
+from apcdensity.numerics.backfitting import backfit_product
+from apcdensity.numerics.bases import SmoothBasis, cycle_basis, knots_from, line_basis
+from apcdensity.numerics.design import Basis, Design
+from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple
+from apcdensity.numerics.noise import estimate_dispersion
+from apcdensity.numerics.poisson import Intensity, intensity_on, poisson_likelihood
+from apcdensity.numerics.smoothing import Penalties, Smooth, choose_smoothness, scaled
+from apcdensity.table import Table
+
+DIRECTIONS = {"level": COHORT, "cohort": COHORT, "age": AGE, "period": PERIOD, "season": PERIOD}
+AGE_SCALES = {"age": lambda ages: ages, "log(1 + age)": np.log1p}
+# The most knots on an axis, and how many of them are neighbours: the latest cohorts and periods, the first ages.
+KNOTS = {"cohort": (200, 100), "age": (120, 40), "period": (110, 40)}
+FIRST_LOG_WEIGHTS = np.array([0.0, 3.0])
+UNSMOOTHED_LOG_WEIGHTS = np.array([-5.0, -30.0])
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """The fit for one kappa. `bases` has an entry for each term of the design, in order."""
+
+    kappa: int
+    bases: dict[str, SmoothBasis]
+    design: Design
+    smooth: Smooth
+
+    def log_effects(self, coefficients: Array) -> list[Array]:
+        """The log effects of cohort (with the level), age, period and season, the last two on all periods."""
+        effects = {name: coefficients[..., where] @ basis.matrix.T for name, basis, where in self._terms()}
+        none = np.zeros((*coefficients.shape[:-1], sum(self.design.shape) - 1))
+        return [
+            effects["level"] + effects["cohort"],
+            effects["age"],
+            effects.get("period", none),
+            effects.get("season", none),
+        ]
+
+    def freedom_by_component(self) -> dict[str, float]:
+        return {name: self.smooth.freedom[where].sum() for name, _, where in self._terms() if name != "level"}
+
+    def as_start_for(self, bases: dict[str, SmoothBasis]) -> tuple[Array, Array]:
+        """The coefficients and weights that come closest to this fit in other bases."""
+        effects = {name: (basis, self.smooth.coefficients[where]) for name, basis, where in self._terms()}
+        coefficients = []
+        for name, basis in bases.items():
+            old, values = effects[name]
+            if old is not basis:
+                ridge = 1e-8 * np.eye(basis.matrix.shape[1])
+                values = np.linalg.solve(basis.matrix.T @ basis.matrix + ridge, basis.matrix.T @ (old.matrix @ values))
+            coefficients.append(values)
+        weights = dict(zip(list(self.bases)[1:], self.smooth.log_weights.reshape(-1, 2), strict=True))
+        return np.concatenate(coefficients), np.concatenate([weights[name] for name in list(bases)[1:]])
+
+    def _terms(self) -> list[tuple[str, SmoothBasis, slice]]:
+        return list(zip(self.bases, self.bases.values(), self.design.slices, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class PenalisedProblem:
+    """What the members of one fit share. They share the dispersion so that their marginal likelihoods compare."""
+
+    table: Table
+    structure: Structure
+    margins: Triple
+    intensity: Intensity
+    dispersion: float
+    age_scale: str = "age"
+
+    @classmethod
+    def start(cls, table: Table, structure: Structure, kappa: int) -> tuple["PenalisedProblem", Member]:
+        """Settle the age scale and the dispersion on the most flexible member, and return it too."""
+        margins = lexis.margins(table.filled)
+        rough = Factors(table, *backfit_product(*margins[:2], table.weights, most_sweeps=5).factors[:2])
+        problem = cls(table, structure, margins, intensity_on(table.weights), _dispersion(rough, sum(table.shape) - 1))
+        member = problem.member(kappa, None)
+        problem = problem._with_dispersion_of(member)
+        member = problem.member(kappa, member)
+        if table.is_run_off and table.shape[1] > 2:
+            other = replace(problem, age_scale="log(1 + age)")
+            rival = other.member(kappa, member, new_ages=True)
+            if rival.smooth.evidence > member.smooth.evidence:
+                problem, member = other, rival
+        problem = problem._with_dispersion_of(member)
+        return problem, problem.member(kappa, member)
+
+    def member(self, kappa: int, near: Member | None, new_ages: bool = False) -> Member:
+        bases = self._bases(kappa, near, new_ages)
+        design = Design(self.table.shape, tuple(Basis(DIRECTIONS[name], basis.matrix) for name, basis in bases.items()))
+        if near is None:
+            start, log_weights = np.zeros(design.size), np.tile(FIRST_LOG_WEIGHTS, len(bases) - 1)
+            start[0] = np.log(self.margins[COHORT].sum() / self.table.weights.sum())
+        else:
+            start, log_weights = near.as_start_for(bases)
+            if new_ages:
+                log_weights[2:4] = FIRST_LOG_WEIGHTS[0]
+        roughness = np.zeros((len(log_weights), design.size))
+        for term, (basis, where) in enumerate(list(zip(bases.values(), design.slices, strict=True))[1:]):
+            roughness[2 * term : 2 * term + 2, where] = basis.roughness
+        free = roughness.any(axis=1)
+        if self.structure.season_bandwidth is not None:
+            log_weights[-2:], free[-2:] = self._season_log_weights(self.structure.season_bandwidth), False
+        likelihood = scaled(poisson_likelihood(design, design.reduce(self.margins), self.intensity), self.dispersion)
+        smooth = choose_smoothness(likelihood, Penalties(roughness, free), start, log_weights)
+        return Member(kappa, bases, design, smooth)
+
+    def factors(self, log_effects: Sequence[Array]) -> Factors:
+        cohort, age, period, season = (np.exp(effect) for effect in log_effects)
+        factors = Factors(self.table, cohort, age, None if self.structure.kappas is None else period)
+        if self.structure.cycle is not None:
+            firsts = np.unique(season_of_periods(self.table, self.structure.cycle), return_index=True)[1]
+            factors = replace(factors, season=season[..., firsts])
+        return self.structure.normalised(factors)
+
+    def _with_dispersion_of(self, member: Member) -> "PenalisedProblem":
+        factors = self.factors(member.log_effects(member.smooth.coefficients))
+        return replace(self, dispersion=_dispersion(factors, member.smooth.freedom.sum()))
+
+    def _bases(self, kappa: int, near: Member | None, new_ages: bool) -> dict[str, SmoothBasis]:
+        cohorts, ages, periods = lexis.lengths(self.table.shape)
+        known = {} if near is None else dict(near.bases)
+        if near is None:
+            knots = cohorts - 1 - knots_from(cohorts, *KNOTS["cohort"])[::-1]
+            known["level"] = SmoothBasis(np.ones((cohorts, 1)), np.zeros((0, 1)))
+            known["cohort"] = line_basis(np.arange(float(cohorts)), knots).centred(self.margins[COHORT])
+        if near is None or new_ages:
+            scale = AGE_SCALES[self.age_scale](np.arange(float(ages)))
+            most, dense = KNOTS["age"]
+            knots = knots_from(ages, most if ages <= most else most * 2 // 3, dense)
+            known["age"] = line_basis(scale, knots).centred(self.margins[AGE])
+        bases = {name: known[name] for name in ("level", "cohort", "age")}
+        free_periods = self.table.period_count - kappa
+        if free_periods > 0:
+            knots = self.table.first_period + free_periods - knots_from(free_periods + 1, *KNOTS["period"])[::-1]
+            bases["period"] = line_basis(np.arange(float(periods)), knots, flat_after=True).centred(
+                self.margins[PERIOD]
+            )
+        if self.structure.cycle is not None:
+            waves = cycle_basis(self.structure.cycle)
+            on_periods = replace(waves, matrix=waves.matrix[season_of_periods(self.table, self.structure.cycle)])
+            bases["season"] = known.get("season", on_periods)
+        return bases
+
+    def _season_log_weights(self, bandwidth: float) -> Array:
+        """The weights that smooth the season about as much as a kernel of that half-width."""
+        if bandwidth <= 1:
+            return UNSMOOTHED_LOG_WEIGHTS
+        information = self.margins[PERIOD].sum() / self.dispersion / (self.structure.cycle or 1)
+        return np.array([UNSMOOTHED_LOG_WEIGHTS[0], np.log(information * (bandwidth / 2.5) ** 4)])
+
+
+def _dispersion(factors: Factors, parameters: float) -> float:
+    table = factors.table
+    values, expected = table.values[table.observed], (factors.surface() * table.weights)[table.observed]
+    # A table that the model fits exactly has no noise to measure, but the likelihood still needs a scale.
+    return max(estimate_dispersion(values, expected, parameters)[0], 1e-7 * float(np.abs(values).mean()))
