@@ -1,0 +1,127 @@
+"""The truth of a multiplicative model, from its components."""
+
+from collections.abc import Callable
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from apcdensity.arrays import Array, Mask
+from apcdensity.errors import InputError, require_whole
+from apcdensity.simulate.truth import Truth
+
+Component = ArrayLike | Callable[[Array], ArrayLike]
+
+
+def from_components(
+    cohort: Component,
+    age: Component,
+    *,
+    period: Component | None = None,
+    season: Component | None = None,
+    speed: Component | None = None,
+    events: float = 10_000,
+    shape: tuple[int, int] | None = None,
+    cycle: int | None = None,
+    observed: ArrayLike | None = None,
+    dispersion: float = 1.0,
+    fixed_total: bool = False,
+) -> Truth:
+    """The model cohort(x) age(y speed(x)) period(x + y) season(x + y), on any scale.
+
+    A component is an array with a value for each point, or a function on [0, 1]. Functions are evaluated at the
+    middle of each cohort and age, and at the end of each observed period and of each position in the cycle.
+
+    Parameters
+    ----------
+    period
+        Over the observed periods. It keeps its last value in the future, unless an array goes on into it.
+    season
+        Over one cycle, from period 0. A function needs `cycle`.
+    speed
+        Operational time, over the cohorts. It needs `age` as a function.
+    events
+        The expected number of observed events.
+    shape
+        (cohorts, ages). Left out, it is that of the arrays or of `observed`, and otherwise 100.
+    observed
+        A mask of shape (cohorts, ages). Left out, it is the run-off triangle up to the last cohort's first age.
+    dispersion, fixed_total
+        See `Truth`.
+
+    Examples
+    --------
+    >>> truth = from_components([1, 1, 1], [3, 1], events=110)
+    >>> truth.forecast(by="total").item()
+    10.0
+    >>> truth.draw(seed=1).table.shape
+    (3, 2)
+    """
+    if not (isinstance(events, Real) and 0 < events < 1e15):
+        raise InputError(f"events is {events!r}; it must be a positive number.")
+    mask = _mask(cohort, age, shape, observed)
+    x, y = (midpoints(size) for size in mask.shape)
+    by_cohort = _values("cohort", cohort, x)
+    if speed is None:
+        by_age, extra = _values("age", age, y)[None], {}
+    elif callable(age):
+        pace = _values("speed", speed, x)
+        by_age, extra = _values("age", age, pace[:, None] * y), {"speed": pace / pace[0]}
+    else:
+        raise InputError("With a speed, age must be a function: it is needed between the points of the grid.")
+
+    surface, periods = by_cohort[:, None] * by_age, np.add.outer(*map(np.arange, mask.shape))
+    effects = {"cohort": by_cohort / by_cohort.sum(), "age": by_age[0] / by_age[0].sum()}
+    if period is not None:
+        first, last = periods[mask].min(), periods[mask].max()
+        by_period = _by_period(period, last - first + 1)
+        surface *= by_period.take(periods - first, mode="clip")
+        effects["period"] = by_period[: last - first + 1] / by_period[last - first]
+    if season is not None:
+        by_season = _by_season(season, cycle)
+        surface *= by_season.take(periods, mode="wrap")
+        effects["season"] = by_season / by_season.mean()
+    return Truth(surface * (events / (surface[mask].sum() or 1)), mask, effects | extra, dispersion, fixed_total)
+
+
+def midpoints(size: int) -> Array:
+    return (np.arange(size) + 0.5) / size
+
+
+def _mask(cohort: Component, age: Component, shape: tuple[int, int] | None, observed: ArrayLike | None) -> Mask:
+    if shape is not None and np.shape(shape) != (2,):
+        raise InputError(f"shape is {shape!r}; give the numbers of cohorts and ages.")
+    if observed is not None:
+        mask = np.asarray(observed, dtype=bool)
+        if mask.ndim != 2 or not mask.any() or (shape is not None and mask.shape != tuple(shape)):
+            raise InputError(f"observed has shape {mask.shape}; give a mask (cohorts, ages) with some true cell.")
+        return mask
+    cohorts, ages = shape or (100 if callable(part) else np.size(part) for part in (cohort, age))
+    require_whole("The number of cohorts", cohorts)
+    require_whole("The number of ages", ages)
+    return np.add.outer(np.arange(cohorts), np.arange(ages)) < cohorts
+
+
+def _by_period(period: Component, count: int) -> Array:
+    points = count if callable(period) else max(count, np.size(period))
+    return _values("period", period, np.arange(1, points + 1) / count)
+
+
+def _by_season(season: Component, cycle: int | None) -> Array:
+    if cycle is None and callable(season):
+        raise InputError("A season given as a function needs cycle, the number of periods in a cycle.")
+    points = np.size(season) if cycle is None else cycle  # type: ignore[arg-type]
+    require_whole("cycle", points, 2)
+    return _values("season", season, np.arange(1, points + 1) / points)
+
+
+def _values(name: str, component: Component, points: Array) -> Array:
+    try:
+        values = np.asarray(component(points) if callable(component) else component, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers, or a function of an array of points: {error}.") from error
+    if values.ndim and values.shape != points.shape:
+        raise InputError(f"{name} has {values.size} values; it needs {points.size}.")
+    if not ((np.isfinite(values) & (values >= 0)).all() and values.any()):
+        raise InputError(f"{name} must be finite, nowhere negative and somewhere positive.")
+    return np.broadcast_to(values, points.shape)
