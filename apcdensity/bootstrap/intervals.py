@@ -22,6 +22,11 @@ def corrected(refits: Array, estimate: Array, interval: Interval) -> Array:
     return refits
 
 
+def corrected_outcomes(refits: Array, outcomes: Array, estimate: Array, interval: Interval) -> Array:
+    """The corrected refits, each with its own process noise."""
+    return outcomes if interval == "percentile" else outcomes - refits + corrected(refits, estimate, interval)
+
+
 def limits(samples: Array, level: float, simultaneous: bool = False) -> tuple[Array, Array]:
     """Equal-tailed limits for each column, or a band that holds `level` of the draws in all columns at once."""
     require_probability("level", level)

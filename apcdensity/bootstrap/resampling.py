@@ -4,10 +4,13 @@ import secrets
 import warnings
 from typing import Any, get_args
 
+from apcdensity.arrays import Array
 from apcdensity.bootstrap.draws import Draws
-from apcdensity.bootstrap.plan import Plan
+from apcdensity.bootstrap.intervals import corrected_outcomes
+from apcdensity.bootstrap.plan import Batch, Kept, Plan
 from apcdensity.errors import ApcWarning, InputError, require_choice, require_whole
 from apcdensity.models.fit import Fit, Interval, Scheme
+from apcdensity.models.region import Region
 
 
 def resample(
@@ -50,13 +53,29 @@ def resample(
     if not isinstance(fit, Fit):
         raise InputError(f"resample takes a Fit, not a {type(fit).__name__}. Call model.fit(table) first.")
     require_whole("draws", draws, least=2)
-    require_whole("seed", seed, least=0)
     scheme, interval = scheme or fit.default_scheme, interval or fit.default_interval
     require_choice("scheme", scheme, get_args(Scheme))
     require_choice("interval", interval, get_args(Interval))
-    seed = secrets.randbits(32) if seed is None else int(seed)
-    plan = Plan(fit, int(draws), seed, scheme, fit.region(horizon, exposure), horizon, jobs)
+    plan = Plan(fit, int(draws), settle_seed(seed), scheme, fit.region(horizon, exposure), horizon, jobs)
     result = Draws(plan, plan.summarise(), interval)
     for message in result.warnings:
         warnings.warn(message, ApcWarning, stacklevel=2)
     return result
+
+
+def settle_seed(seed: int | None) -> int:
+    """The seed as given, or a new one."""
+    require_whole("seed", seed, least=0)
+    return secrets.randbits(32) if seed is None else int(seed)
+
+
+def draw_region(fit: Fit, region: Region, draws: int, seed: int) -> Array:
+    """Outcomes of shape (draws, cells) for any part of the future, with the fit's default scheme and interval."""
+    plan = Plan(fit, draws, seed, fit.default_scheme, region)
+    plan.require_room(2 * region.size)
+    refits, outcomes = plan.collect(_last_stages).values()
+    return corrected_outcomes(refits, outcomes, fit.expected(region), fit.default_interval)
+
+
+def _last_stages(batch: Batch) -> Kept:
+    return {("cell", stage): cells for stage, cells in list(batch.stages.items())[-2:]}

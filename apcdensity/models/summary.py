@@ -4,6 +4,8 @@ import html
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 
+import polars as pl
+
 
 class Summary(str):
     """A result in plain words."""
@@ -28,6 +30,28 @@ def listed(labels: Sequence[object], most: int = 8) -> str:
     """A few labels for a message."""
     shown = ", ".join(map(str, labels[:most]))
     return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"
+
+
+def frame_text(frame: pl.DataFrame) -> str:
+    """A small frame in full, where Polars would cut rows, columns and long names."""
+    with _in_full():
+        return str(frame)
+
+
+def frame_html(frame: pl.DataFrame) -> str:
+    with _in_full():
+        return frame._repr_html_()
+
+
+def _in_full() -> pl.Config:
+    return pl.Config(
+        tbl_rows=-1,
+        tbl_cols=-1,
+        tbl_width_chars=-1,
+        fmt_str_lengths=200,
+        tbl_hide_column_data_types=True,
+        tbl_hide_dataframe_shape=True,
+    )
 
 
 def _wrap(text: str, lead: str) -> str:

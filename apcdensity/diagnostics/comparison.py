@@ -1,0 +1,140 @@
+"""Continuous and discrete fits of one table, side by side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from apcdensity.diagnostics import overlay
+from apcdensity.diagnostics.backtesting import Backtest, backtest
+from apcdensity.diagnostics.contenders import BASELINES, Models, named, require_table, usual_models
+from apcdensity.errors import InputError, require_whole
+from apcdensity.models.fit import Fit
+from apcdensity.models.model import Model
+from apcdensity.models.region import By
+from apcdensity.models.summary import Summary, frame_html, frame_text
+from apcdensity.table import Label, Table
+from apcdensity.work import run
+
+LEAST_PERIODS_TO_TEST = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """The `fits` by name, and their `backtest` (None where none was asked for or the table is too short)."""
+
+    fits: Mapping[str, Fit]
+    backtest: Backtest | None
+    horizon: int | None
+    exposure: Any
+    notes: tuple[str, ...]
+
+    def overview(self) -> pl.DataFrame:
+        """A row for each model: its fit, effective degrees of freedom, forecast total and peak, and back-test scores.
+
+        The deviance is Poisson's for every model, so that they compare. It is null where a cell is negative.
+        """
+        rows = [
+            {
+                "model": name,
+                "deviance": _deviance(fit),
+                "parameters": float(fit.parameters),
+                **overlay.headline(fit, self.horizon, self.exposure),
+            }
+            for name, fit in self.fits.items()
+        ]
+        frame = pl.DataFrame(rows, schema_overrides=dict.fromkeys(("deviance", "total", "peak"), pl.Float64))
+        if self.backtest is None:
+            return frame
+        return frame.join(self.backtest.scores().drop("outcomes"), on="model", how="left", maintain_order="left")
+
+    def forecasts(self, by: By = "period") -> pl.DataFrame:
+        """Model, the labels and estimate."""
+        return overlay.forecasts(self.fits, by, self.horizon, self.exposure)
+
+    def components(self, component: str | None = None) -> pl.DataFrame:
+        """Model, component, at and estimate, under one identification so that they can be overlaid.
+
+        The period effect has no linear trend, and cohort, age and period each have a geometric mean of 1, all
+        weighted by the data.
+        """
+        return overlay.components(self.fits, component)
+
+    def __repr__(self) -> str:
+        return f"{Summary.of('Comparison', {}, self.notes)}\n{frame_text(self.overview())}"
+
+    def _repr_html_(self) -> str:
+        return Summary.of("Comparison", {}, self.notes)._repr_html_() + frame_html(self.overview())
+
+
+def compare(
+    table: Table,
+    models: Models | None = None,
+    *,
+    horizon: int | None = None,
+    exposure: Any = None,
+    cuts: int | Sequence[Label | str] | None = None,
+    draws: int = 200,
+    level: float = 0.9,
+    seed: int | None = None,
+    jobs: int = 1,
+) -> Comparison:
+    """Fit each model to the table, and back-test it.
+
+    Parameters
+    ----------
+    models
+        A list, or a dict by name. Left out: `Auto`, `Product`, `Calendar` and the APC `Glm`. The chain ladder and the
+        naive forecast are always added. A model that refuses the table is left out, with a note.
+    horizon, exposure
+        Of the forecasts, as in `Fit.forecast`.
+    cuts, draws, level, seed
+        Of the back-test, as in `backtest`. `cuts=0` leaves it out.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> compare(apcd.read("sample:taylor-ashe"), [apcd.Product()], cuts=0).overview()["model"].to_list()
+    ['Product()', 'ChainLadder()', 'Naive()']
+    """
+    require_table(table, "compare")
+    require_whole("horizon", horizon)
+    contenders = named(usual_models(table) if models is None else models, beside=BASELINES)
+    fits, notes = fit_all(table, contenders, jobs)
+    tested = None
+    if cuts != 0:
+        options: dict[str, Any] = {"cuts": cuts, "draws": draws, "level": level, "seed": seed, "jobs": jobs}
+        if cuts is None and table.period_count < LEAST_PERIODS_TO_TEST:
+            notes.append(f"The table has {table.period_count} period(s), too few for a back-test.")
+        else:
+            tested = backtest(table, {name: contenders[name] for name in fits}, **options)
+            notes += tested.notes
+    return Comparison(fits, tested, horizon, exposure, (*table.notes, *notes))
+
+
+def fit_all(table: Table, models: Mapping[str, Model], jobs: int) -> tuple[dict[str, Fit], list[str]]:
+    """The fits that succeed, and a note for each model that refuses the table."""
+    fitted = run(partial(_try_fit, table), list(models.values()), title="Fitting", jobs=jobs)
+    results = dict(zip(models, fitted, strict=True))
+    notes = [f"{name} is left out: {result}" for name, result in results.items() if isinstance(result, str)]
+    if len(notes) == len(results):
+        raise InputError(next(iter(results.values())))
+    return {name: result for name, result in results.items() if not isinstance(result, str)}, notes
+
+
+def _try_fit(table: Table, model: Model) -> Fit | str:
+    try:
+        return model.fit(table)
+    except InputError as error:
+        return str(error)
+
+
+def _deviance(fit: Fit) -> float | None:
+    values, fitted = fit.table.values[fit.table.observed], fit.fitted_cells
+    seen = values > 0
+    if (values < 0).any() or (fitted[seen] <= 0).any():
+        return None
+    return float(2 * (values[seen] @ np.log(values[seen] / fitted[seen]) - (values - fitted).sum()))

@@ -1,0 +1,45 @@
+"""The models of a back-test or comparison, by name, with the baselines beside them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from apcdensity.errors import InputError
+from apcdensity.models.auto import Auto
+from apcdensity.models.calendar import Calendar
+from apcdensity.models.chain_ladder import ChainLadder
+from apcdensity.models.model import Model
+from apcdensity.models.naive import Naive
+from apcdensity.models.product import Product
+from apcdensity.table import Table
+
+Models = Model | Sequence[Model] | Mapping[str, Model]
+
+BASELINES = (ChainLadder(), Naive())
+
+
+def usual_models(table: Table) -> list[Model]:
+    return [Auto(), Product(), Calendar()]
+
+
+def named(models: Models, beside: Sequence[Model] = ()) -> dict[str, Model]:
+    """The models in order under distinct names, followed by those of `beside` that are not among them."""
+    given: list[tuple[Any, Any]]
+    if isinstance(models, Mapping):
+        given = list(models.items())
+    else:
+        given = [(None, model) for model in (models if isinstance(models, list | tuple) else [models])]
+    given += [(None, model) for model in beside if not any(model == other for _, other in given)]
+    result: dict[str, Model] = {}
+    for label, model in given:
+        if isinstance(model, type) or not callable(getattr(model, "fit", None)):
+            raise InputError(f"{model!r} is not a model. Give models such as [Calendar(), ChainLadder()].")
+        name = stem = str(label or getattr(model, "name", type(model).__name__))
+        while name in result:
+            name = f"{stem} #{sum(taken.startswith(stem) for taken in result) + 1}"
+        result[name] = model
+    return result
+
+
+def require_table(table: object, job: str) -> None:
+    if not isinstance(table, Table):
+        raise InputError(f"{job} takes a Table, not a {type(table).__name__}. Make one with apcdensity.read.")

@@ -1,0 +1,54 @@
+"""Where a back-test cuts the table."""
+
+from collections.abc import Sequence
+from numbers import Integral
+
+from apcdensity.errors import InputError, require_whole
+from apcdensity.models.holdout import Holdout
+from apcdensity.table import Label, Table
+
+USUAL_CUTS = 6
+LEAST_PERIODS_SEEN = 2
+
+
+def holdouts(table: Table, horizon: int, cuts: int | Sequence[Label | str] | None, step: int | None) -> list[Holdout]:
+    """The cuts that have something to forecast, earliest first."""
+    require_whole("step", step)
+    if cuts is None or isinstance(cuts, Integral | float | str):
+        require_whole("cuts", cuts)
+        backs = _rolling(table, horizon, cuts, step)  # type: ignore[arg-type]
+    else:
+        backs = [_back(table, label) for label in cuts]  # type: ignore[union-attr]
+    held = [Holdout(table, back, horizon) for back in sorted(set(backs), reverse=True)]
+    usable = [holdout for holdout in held if holdout.region.size]
+    if not usable:
+        raise InputError(
+            f"A table of {table.period_count} period(s) leaves no cut with anything to forecast {horizon} period(s) "
+            "ahead. Use a shorter horizon or a finer grain."
+        )
+    return usable
+
+
+def _rolling(table: Table, horizon: int, count: int | None, step: int | None) -> list[int]:
+    """Left to themselves, the cuts stay in the later half of the table, and overlap only as far as they must."""
+    periods = table.period_count
+    furthest = (
+        min(max(periods // 2, horizon), periods - LEAST_PERIODS_SEEN) if count is None else periods - LEAST_PERIODS_SEEN
+    )
+    wanted = count or USUAL_CUTS
+    step = step or min(max((periods // 2 - horizon) // max(wanted - 1, 1), 1), horizon)
+    backs = list(range(horizon, furthest + 1, step))[:wanted]
+    if count is not None and len(backs) < count:
+        raise InputError(
+            f"The table's {periods} periods have room for {len(backs)} cut(s) with horizon {horizon} and step {step}, "
+            f"not {count}. Ask for fewer cuts, or a shorter horizon or step."
+        )
+    return backs
+
+
+def _back(table: Table, label: Label | str) -> int:
+    position = table.periods.position(label)
+    if not table.first_period <= position < table.last_period:
+        first, last = (table.periods.label(at) for at in (table.first_period, table.last_period - 1))
+        raise InputError(f"The cut {label} leaves no past or no outcome. Choose cuts from {first} to {last}.")
+    return table.last_period - position
