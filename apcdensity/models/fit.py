@@ -78,6 +78,8 @@ class Fit:
     anchoring: Array | None = None
 
     default_interval: ClassVar[Interval] = "percentile"
+    # What `replicate` gives. Exports and reports carry this label.
+    origin_of_draws: ClassVar[Literal["bootstrap", "posterior"]] = "bootstrap"
 
     def forecast(self, by: By = "period", horizon: int | None = None, *, exposure: Any = None) -> pl.DataFrame:
         """The forecast by period, cohort or cell, or in total: its labels and `estimate`.
@@ -170,6 +172,16 @@ class Fit:
     def noise_level(self) -> tuple[float, float]:
         """The dispersion and its degrees of freedom, which are infinite if it is taken as known."""
         return noise.estimate_dispersion(self.table.values[self.table.observed], self.fitted_cells, self.parameters)
+
+    @property
+    def cell_variances(self) -> Array:
+        """The variance of each observed cell, which scales its residual."""
+        return self.dispersion * np.abs(self.fitted_cells)
+
+    @property
+    def effective_draws(self) -> float:
+        """How many independent draws `replicate` can give: a limited number if they come from a Markov chain."""
+        return np.inf
 
     def region(self, horizon: int | None = None, exposure: Any = None) -> Region:
         return Region.within(self.table, self.future, horizon, exposure)
