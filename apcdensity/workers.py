@@ -1,0 +1,99 @@
+"""Where parallel work runs: in joblib's processes, or on the Dask cluster of the active client."""
+
+import signal
+import sys
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from apcdensity.errors import InputError
+
+SECONDS_TO_CONNECT = 10
+SECONDS_FOR_A_FIRST_WORKER = 120
+
+
+def spread(function: Callable[[Any], Any], tasks: Sequence[Any], jobs: int) -> Generator[Any]:
+    """Yield ``function(task)`` for each task, in order. Closing the generator cancels the rest."""
+    client = _active_client()
+    return _in_processes(function, tasks, jobs) if client is None else _on_cluster(function, tasks, client)
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[None]:
+    """Make the Dask scheduler at `address` the active one."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("Running on a cluster needs Dask: pip install 'apcdensity[cluster]'.") from error
+    try:
+        client = Client(address, timeout=SECONDS_TO_CONNECT)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Give the address that it prints, as tcp://HOST:PORT."
+        ) from error
+    with client:
+        yield
+
+
+def _active_client() -> Any:
+    if "distributed" not in sys.modules:  # then nobody has made one, and the import is slow
+        return None
+    from distributed import default_client
+
+    try:
+        return default_client()
+    except ValueError:
+        return None
+
+
+def _in_processes(function: Callable[[Any], Any], tasks: Sequence[Any], jobs: int) -> Generator[Any]:
+    from joblib import Parallel, delayed, parallel_config
+
+    # Large arrays are shared through files; "c" lets a task write to its own copy.
+    with parallel_config(backend="loky", inner_max_num_threads=1, mmap_mode="c"), _deaf_to_interrupts():
+        results = Parallel(min(jobs, len(tasks)), return_as="generator")(delayed(function)(task) for task in tasks)
+    try:
+        for result in results:  # noqa: UP028  (`yield from` would close `results` before the warning is silenced)
+            yield result
+    finally:
+        with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that it cancels
+            results.close()
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Processes started in this block ignore Ctrl-C for good. Their parent stops them, without a traceback each."""
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def _on_cluster(function: Callable[[Any], Any], tasks: Sequence[Any], client: Any) -> Generator[Any]:
+    try:
+        client.wait_for_workers(1, timeout=SECONDS_FOR_A_FIRST_WORKER)
+    except TimeoutError as error:
+        raise InputError(
+            f"The Dask cluster has had no worker for {SECONDS_FOR_A_FIRST_WORKER} s. Start one."
+        ) from error
+    # The function is sent once, as a task. Scattered data, which joblib's Dask backend uses, die with their worker.
+    shared = client.submit(lambda: function, pure=False)
+    futures = deque(client.submit(partial(_call, task), shared, pure=False) for task in tasks)
+    try:
+        while futures:
+            yield futures.popleft().result()
+    finally:
+        client.cancel([shared, *futures])
+
+
+def _call(task: Any, function: Callable[[Any], Any]) -> Any:
+    return function(task)
