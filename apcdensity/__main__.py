@@ -1,0 +1,6 @@
+"""``python -m apcdensity``."""
+
+from apcdensity.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+"""The `apcdensity` command: its subcommands, and how it ends."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from apcdensity import __version__
+from apcdensity.cli import data_commands, forecast_command
+from apcdensity.cli.flags import expanded
+from apcdensity.cli.output import tell
+from apcdensity.errors import InputError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+COMMANDS = {
+    "Forecast": (forecast_command.forecast, forecast_command.components),
+    "Data": (data_commands.table, data_commands.samples),
+}
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for title, commands in COMMANDS.items():
+    for command in commands:
+        app.command(rich_help_panel=title)(expanded(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"apcdensity {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Age-period-cohort forecasts with intervals. Try: apcdensity forecast sample:mesothelioma"""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. It always ends in `SystemExit`."""
+    told: set[str] = set()
+
+    def tell_once(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in told:
+            told.add(str(message))
+            tell(f"Warning: {message}")
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = tell_once
+            app(arguments, prog_name="apcdensity")
+    except InputError as error:
+        _stop(str(error))
+    except MemoryError:
+        _stop("The memory ran out. Ask for a coarser --grain, a shorter --horizon, or fewer --draws or --jobs.")
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+
+
+def _stop(message: str) -> NoReturn:
+    tell(f"Error: {message}")
+    sys.exit(BAD_INPUT)

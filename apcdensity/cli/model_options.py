@@ -1,0 +1,119 @@
+"""``--model`` and a flag for every keyword of the models and their smoothers."""
+
+from dataclasses import MISSING, dataclass, fields
+from typing import TYPE_CHECKING, Annotated, Any
+
+import apcdensity as apcd
+from apcdensity.cli.flags import flag_name, numbers, panel
+from apcdensity.errors import InputError, require_choice
+
+if TYPE_CHECKING:
+    from apcdensity.models.model import Model
+
+# The classes are looked up when they are needed, which keeps `--help` quick.
+MODELS = {
+    "auto": "Auto",
+    "chain-ladder": "ChainLadder",
+    "glm": "Glm",
+    "product": "Product",
+    "calendar": "Calendar",
+    "seasonal": "Seasonal",
+    "operational-time": "OperationalTime",
+    "bayes": "Bayes",
+    "naive": "Naive",
+}
+SMOOTHERS = {"penalised": "Penalised", "kernel": "Kernel"}
+
+_any = panel("Model")
+_continuous = panel("Model: product, calendar, seasonal and operational-time")
+_discrete = panel("Model: glm and bayes")
+
+Text = str | None
+Whole = int | None
+
+ModelName = Annotated[Text, _any("NAME", f"{', '.join(MODELS)}. The default is auto.")]
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """Each field is a keyword of a model or of a smoother. None is a flag left out."""
+
+    window: Annotated[Whole, _any("N", "Fit only the last N periods.")] = None
+    anchor: Annotated[bool, _any(None, "Carry each age on from its last observed value.", "--anchor")] = False
+    anchor_total: Annotated[
+        bool, _any(None, "Carry on from the last period's total: an intercept correction.", "--anchor-total")
+    ] = False
+    smoother: Annotated[Text, _continuous("NAME", "penalised (the default) or kernel, the published one.")] = None
+    bandwidth: Annotated[Text, _continuous("COHORT,AGE", "The kernel's half-widths, in periods.")] = None
+    trim: Annotated[Whole, _continuous("N", "Kernel: leave out the N youngest cohorts and oldest ages.")] = None
+    pilot: Annotated[Text, _continuous("NAME", "Kernel: smooth the surface (the default) or each marginal.")] = None
+    kappa: Annotated[Whole, _continuous("N", "The calendar effect is constant on the last N periods.")] = None
+    kappa_range: Annotated[Text, _continuous("FROM,TO", "The smallest and largest kappa to consider.")] = None
+    normalisation: Annotated[Text, _continuous("i0|i1|i2", "Fix the calendar trend so, in place of kappa.")] = None
+    cycle: Annotated[Whole, _continuous("N", "The periods in a season's cycle, such as 12 or 7.")] = None
+    season_bandwidth: Annotated[float | None, _continuous("WIDTH", "How far the season is smoothed.")] = None
+    speed: Annotated[Text, _continuous("NAME", "The estimator of operational time, such as published.")] = None
+    speed_bandwidth: Annotated[Text, _continuous("WIDTH", "How far the speed is smoothed.")] = None
+    design: Annotated[Text, _discrete("NAME", "APC (the default), AC, AP, PC, Ad and so on.")] = None
+    family: Annotated[Text, _discrete("NAME", "poisson, odp, lognormal or binomial.")] = None
+    forecaster: Annotated[Text, _discrete("NAME", "For the period effect: i0, i1, i2, ar1 or ar1-diff2.")] = None
+
+    def build(self, name: str | None) -> "Model":
+        """The named model, which must take every flag that was given."""
+        (model,) = self.build_each([name or "auto"])
+        return model
+
+    def build_each(self, names: list[str]) -> "list[Model]":
+        """The named models, each with the flags that it takes. A flag that none takes is an error."""
+        for name in names:
+            require_choice("--model", name, MODELS)
+        given = self.keywords()
+        for keyword in given:
+            if not any(keyword in _keywords_of(name) for name in names):
+                takers = [name for name in MODELS if keyword in _keywords_of(name)]
+                raise InputError(
+                    f"The model {' or '.join(names)} does not take {flag_name(keyword)}. "
+                    f"Leave it out, or choose --model {' or '.join(takers)}."
+                )
+        return [_make(name, {key: given[key] for key in given if key in _keywords_of(name)}) for name in names]
+
+    def keywords(self) -> dict[str, Any]:
+        """The flags that were given, as the values that the models take."""
+        given = {name: value for name, value in vars(self).items() if value is not None and value is not False}
+        if given.pop("anchor_total", False):
+            if self.anchor:
+                raise InputError("Give only one of --anchor and --anchor-total.")
+            given["anchor"] = "total"
+        for name in given.keys() & {"bandwidth", "kappa_range", "speed_bandwidth"}:
+            values = numbers(name, given[name])
+            given[name] = values if len(values) > 1 else values[0]
+        return given
+
+
+def _keywords_of(name: str) -> set[str]:
+    if not hasattr(apcd, MODELS[name]):
+        return set()
+    own = {field.name for field in fields(getattr(apcd, MODELS[name]))}
+    return own | {field.name for field in fields(apcd.Kernel)} if "smoother" in own else own
+
+
+def _make(name: str, given: dict[str, Any]) -> "Model":
+    kind = getattr(apcd, MODELS[name])
+    for field in fields(kind):
+        if field.default is MISSING and field.default_factory is MISSING and field.name not in given:
+            raise InputError(f"The model {name} needs {flag_name(field.name)}.")
+    own = {field.name: given[field.name] for field in fields(kind) if field.name in given}
+    of_kernel = {keyword: value for keyword, value in given.items() if keyword not in own}
+    if of_kernel or "smoother" in own:
+        own["smoother"] = _smoother(own.get("smoother", "kernel"), of_kernel)
+    return kind(**own)
+
+
+def _smoother(name: str, of_kernel: dict[str, Any]) -> Any:
+    require_choice("--smoother", name, SMOOTHERS)
+    if of_kernel and name != "kernel":
+        raise InputError(
+            f"The {name} smoother does not take {flag_name(next(iter(of_kernel)))}. "
+            "Leave it out, or choose --smoother kernel."
+        )
+    return getattr(apcd, SMOOTHERS[name])(**of_kernel)
