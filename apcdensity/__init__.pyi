@@ -20,6 +20,7 @@ from .models.penalised import Penalised as Penalised
 from .models.product import Product as Product
 from .models.seasonal import Seasonal as Seasonal
 from .reading import read as read
+from .reading import read_groups as read_groups
 from .reading import samples as samples
 from .table import Axis as Axis
 from .table import Table as Table
