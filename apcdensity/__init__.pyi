@@ -1,10 +1,13 @@
 from . import simulate as simulate
 from .bootstrap.draws import Draws as Draws
+from .bootstrap.loading import load_draws as load_draws
 from .bootstrap.resampling import resample as resample
 from .diagnostics.backtesting import Backtest as Backtest
 from .diagnostics.backtesting import backtest as backtest
 from .diagnostics.comparison import Comparison as Comparison
 from .diagnostics.comparison import compare as compare
+from .diagnostics.predictive_check import predictive_check as predictive_check
+from .diagnostics.residuals import residuals as residuals
 from .diagnostics.sensitivities import Sensitivity as Sensitivity
 from .diagnostics.sensitivities import sensitivity as sensitivity
 from .errors import ApcWarning as ApcWarning

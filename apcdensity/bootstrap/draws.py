@@ -1,17 +1,17 @@
 """The result of `resample`: intervals, bands, quantiles and risk measures."""
 
+import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Mask
-from apcdensity.bootstrap import cautions
+from apcdensity.bootstrap import cautions, measures
 from apcdensity.bootstrap.intervals import corrected, describe, limits
 from apcdensity.bootstrap.plan import Batch, Kept, Plan
 from apcdensity.errors import ApcWarning, InputError, require_probability
@@ -125,14 +125,8 @@ class Draws:
         if not region.size:
             raise InputError("There is nothing to forecast, so there is no peak.")
         paths = corrected(list(self._stages("period", region).values())[-2], estimate, self.interval)
-        periods = region.labels("period")["period"]
         self._check_tails(level)
-        lower, upper = limits(paths.max(axis=1, keepdims=True), level)
-        tails = (1 - level) / 2, (1 + level) / 2
-        first, last = np.quantile(paths.argmax(axis=1), tails, method="inverted_cdf")
-        when = {"period": estimate.argmax(), "period_lower": first, "period_upper": last}
-        sizes = {"estimate": [estimate.max()], "lower": lower, "upper": upper}
-        return pl.DataFrame({**{name: periods.gather([int(at)]) for name, at in when.items()}, **sizes})
+        return measures.peak_frame(region.labels("period")["period"], estimate, paths, level)
 
     def apply(
         self, function: Callable[[pl.DataFrame], Any], level: float = 0.9, quantiles: Sequence[float] = ()
@@ -155,25 +149,40 @@ class Draws:
         for probability in probabilities:
             require_probability("A probability", probability)
         self._check_tails(0.5, probabilities)
-        totals = self.samples("total", horizon=horizon)
-        at_risk = np.quantile(totals, probabilities)
-        tails = [
-            value + np.maximum(totals - value, 0).mean() / (1 - p)
-            for p, value in zip(probabilities, at_risk, strict=True)
-        ]
-        return pl.DataFrame({"probability": probabilities, "value_at_risk": at_risk, "tail_value_at_risk": tails})
+        return measures.risk_frame(self.samples("total", horizon=horizon), probabilities)
 
     def variance(self, by: By = "total", *, horizon: int | None = None) -> pl.DataFrame:
         """The variance split into its sources: the labels, source, variance, se and share."""
         region = self._region(horizon)
-        stages = self._stages(by, region)
-        steps = pairwise([np.zeros(1), *stages.values()])
-        variances = np.column_stack([(after - before).var(axis=0, ddof=1) for before, after in steps])
-        shares = variances / np.maximum(variances.sum(axis=1, keepdims=True), 1e-300)
-        rows, sources = np.divmod(np.arange(variances.size), len(stages))
-        columns = {"source": pl.Series(list(stages)).gather(sources), "variance": variances.ravel()}
-        frame = pl.DataFrame({**columns, "se": np.sqrt(variances.ravel()), "share": shares.ravel()})
-        return frame if by == "total" else region.labels(by)[rows].hstack(frame)
+        return measures.variance_frame(region.labels(by), self._stages(by, region))
+
+    def summary(
+        self,
+        by: By = "total",
+        level: float = 0.9,
+        quantiles: Sequence[float] = (0.75, 0.95, 0.995),
+        *,
+        horizon: int | None = None,
+    ) -> pl.DataFrame:
+        """The labels, statistic, value and mc_error: the standard deviation of that figure over other seeds."""
+        region = self._region(horizon)
+        samples, estimate = self._outcomes(by, region), region.sum(self.fit.expected(region), by)
+        forecast = self._describe(samples, estimate, level, quantiles, floor=self._floor)
+        named = {"lower": (1 - level) / 2, "upper": (1 + level) / 2, **{f"q{p:.10g}": p for p in quantiles}}
+        independent = 1 / (1 / self.size + 1 / self.fit.effective_draws)
+        return measures.monte_carlo_frame(region.labels(by), forecast, samples, named, independent)
+
+    def to_arviz(self) -> Any:
+        """The components, forecasts, simulated tables and data: InferenceData in ArviZ 0.23, a DataTree in 1.x."""
+        from apcdensity.bootstrap.to_arviz import to_arviz
+
+        return to_arviz(self)
+
+    def save(self, path: str | os.PathLike[str], *, cells: bool | None = None) -> None:
+        """Write a netCDF file for `load_draws`. Left to itself, it keeps the draws of `cells` unless they are many."""
+        from apcdensity.bootstrap.saving import save_draws
+
+        save_draws(self, path, cells)
 
     def _describe(
         self,

@@ -1,0 +1,100 @@
+"""Does the real table look like the tables that the fit simulates?"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Index
+from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.intervals import limits
+from apcdensity.bootstrap.predictive import simulated_tables
+from apcdensity.errors import InputError
+from apcdensity.models.fit import Fit
+from apcdensity.numerics.lexis import ratio
+
+# What it means if the real table has more of a feature than the simulated ones.
+EXCESS = {
+    "period pattern": "whole periods lie above or below the fit, as under a calendar effect or a season",
+    "runs along cohorts": "neighbouring cohorts err alike at the same age, as if the age pattern were changing",
+    "runs along ages": "a cohort errs alike at neighbouring ages, so its cells are not independent",
+    "uneven dispersion": "the noise differs between early and late ages by more than the model allows",
+    "largest residual": "at least one cell is an outlier",
+    "zero cells": "more cells are zero than the model expects",
+}
+
+
+def predictive_check(draws: Draws, level: float = 0.9) -> pl.DataFrame:
+    """Six features of the real table beside those of tables simulated from the fit, with the draws' noise and seed.
+
+    The columns are check, observed, lower and upper (which hold `level` of the simulated tables), and p_value: the
+    share of tables with at least as much of the feature. A small one is a sign of misfit. The simulated tables are
+    not refitted, so the p-values are a guide and no exact test.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> fit = apcd.ChainLadder().fit(apcd.read("sample:barnett-zehnwirth"))
+    >>> checks = predictive_check(apcd.resample(fit, draws=400, seed=1))
+    >>> "period pattern" in checks.filter(pl.col("p_value") < 0.01)["check"]
+    True
+    """
+    if not isinstance(draws, Draws):
+        raise InputError(f"predictive_check takes Draws, not a {type(draws).__name__}. Call resample(fit) first.")
+    table, features = draws.fit.table, _Features(draws.fit)
+    if not features.has_noise:
+        raise InputError("The fit passes through every cell, so there is no noise to check.")
+    observed = features.of(table.values[table.observed])
+    simulated = np.array([features.of(cells) for cells in simulated_tables(draws.plan)])
+    lower, upper = limits(simulated, level)
+    p_value = (1 + (simulated >= observed - 1e-12).sum(axis=0)) / (1 + len(simulated))
+    columns = {"observed": observed, "lower": lower, "upper": upper, "p_value": p_value}
+    return pl.DataFrame({"check": list(EXCESS), **columns})
+
+
+@dataclass(frozen=True, eq=False)
+class _Features:
+    """Each is free of the residuals' scale, since a fit lies closer to its own data than to new ones."""
+
+    fit: Fit
+
+    def of(self, cells: Array) -> Array:
+        """The features of one table's observed cells, in the order of `EXCESS`."""
+        residuals = ratio(cells - self.fit.fitted_cells, self._scale)
+        residuals = ratio(residuals, np.sqrt(np.mean(residuals**2)))
+        periods = np.bincount(self._periods, residuals) ** 2 / np.maximum(np.bincount(self._periods), 1)
+        runs = [residuals[first] @ residuals[second] / max(len(first), 1) for first, second in self._neighbours]
+        early, late = (residuals[half] @ residuals[half] / max(half.sum(), 1) for half in (~self._late, self._late))
+        uneven = abs(early - late) / ((early + late) or 1.0)
+        pattern = periods.sum() / self.fit.table.period_count
+        return np.array([pattern, *runs, uneven, np.abs(residuals).max(), np.mean(cells == 0)])
+
+    @property
+    def has_noise(self) -> bool:
+        values = self.fit.table.values[self.fit.table.observed]
+        return bool(np.abs(values - self.fit.fitted_cells).max() > 1e-7 * np.abs(values).max())
+
+    @cached_property
+    def _scale(self) -> Array:
+        """The floor keeps one event in a nearly empty cell from outweighing the rest of the table."""
+        variances = self.fit.cell_variances
+        one_event = ratio(variances.sum(), np.abs(self.fit.fitted_cells).sum())
+        return np.sqrt(variances + one_event**2 / 2)
+
+    @cached_property
+    def _periods(self) -> Index:
+        return self.fit.table.period_index[self.fit.table.observed]
+
+    @cached_property
+    def _late(self) -> Array:
+        ages = np.nonzero(self.fit.table.observed)[1]
+        return ages > np.median(ages)
+
+    @cached_property
+    def _neighbours(self) -> list[tuple[Index, Index]]:
+        """The numbers of the observed cells that touch along cohorts, and along ages."""
+        observed = self.fit.table.observed
+        numbers = np.where(observed, np.cumsum(observed).reshape(observed.shape) - 1, -1)
+        pairs = [(grid[:-1], grid[1:]) for grid in (numbers, numbers.T)]
+        return [(first[both], second[both]) for first, second in pairs for both in [(first >= 0) & (second >= 0)]]
