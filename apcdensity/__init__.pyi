@@ -1,6 +1,8 @@
 from . import simulate as simulate
 from .bootstrap.draws import Draws as Draws
 from .bootstrap.loading import load_draws as load_draws
+from .bootstrap.portfolio import Portfolio as Portfolio
+from .bootstrap.portfolio_fitting import fit_portfolio as fit_portfolio
 from .bootstrap.resampling import resample as resample
 from .diagnostics.backtesting import Backtest as Backtest
 from .diagnostics.backtesting import backtest as backtest
@@ -19,6 +21,7 @@ from .models.fit import Fit as Fit
 from .models.kernel import Kernel as Kernel
 from .models.model import Model as Model
 from .models.naive import Naive as Naive
+from .models.operational_time import OperationalTime as OperationalTime
 from .models.penalised import Penalised as Penalised
 from .models.product import Product as Product
 from .models.seasonal import Seasonal as Seasonal
