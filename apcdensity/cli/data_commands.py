@@ -1,18 +1,37 @@
 """The commands that fit nothing: `table` and `samples`."""
 
 import textwrap
+from collections.abc import Iterable
 
 import apcdensity as apcd
 from apcdensity.cli.fitting import read_table
+from apcdensity.cli.group_options import GroupOptions
 from apcdensity.cli.output import Output, tell
 from apcdensity.cli.read_options import ReadOptions
+from apcdensity.cli.text import as_text
+
+MOST_ROWS_SHOWN = 60
+MOST_AGES_ACROSS = 16
 
 
-def table(source: ReadOptions, output: Output) -> None:
+def table(source: ReadOptions, grouping: GroupOptions, output: Output) -> None:
     """Show what was read: the cells, the shape, each guess made and each record left out."""
-    read = read_table(source)
-    output.show(read.to_frame(), repr(read))
-    for note in read.notes:
+    notes: Iterable[str]
+    if grouping.group:
+        from apcdensity.bootstrap.segments import by_message, each_segment, name_of
+
+        segments = each_segment(lambda _, table: table, grouping.read(source), grouping.columns)
+        notes = by_message({key: table.notes for key, table in segments.results.items()})
+        frame = segments.stack(apcd.Table.to_frame)
+        text = "\n".join(f"{name_of(key)!r}: {table}" for key, table in segments.results.items())
+    else:
+        read = read_table(source)
+        notes, frame, text = read.notes, read.to_frame(), f"{read}\n\n{_preview(read)}"
+    if output.is_text:
+        output.write(text + "\n")
+    else:
+        output.show(frame)
+    for note in notes:
         tell(f"Note: {note}")
 
 
@@ -27,3 +46,16 @@ def samples(output: Output) -> None:
         for name, description, credit in frame.select("name", "description", "credit").rows()
     )
     output.write("\n".join(entries) + "\n")
+
+
+def _preview(table: "apcd.Table") -> str:
+    """A small table as a triangle, and a large one by its first and last cells."""
+    frame = table.to_frame()
+    if table.exposure is None and table.shape[0] <= MOST_ROWS_SHOWN and table.shape[1] <= MOST_AGES_ACROSS:
+        ages = frame["age"].unique().sort()
+        grid = frame.pivot("age", ages, index="cohort", values="value").sort("cohort")
+        return f"Increments by cohort (down) and age (across)\n{as_text(grid, sizes=grid.columns[1:])}"
+    if frame.height <= MOST_ROWS_SHOWN:
+        return as_text(frame)
+    lines = as_text(frame.head(10).vstack(frame.tail(10))).split("\n")
+    return "\n".join([*lines[:11], f"... {frame.height - 20:,} more cells; --format csv gives them all", *lines[11:]])

@@ -41,7 +41,7 @@ class DrawOptions:
             raise InputError(f"--draws is {self.draws}; give at least 2, or 0 for estimates without intervals.")
         require_whole("--seed", self.seed, least=0)
         require_probability("--level", self.coverage)
-        self.needed_for(level=self.level, scheme=self.scheme, interval=self.interval)
+        self.needed_for(scheme=self.scheme, interval=self.interval)
 
     @property
     def coverage(self) -> float:
@@ -66,13 +66,3 @@ def probabilities(keyword: str, text: str | None) -> tuple[float, ...]:
     for value in values:
         require_probability(f"A value of --{keyword}", value)
     return values
-
-
-def future_exposure(text: str | None) -> Any:
-    """What `Fit.forecast` takes as `exposure`."""
-    if text is None or text == "last":
-        return text
-    try:
-        return float(text)
-    except ValueError:
-        return apcd.read(text)

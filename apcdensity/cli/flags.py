@@ -1,7 +1,8 @@
 """Declaring flags once, as the fields of a dataclass that any command can take."""
 
 import inspect
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterator
 from dataclasses import is_dataclass
 from functools import wraps
 from typing import Any
@@ -10,23 +11,47 @@ import typer
 
 from apcdensity.errors import InputError
 
+READS = "source", "exposure", "future_exposure"
+WRITES = "output", "report", "save_draws"
+
 
 def expanded(command: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter as flags, and hand the command the dataclasses."""
-    parameters = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {each.name: each.annotation for each in parameters if is_dataclass(each.annotation)}
-    members = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @wraps(command)
     def gathered(**given: Any) -> None:
-        made = {name: group(**{field: given.pop(field) for field in members[name]}) for name, group in groups.items()}
-        command(**made, **given)
+        _require_apart(given)
+        _call(command, given)
 
-    own = [each for each in parameters if each.name not in groups]  # first, so that they head the help
-    flat = [*own, *(field for fields in members.values() for field in fields.values())]
-    gathered.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])  # type: ignore[attr-defined]
+    flat = [each.replace(kind=each.KEYWORD_ONLY) for each in _flags_of(command)]
+    gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     gathered.__annotations__ = {each.name: each.annotation for each in flat}
     return gathered
+
+
+def _flags_of(function: Any) -> Iterator[inspect.Parameter]:
+    for parameter in inspect.signature(function).parameters.values():
+        yield from _flags_of(parameter.annotation) if is_dataclass(parameter.annotation) else [parameter]
+
+
+def _call(function: Any, given: dict[str, Any]) -> Any:
+    parameters = inspect.signature(function).parameters.items()
+    values = {
+        name: _call(each.annotation, given) if is_dataclass(each.annotation) else given[name]
+        for name, each in parameters
+    }
+    return function(**values)
+
+
+def _require_apart(given: dict[str, Any]) -> None:
+    """No file that a command writes may be one that it reads, or another that it writes."""
+    owners: dict[str, str] = {}
+    for name in (*READS, *WRITES):
+        if given.get(name) is not None:
+            label = "SOURCE" if name == "source" else flag_name(name)
+            owner = owners.setdefault(os.path.realpath(given[name]), label)
+            if owner != label and name in WRITES:
+                raise InputError(f"{label} would overwrite {given[name]}, which is {owner}. Name another file.")
 
 
 def panel(title: str) -> Any:

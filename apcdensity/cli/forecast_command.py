@@ -1,67 +1,72 @@
 """The main command."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from apcdensity.cli.draw_options import (
-    By,
-    DrawOptions,
-    FutureExposure,
-    Horizon,
-    Quantiles,
-    Simultaneous,
-    future_exposure,
-    probabilities,
-)
-from apcdensity.cli.fitting import fit_table
-from apcdensity.cli.model_options import ModelName, ModelOptions
-from apcdensity.cli.output import Output
-from apcdensity.cli.read_options import ReadOptions
-from apcdensity.cli.text import number
-from apcdensity.cli.work_options import WorkOptions
+import apcdensity as apcd
+from apcdensity.cli.document_options import DocumentOptions
+from apcdensity.cli.draw_options import By, FutureExposure, Horizon, Quantiles, Simultaneous, probabilities
+from apcdensity.cli.group_options import SumOptions
+from apcdensity.cli.job import Job
+from apcdensity.cli.output import Output, tell
+from apcdensity.cli.text import number, percent
+from apcdensity.errors import require_choice
 
-_exposure = future_exposure
+if TYPE_CHECKING:
+    import polars as pl
+
+    from apcdensity.bootstrap.outlook import Outlook
 
 
 def forecast(
-    tuning: ModelOptions,
-    drawing: DrawOptions,
-    output: Output,
-    source: ReadOptions,
-    work: WorkOptions,
+    *,
     by: By = None,
     horizon: Horizon = None,
     future_exposure: FutureExposure = None,
     quantiles: Quantiles = None,
     simultaneous: Simultaneous = False,
-    model: ModelName = None,
+    job: Job,
+    summing: SumOptions,
+    output: Output,
+    documents: DocumentOptions,
 ) -> None:
     """Forecast the future cells, with intervals."""
-    drawing.needed_for(quantiles=quantiles, simultaneous=simultaneous)
-    tails, exposure = probabilities("quantiles", quantiles), _exposure(future_exposure)
-    fit = fit_table(source, tuning.build(model))
-    rates = fit.region(horizon, exposure).holds_rates
-    grouping: Any = by or ("cell" if rates else "period")
-    frame = fit.forecast(grouping, horizon, exposure=exposure)
-    if drawing.draws != 0:
-        with work.workers() as jobs:
-            draws = drawing.resample(fit, horizon=horizon, exposure=exposure, jobs=jobs)
-            frame = draws.forecast(grouping, drawing.coverage, tails, simultaneous=simultaneous)
-    output.show(frame, f"Forecast by {grouping} from {fit.name}", f"Total: {number(frame['estimate'].sum())}")
+    require_choice("--by", by or "period", ("period", "cohort", "cell", "total"))
+    job.drawing.needed_for(quantiles=quantiles, simultaneous=simultaneous, correlation=summing.correlation)
+    job.grouping.needed_for(**vars(summing))
+    documents.check(job)
+    tails, level = probabilities("quantiles", quantiles), job.drawing.coverage
+    with job.done(horizon, future_exposure, summing.correlation) as result:
+        sums: Any = by or ("cell" if result.holds_rates else "period")
+        title = f"Forecast{' of rates' * result.holds_rates} {'in total' if sums == 'total' else f'by {sums}'}"
+        title = job.heading(title, result)
+        if isinstance(result, apcd.Portfolio):
+            view = result.combined if summing.combined else result.forecast
+            total = "" if result.holds_rates else _in_words("All segments", result.combined("total", level), level)
+            output.show(view(sums, level, tails, simultaneous=simultaneous), title, total)
+            if total and not output.is_text:
+                tell(total)
+            return
+        frame = result.forecast(sums, level, tails, simultaneous=simultaneous)
+        has_footer = output.is_text and sums != "total" and not result.holds_rates
+        output.show(frame, title, _footer(result, sums, level) if has_footer else "")
+        documents.write(result, job, tails)
 
 
-def components(
-    tuning: ModelOptions,
-    drawing: DrawOptions,
-    output: Output,
-    source: ReadOptions,
-    work: WorkOptions,
-    simultaneous: Simultaneous = False,
-    model: ModelName = None,
-) -> None:
-    """Show the fitted cohort, age and period effects, with bands."""
-    fit = fit_table(source, tuning.build(model))
-    frame = fit.components()
-    if drawing.draws != 0:
-        with work.workers() as jobs:
-            frame = drawing.resample(fit, jobs=jobs).components(drawing.coverage, simultaneous)
-    output.show(frame, f"Components of {fit.name}")
+def _footer(outlook: "Outlook", by: str, level: float) -> str:
+    """The total, and the peak if the path rises to one and falls again."""
+    lines = [_in_words("Total", outlook.forecast("total", level), level)]
+    if by == "period":
+        path = outlook.fit.forecast("period", outlook.horizon, exposure=outlook.exposure)["estimate"]
+        if 0 < (path.arg_max() or 0) < len(path) - 1:
+            peak = outlook.peak(level)
+            when = " in {period}" + (" ({period_lower} to {period_upper})" if outlook.draws else "")
+            lines.append(_in_words("Peak", peak, level) + when.format(**peak.row(0, named=True)))
+    return "\n".join(lines)
+
+
+def _in_words(name: str, frame: "pl.DataFrame", level: float) -> str:
+    row = frame.row(0, named=True)
+    interval = (
+        f" ({percent(level)} interval {number(row['lower'])} to {number(row['upper'])})" if "lower" in row else ""
+    )
+    return f"{name}: {number(row['estimate'])}{interval}"

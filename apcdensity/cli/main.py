@@ -1,5 +1,6 @@
 """The `apcdensity` command: its subcommands, and how it ends."""
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -8,15 +9,22 @@ from typing import Annotated, NoReturn
 import typer
 
 from apcdensity import __version__
-from apcdensity.cli import data_commands, forecast_command
+from apcdensity.cli import check_commands, data_commands, document_options, fit_commands, forecast_command
 from apcdensity.cli.flags import expanded
 from apcdensity.cli.output import tell
 from apcdensity.errors import InputError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 COMMANDS = {
-    "Forecast": (forecast_command.forecast, forecast_command.components),
+    "Forecast": (
+        forecast_command.forecast,
+        fit_commands.ultimates,
+        fit_commands.peak,
+        fit_commands.risk,
+        fit_commands.components,
+    ),
+    "Check": (check_commands.backtest, check_commands.compare, check_commands.sensitivity),
     "Data": (data_commands.table, data_commands.samples),
 }
 
@@ -53,6 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             told.add(str(message))
             tell(f"Warning: {message}")
 
+    document_options.arguments.set(tuple(sys.argv[1:] if arguments is None else arguments))
     try:
         with warnings.catch_warnings():
             warnings.showwarning = tell_once
@@ -63,6 +72,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _stop("The memory ran out. Ask for a coarser --grain, a shorter --horizon, or fewer --draws or --jobs.")
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    except Exception as error:
+        if os.environ.get("APCDENSITY_TRACEBACK"):
+            raise
+        tell(f"Error: an unexpected {type(error).__name__}: {error}\nSet APCDENSITY_TRACEBACK=1 to see where it arose.")
+        sys.exit(FAULT)
 
 
 def _stop(message: str) -> NoReturn:

@@ -1,6 +1,6 @@
 """``--model`` and a flag for every keyword of the models and their smoothers."""
 
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, fields, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import apcdensity as apcd
@@ -32,6 +32,9 @@ Text = str | None
 Whole = int | None
 
 ModelName = Annotated[Text, _any("NAME", f"{', '.join(MODELS)}. The default is auto.")]
+ModelNames = Annotated[
+    list[str] | None, _any("NAME,NAME", f"Any of {', '.join(MODELS)}. Repeatable.", "--model", "--models")
+]
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,14 @@ class ModelOptions:
         """The named model, which must take every flag that was given."""
         (model,) = self.build_each([name or "auto"])
         return model
+
+    def build_listed(self, lists: list[str] | None) -> "list[Model] | None":
+        """The models of a ``--model`` that takes several, or None where all is left to the library."""
+        names = [name.strip() for each in lists or () for name in each.split(",")]
+        return self.build_each(names or ["auto"]) if names or self.keywords() else None
+
+    def with_kernel(self) -> "ModelOptions":
+        return replace(self, smoother=self.smoother or "kernel")
 
     def build_each(self, names: list[str]) -> "list[Model]":
         """The named models, each with the flags that it takes. A flag that none takes is an error."""

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -12,25 +12,47 @@ SIGNIFICANT_DIGITS = 4
 MOST_DECIMALS = 8
 # These are the user's labels: 2014 is not 2,014.
 LABELS = {"cohort", "age", "period", "at", "cut", "period_lower", "period_upper", "probability", "kappa", "bandwidth"}
+LABELS |= {"cohort_bandwidth", "age_bandwidth", "level"}
 # These are on one scale, so they share their decimals.
-SIZES = re.compile(r"estimate|mean|se|se_\w+|\w+_se|lower|upper|q[\d.e-]+|observed|imputed|future|value|fitted")
+SIZES = re.compile(
+    r"estimate|mean|se|se_\w+|\w+_se|lower|upper|q[\d.e-]+|observed|imputed|future|value|fitted|outcome|\w*at_risk"
+)
 SHARES = {"share", "coverage", "error", "bias", "weight"}
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
-def as_text(frame: "pl.DataFrame") -> str:
+def as_text(frame: "pl.DataFrame", sizes: Sequence[str] = (), shares: Sequence[str] = ()) -> str:
+    """`sizes` and `shares` name further columns of those kinds."""
     from rich.cells import cell_len
 
-    sizes = [name for name in frame.columns if SIZES.fullmatch(name) and frame[name].dtype.is_float()]
+    sizes = [
+        each.name for each in frame if (each.name in sizes or SIZES.fullmatch(each.name)) and each.dtype.is_float()
+    ]
+    # A CRPS is on the scale of its outcome, but a share where it stands beside the error.
+    shares = [*shares, *SHARES, *["crps"] * ("error" in frame.columns)]
     shared = decimals_for(value for name in sizes for value in frame[name])
     columns = []
     for column in frame:
-        cells = [printable(column.name), *_cells(column, shared if column.name in sizes else None)]
+        cells = [
+            printable(column.name),
+            *_cells(column, shared if column.name in sizes else None, column.name in shares),
+        ]
         lengths = [len(cell) if cell.isascii() else cell_len(cell) for cell in cells]
         width, is_number = max(lengths), column.dtype.is_numeric()
         gaps = (" " * (width - length) for length in lengths)
         columns.append([gap + cell if is_number else cell + gap for gap, cell in zip(gaps, cells, strict=True)])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def side_by_side(frame: "pl.DataFrame") -> str:
+    """A long frame's last column, with a column for each model."""
+    value, models = frame.columns[-1], frame["model"].unique(maintain_order=True).to_list()
+    labels = [name for name in frame.columns[:-1] if name != "model"]
+    if not labels:
+        return as_text(frame)
+    rows = frame.select(labels).unique(maintain_order=True)
+    wide = rows.join(frame.pivot("model", index=labels), labels, "left", nulls_equal=True, maintain_order="left")
+    return as_text(wide, shares=models) if value in SHARES else as_text(wide, sizes=models)
 
 
 def decimals_for(values: Iterable[float | None]) -> int:
@@ -66,13 +88,13 @@ def printable(text: str) -> str:
     return CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def _cells(column: "pl.Series", decimals: int | None) -> list[str]:
+def _cells(column: "pl.Series", decimals: int | None, is_share: bool) -> list[str]:
     values: list[Any] = column.to_list()
     if not column.dtype.is_float():
         return ["" if value is None else printable(str(value)) for value in values]
     if column.name in LABELS:
         return ["" if value is None else f"{value:.10g}" for value in values]
-    if column.name in SHARES:
+    if is_share:
         return ["" if value is None or math.isnan(value) else f"{value:z,.1%}" for value in values]
     decimals = decimals_for(values) if decimals is None else decimals
     return [number(value, decimals) for value in values]

@@ -5,7 +5,8 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Annotated
 
-from apcdensity.cli.flags import panel, refuse_flags
+from apcdensity.cli.flags import panel
+from apcdensity.cli.output import tell
 from apcdensity.work import require_jobs
 from apcdensity.workers import cluster
 
@@ -18,13 +19,18 @@ class WorkOptions:
     scheduler: Annotated[str | None, _flag("ADDRESS", "Run on this Dask cluster, as tcp://HOST:PORT.")] = None
 
     def __post_init__(self) -> None:
-        if self.scheduler is not None:
-            refuse_flags("with --scheduler, which uses all of the cluster's workers", jobs=self.jobs)
-        elif self.jobs is not None:
+        if self.jobs is not None:
             require_jobs(self.jobs)
+            if self.scheduler is not None:
+                tell("Note: --jobs has no effect with --scheduler, which uses all of the cluster's workers.")
+
+    @property
+    def count(self) -> int:
+        """What the library takes as `jobs`."""
+        return -1 if self.scheduler is not None else self.jobs or 1
 
     @contextmanager
     def workers(self) -> Iterator[int]:
-        """Connect to the cluster, if there is one, and yield the library's `jobs`."""
+        """Connect to the cluster, if there is one, and yield `count`."""
         with nullcontext() if self.scheduler is None else cluster(self.scheduler):
-            yield self.jobs or (1 if self.scheduler is None else -1)
+            yield self.count

@@ -1,10 +1,10 @@
 """Rolling back-tests: cut the table at past periods, fit what was known then, and score what came next."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,7 @@ from apcdensity.arrays import Array
 from apcdensity.bootstrap.intervals import limits
 from apcdensity.bootstrap.resampling import draw_region, settle_seed
 from apcdensity.diagnostics import scoring
-from apcdensity.diagnostics.contenders import BASELINES, Models, named, require_table
+from apcdensity.diagnostics.contenders import BASELINES, Models, fit_of, named, require_table
 from apcdensity.diagnostics.cuts import holdouts
 from apcdensity.errors import ApcWarning, InputError, require_choice, require_probability, require_whole
 from apcdensity.models.auto import Auto
@@ -60,16 +60,12 @@ class Backtest:
         self, levels: Sequence[float] = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
     ) -> pl.DataFrame:
         """Model, level and coverage: the share of the outcomes inside the central interval of each level."""
-        distance = 2 * (pl.col("percentile") - 0.5).abs()
-        coverage = pl.concat_list([(distance <= level).mean() for level in levels])
-        frame = self.outcomes.group_by("model", maintain_order=True).agg(coverage=coverage)
-        coverages = frame["coverage"].to_list()
-        rows = [
-            (m, float(x), y)
-            for m, ys in zip(frame["model"], coverages, strict=True)
-            for x, y in zip(levels, ys, strict=True)
-        ]
-        return pl.DataFrame(rows, {"model": pl.String, "level": pl.Float64, "coverage": pl.Float64}, orient="row")
+        for level in levels:
+            require_probability("A level", level)
+        wanted = pl.DataFrame({"level": levels}, {"level": pl.Float64})
+        pairs = self.outcomes.select("model", "percentile").join(wanted, how="cross", maintain_order="left_right")
+        inside = 2 * (pl.col("percentile") - 0.5).abs() <= pl.col("level") + 1e-12
+        return pairs.group_by("model", "level", maintain_order=True).agg(coverage=inside.mean())
 
     def __repr__(self) -> str:
         return f"{Summary.of('Back-test', {}, self.notes)}\n{frame_text(self.scores())}"
@@ -124,54 +120,73 @@ def backtest(
     horizon, seed = horizon or default_horizon(table), settle_seed(seed)
     held = holdouts(table, horizon, cuts, step)
     tasks = [(name, model, holdout) for name, model in contenders.items() for holdout in held]
-    results = list(run(partial(_try_cut, target, draws, level, seed), tasks, title="Back-testing", jobs=jobs))
-    frames = [result for result in results if isinstance(result, pl.DataFrame)]
-    failures: dict[str, list[str]] = {}
-    for (name, _, _), result in zip(tasks, results, strict=True):
-        if isinstance(result, str):
-            failures.setdefault(name, []).append(result)
+    trials = list(run(partial(_try_cut, target, draws, level, seed), tasks, title="Back-testing", jobs=jobs))
+    frames = [trial.outcomes for trial in trials if trial.outcomes is not None]
     if not frames:
-        raise InputError(f"No model could be fitted at any cut: {results[0]}")
+        raise InputError(f"No model could be fitted at any cut. {trials[0].name}: {trials[0].failure}")
     notes = [
         f"{len(held)} cut(s), from {_label(held[0])} to {_label(held[-1])}, each forecasting {horizon} period(s); "
         f"scored on {TARGETS[target]}"
-        + (f", with {level:.4g} intervals from {draws} draws (seed {seed})." if draws else "."),
-        *(
-            f"{name} failed at {len(causes)} of {len(held)} cuts, which its scores leave out: {causes[0]}"
-            for name, causes in failures.items()
-        ),
+        + (f", with {100 * level:.4g}% intervals from {draws} draws (seed {seed})." if draws else "."),
+        *(note for name in contenders for note in _notes_on([trial for trial in trials if trial.name == name])),
     ]
-    return Backtest(pl.concat(frames), horizon, level, seed, tuple(notes))
+    return Backtest(pl.concat(frames), horizon, level, seed, (*table.notes, *notes))
+
+
+class _Trial(NamedTuple):
+    """One model at one cut: its scored outcomes or why it has none, and how many cells it did not forecast."""
+
+    name: str
+    outcomes: pl.DataFrame | None
+    failure: str = ""
+    unforecast: int = 0
+
+
+def _notes_on(trials: list[_Trial]) -> Iterator[str]:
+    name, failures = trials[0].name, [trial.failure for trial in trials if trial.outcomes is None]
+    if len(failures) == len(trials):
+        yield f"{name} failed at every cut, so it has no scores: {failures[0]}"
+    elif failures:
+        yield (
+            f"{name} failed at {len(failures)} of {len(trials)} cuts, so its scores cover fewer outcomes than the "
+            f"others' do: {failures[0]}"
+        )
+    if unforecast := sum(trial.unforecast for trial in trials):
+        yield f"{name} makes no forecast for {unforecast:,} of the scored cells, which count as forecasts of zero."
 
 
 def _label(holdout: Holdout) -> Label:
     return holdout.table.periods.label(holdout.table.last_period - holdout.back)
 
 
-def _try_cut(
-    target: Target, draws: int, level: float, seed: int, task: tuple[str, Model, Holdout]
-) -> pl.DataFrame | str:
-    """The scored outcomes of one model at one cut, or why there are none."""
+def _seed_at(seed: int, holdout: Holdout) -> int:
+    """The cut alone chooses the stream, so a cut's draws stay the same when later periods are added."""
+    position = holdout.table.last_period - holdout.back
+    return int(np.random.SeedSequence(seed, spawn_key=(position,)).generate_state(1)[0])
+
+
+def _try_cut(target: Target, draws: int, level: float, seed: int, task: tuple[str, Model, Holdout]) -> _Trial:
     name, model, holdout = task
     region = holdout.region
     try:
         with warnings.catch_warnings(action="ignore", category=ApcWarning):
-            fit = model.fit(holdout.past)
+            fit = fit_of(model, holdout.past)
             if not fit.converged:
-                return "the fit did not converge."
+                raise InputError("The fit did not converge.")
             own, shared = holdout.region_of(fit)
             cells = np.zeros((draws, region.size))
             if draws:
-                drawn = draw_region(fit, own, draws, seed + holdout.back)
+                drawn = draw_region(fit, own, draws, _seed_at(seed, holdout))
                 cells = cells[: len(drawn)]
                 cells[:, shared] = drawn
     except InputError as error:
-        return str(error)
+        return _Trial(name, None, str(error))
     outcome, estimate, samples = (region.sum(v, target) for v in (holdout.outcomes, holdout.forecast_of(fit), cells))
     steps = {"cell": holdout.steps, "period": np.unique(holdout.steps), "total": holdout.steps.max(keepdims=True)}
     labels = {"model": [name] * len(outcome), "cut": [_label(holdout)] * len(outcome), "horizon": steps[target]}
     columns = {"outcome": outcome, "estimate": estimate, **_interval_scores(samples, outcome, level)}
-    return pl.DataFrame({**labels, **region.labels(target).to_dict(), **columns}, nan_to_null=True)
+    frame = pl.DataFrame({**labels, **region.labels(target).to_dict(), **columns}, nan_to_null=True)
+    return _Trial(name, frame, unforecast=int((~shared).sum()))
 
 
 def _interval_scores(samples: Array, outcome: Array, level: float) -> dict[str, Array]:

@@ -10,7 +10,8 @@ import polars as pl
 
 from apcdensity.diagnostics import overlay
 from apcdensity.diagnostics.backtesting import Backtest, backtest
-from apcdensity.diagnostics.contenders import BASELINES, Models, named, require_table, usual_models
+from apcdensity.diagnostics.contenders import BASELINES, Models, fit_of, named, require_table, usual_models
+from apcdensity.diagnostics.cuts import NoCutError
 from apcdensity.errors import InputError, require_whole
 from apcdensity.models.fit import Fit
 from apcdensity.models.model import Model
@@ -18,8 +19,6 @@ from apcdensity.models.region import By
 from apcdensity.models.summary import Summary, frame_html, frame_text
 from apcdensity.table import Label, Table
 from apcdensity.work import run
-
-LEAST_PERIODS_TO_TEST = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,11 +34,13 @@ class Comparison:
     def overview(self) -> pl.DataFrame:
         """A row for each model: its fit, effective degrees of freedom, forecast total and peak, and back-test scores.
 
-        The deviance is Poisson's for every model, so that they compare. It is null where a cell is negative.
+        The deviance is Poisson's for every model, so that those with the same number of `cells` compare. It is null
+        where a cell is negative.
         """
         rows = [
             {
                 "model": name,
+                "cells": len(fit.fitted_cells),
                 "deviance": _deviance(fit),
                 "parameters": float(fit.parameters),
                 **overlay.headline(fit, self.horizon, self.exposure),
@@ -51,15 +52,15 @@ class Comparison:
             return frame
         return frame.join(self.backtest.scores().drop("outcomes"), on="model", how="left", maintain_order="left")
 
-    def forecasts(self, by: By = "period") -> pl.DataFrame:
-        """Model, the labels and estimate."""
+    def forecasts(self, by: By | None = None) -> pl.DataFrame:
+        """Model, the labels and estimate: by period if left out, or by cell where the forecast is of rates."""
         return overlay.forecasts(self.fits, by, self.horizon, self.exposure)
 
     def components(self, component: str | None = None) -> pl.DataFrame:
         """Model, component, at and estimate, under one identification so that they can be overlaid.
 
         The period effect has no linear trend, and cohort, age and period each have a geometric mean of 1, all
-        weighted by the data.
+        weighted by the cells that every model fitted.
         """
         return overlay.components(self.fits, component)
 
@@ -90,7 +91,7 @@ def compare(
         A list, or a dict by name. Left out: `Auto`, `Product`, `Calendar` and the APC `Glm`. The chain ladder and the
         naive forecast are always added. A model that refuses the table is left out, with a note.
     horizon, exposure
-        Of the forecasts, as in `Fit.forecast`.
+        Of the forecasts, as in `Fit.forecast`. The back-test looks as far ahead, up to a third of the table's periods.
     cuts, draws, level, seed
         Of the back-test, as in `backtest`. `cuts=0` leaves it out.
 
@@ -104,14 +105,19 @@ def compare(
     require_whole("horizon", horizon)
     contenders = named(usual_models(table) if models is None else models, beside=BASELINES)
     fits, notes = fit_all(table, contenders, jobs)
+    for fit in fits.values():
+        fit.region(horizon, exposure)  # refuses future exposures that do not fit, before the long work
     tested = None
     if cuts != 0:
         options: dict[str, Any] = {"cuts": cuts, "draws": draws, "level": level, "seed": seed, "jobs": jobs}
-        if cuts is None and table.period_count < LEAST_PERIODS_TO_TEST:
-            notes.append(f"The table has {table.period_count} period(s), too few for a back-test.")
-        else:
-            tested = backtest(table, {name: contenders[name] for name in fits}, **options)
-            notes += tested.notes
+        ahead = horizon and min(horizon, max(table.period_count // 3, 1))
+        try:
+            tested = backtest(table, {name: contenders[name] for name in fits}, horizon=ahead, **options)
+            notes += tested.notes[len(table.notes) :]
+        except NoCutError as error:
+            if cuts is not None:
+                raise
+            notes.append(f"There is no back-test. {error}")
     return Comparison(fits, tested, horizon, exposure, (*table.notes, *notes))
 
 
@@ -127,7 +133,7 @@ def fit_all(table: Table, models: Mapping[str, Model], jobs: int) -> tuple[dict[
 
 def _try_fit(table: Table, model: Model) -> Fit | str:
     try:
-        return model.fit(table)
+        return fit_of(model, table)
     except InputError as error:
         return str(error)
 

@@ -3,11 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from apcdensity.errors import InputError
 from apcdensity.models.auto import Auto
 from apcdensity.models.calendar import Calendar
 from apcdensity.models.chain_ladder import ChainLadder
-from apcdensity.models.model import Model
+from apcdensity.models.fit import Fit
+from apcdensity.models.model import Model, require_model
 from apcdensity.models.naive import Naive
 from apcdensity.models.product import Product
 from apcdensity.table import Table
@@ -31,13 +34,27 @@ def named(models: Models, beside: Sequence[Model] = ()) -> dict[str, Model]:
     given += [(None, model) for model in beside if not any(model == other for _, other in given)]
     result: dict[str, Model] = {}
     for label, model in given:
-        if isinstance(model, type) or not callable(getattr(model, "fit", None)):
-            raise InputError(f"{model!r} is not a model. Give models such as [Calendar(), ChainLadder()].")
+        require_model(model)
         name = stem = str(label or getattr(model, "name", type(model).__name__))
         while name in result:
             name = f"{stem} #{sum(taken.startswith(stem) for taken in result) + 1}"
         result[name] = model
     return result
+
+
+def fit_of(model: Model, table: Table) -> Fit:
+    """The model's fit. A numerical failure becomes a refusal, which leaves the other models to go on."""
+    try:
+        fit = model.fit(table)
+    except (ArithmeticError, np.linalg.LinAlgError) as error:
+        raise InputError(f"The fit broke down ({type(error).__name__}: {error}).") from error
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"Its fit method returned a {type(fit).__name__}, not a Fit. Subclass apcdensity.Model and write estimate."
+        )
+    if not np.isfinite(fit.surface[fit.future]).all():
+        raise InputError("Its forecast is not finite.")
+    return fit
 
 
 def require_table(table: object, job: str) -> None:

@@ -1,7 +1,7 @@
 """Where a back-test cuts the table."""
 
-from collections.abc import Sequence
-from numbers import Integral
+from collections.abc import Iterable, Sequence
+from datetime import date
 
 from apcdensity.errors import InputError, require_whole
 from apcdensity.models.holdout import Holdout
@@ -11,18 +11,26 @@ USUAL_CUTS = 6
 LEAST_PERIODS_SEEN = 2
 
 
+class NoCutError(InputError):
+    """The table's past is too short to be tested."""
+
+
 def holdouts(table: Table, horizon: int, cuts: int | Sequence[Label | str] | None, step: int | None) -> list[Holdout]:
     """The cuts that have something to forecast, earliest first."""
     require_whole("step", step)
-    if cuts is None or isinstance(cuts, Integral | float | str):
+    if isinstance(cuts, str | date):
+        cuts = [cuts]
+    if cuts is None or not isinstance(cuts, Iterable):
         require_whole("cuts", cuts)
-        backs = _rolling(table, horizon, cuts, step)  # type: ignore[arg-type]
+        backs = _rolling(table, horizon, cuts, step)
+    elif step is not None:
+        raise InputError("Give step with a number of cuts, not with a list of them.")
     else:
-        backs = [_back(table, label) for label in cuts]  # type: ignore[union-attr]
+        backs = [_back(table, label) for label in cuts]
     held = [Holdout(table, back, horizon) for back in sorted(set(backs), reverse=True)]
     usable = [holdout for holdout in held if holdout.region.size]
     if not usable:
-        raise InputError(
+        raise NoCutError(
             f"A table of {table.period_count} period(s) leaves no cut with anything to forecast {horizon} period(s) "
             "ahead. Use a shorter horizon or a finer grain."
         )
@@ -41,7 +49,8 @@ def _rolling(table: Table, horizon: int, count: int | None, step: int | None) ->
     if count is not None and len(backs) < count:
         raise InputError(
             f"The table's {periods} periods have room for {len(backs)} cut(s) with horizon {horizon} and step {step}, "
-            f"not {count}. Ask for fewer cuts, or a shorter horizon or step."
+            f"not {count}. Ask for fewer cuts, or a shorter horizon or step. To cut at a period, give it in a list "
+            "(--cut PERIOD)."
         )
     return backs
 

@@ -1,25 +1,26 @@
 """Several fits of one table in one frame: their forecasts, and their components under one identification."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array
+from apcdensity.arrays import Array, Mask
 from apcdensity.models.components import component_frame
 from apcdensity.models.fit import Fit
 from apcdensity.models.region import By
 
 
-def forecasts(fits: Mapping[str, Fit], by: By, horizon: int | None, exposure: Any) -> pl.DataFrame:
+def forecasts(fits: Mapping[str, Fit], by: By | None, horizon: int | None, exposure: Any) -> pl.DataFrame:
+    by = by or ("cell" if next(iter(fits.values())).region(horizon, exposure).holds_rates else "period")
     return stacked({name: fit.forecast(by, horizon, exposure=exposure) for name, fit in fits.items()})
 
 
 def components(fits: Mapping[str, Fit], component: str | None = None) -> pl.DataFrame:
-    frames = {}
+    frames, shared = {}, _shared_cells(fits.values())
     for name, fit in fits.items():
-        effects = identified(fit)
+        effects = identified(fit, shared)
         if effects and (component is None or component in effects):
             frames[name] = component_frame(fit.table, {k: {"estimate": v} for k, v in effects.items()}, component)
     if not frames:
@@ -27,14 +28,15 @@ def components(fits: Mapping[str, Fit], component: str | None = None) -> pl.Data
     return stacked(frames)
 
 
-def identified(fit: Fit) -> dict[str, Array]:
+def identified(fit: Fit, shared: Mask | None = None) -> dict[str, Array]:
     """The period effect without its linear trend, which goes to cohort and age; each with geometric mean 1.
 
     The trend and the means are weighted by the data, so that sparse corners, where a discrete fit is wild, do not
-    shift a whole curve. Fits with the same fitted values get the same components.
+    shift a whole curve. Fits with the same fitted values get the same components. `shared` chooses the cells of
+    `fit.history` that count, so that fits of different windows meet where they overlap.
     """
     table, effects = fit.table, dict(fit.effects)
-    size = np.abs(table.filled)
+    size = np.abs(table.filled) * (1 if shared is None else _on_own_grid(fit, shared))
     by_period = np.bincount(table.period_index.ravel(), size.ravel())[table.first_period : table.last_period + 1]
     weights = {"cohort": size.sum(axis=1), "age": size.sum(axis=0), "period": by_period}
     if "period" in effects:
@@ -54,6 +56,23 @@ def headline(fit: Fit, horizon: int | None, exposure: Any) -> dict[str, Any]:
         return {"total": None if region.holds_rates else 0.0, "peak_period": None, "peak": None}
     period, peak = fit.peak(horizon, exposure=exposure).row(0)
     return {"total": float(fit.expected(region).sum()), "peak_period": period, "peak": peak}
+
+
+def _shared_cells(fits: Iterable[Fit]) -> Mask | None:
+    """The cells that every fit saw, if there are any."""
+    masks = []
+    for fit in fits:
+        mask = np.zeros(fit.history.shape, dtype=bool)
+        block = mask[fit.history.block_of(fit.table)]
+        block[:] = fit.table.observed[: block.shape[0], : block.shape[1]]
+        masks.append(mask)
+    shared = np.logical_and.reduce(masks)
+    return shared if shared.any() else None
+
+
+def _on_own_grid(fit: Fit, cells: Mask) -> Mask:
+    block = cells[fit.history.block_of(fit.table)]
+    return np.pad(block, [(0, own - size) for own, size in zip(fit.table.shape, block.shape, strict=True)])
 
 
 def _log_line(effect: Array, weights: Array) -> tuple[float, float]:

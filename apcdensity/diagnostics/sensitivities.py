@@ -1,6 +1,6 @@
 """How a forecast and its peak move with kappa or the bandwidth."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -48,8 +48,8 @@ class Sensitivity:
             ]
         )
 
-    def forecasts(self, by: By = "period") -> pl.DataFrame:
-        """Model, the labels and estimate."""
+    def forecasts(self, by: By | None = None) -> pl.DataFrame:
+        """Model, the labels and estimate: by period if left out, or by cell where the forecast is of rates."""
         return overlay.forecasts(self.fits, by, self.horizon, self.exposure)
 
     def components(self, component: str | None = None) -> pl.DataFrame:
@@ -94,8 +94,8 @@ def sensitivity(
     """
     require_table(table, "sensitivity")
     require_choice("over", over, ("kappa", "bandwidth"))
-    if values is not None and not len(values):
-        raise InputError(f"values is empty; give at least one {over}, or leave it out.")
+    if values is not None and (isinstance(values, str) or not isinstance(values, Sized) or not len(values)):
+        raise InputError(f"values is {values!r}; give a list with at least one {over}, or leave it out.")
     if over == "kappa":
         variants = _kappas(table, model or Calendar(), values)
     else:
@@ -107,7 +107,7 @@ def sensitivity(
 
 def _kappas(table: Table, model: Model, values: Sequence[int] | None) -> Variants:
     if not isinstance(model, Calendar):
-        raise InputError(f"Only Calendar (--model calendar) has a kappa; {model.name} has none.")
+        raise InputError(f"Only Calendar (--model calendar) has a kappa; {_name(model)} has none.")
     if values is None:
         periods = min(model.window or table.period_count, table.period_count)
         values = sorted({max(round(share * periods), LEAST_KAPPA) for share in KAPPA_SHARES})
@@ -123,7 +123,7 @@ def _kappas(table: Table, model: Model, values: Sequence[int] | None) -> Variant
 
 def _bandwidths(table: Table, model: Any, values: Sequence[Any] | None) -> Variants:
     if not isinstance(getattr(model, "smoother", None), Kernel):
-        raise InputError(f"Only the kernel smoother (--smoother kernel) has a bandwidth; {model.name} has none.")
+        raise InputError(f"Only the kernel smoother (--smoother kernel) has a bandwidth; {_name(model)} has none.")
     if values is None:
         own = np.array(_own_bandwidth(table, model))
         values = [np.maximum(factor * own, 1.0).round(2) for factor in BANDWIDTH_FACTORS]
@@ -133,6 +133,10 @@ def _bandwidths(table: Table, model: Any, values: Sequence[Any] | None) -> Varia
         variant = replace(model, smoother=replace(model.smoother, bandwidth=(cohort, age)))
         variants[f"bandwidth={cohort:g},{age:g}"] = {"cohort_bandwidth": cohort, "age_bandwidth": age}, variant
     return variants
+
+
+def _name(model: object) -> str:
+    return getattr(model, "name", repr(model))
 
 
 def _own_bandwidth(table: Table, model: Any) -> tuple[float, float]:

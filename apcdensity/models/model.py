@@ -74,6 +74,11 @@ class Model(ABC):
         return f"{type(self).__name__}({', '.join(changed)})"
 
 
+def require_model(model: object) -> None:
+    if isinstance(model, type) or not callable(getattr(model, "fit", None)):
+        raise InputError(f"{model!r} is not a model. Give one such as Calendar() or ChainLadder().")
+
+
 def _anchoring(fit: Fit, by_age: bool) -> Array:
     """Observed over fitted at the last observed values, as a factor for each age."""
     table = fit.table
