@@ -47,7 +47,9 @@ class Projection:
         cohort, age, period = (smooth_line(m, (e > 0) * 1.0, w) for m, e, w in zip(raw, exposures, widths, strict=True))
         if self.structure.cycle is not None:
             seasons = season_of_periods(self.table, self.structure.cycle)
-            by_season = smooth_cycle(np.bincount(seasons, raw[PERIOD]), widths[PERIOD])
+            by_season = smooth_cycle(
+                np.bincount(seasons, raw[PERIOD]), np.bincount(seasons, exposures[PERIOD]), widths[PERIOD]
+            )
             period = (by_season / np.bincount(seasons))[seasons]
         return cohort, age, period
 

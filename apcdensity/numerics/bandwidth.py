@@ -1,17 +1,20 @@
-"""Least-squares cross-validation of the pilot's two bandwidths."""
+"""Least-squares cross-validation of the pilot's two bandwidths, and of a season's."""
 
 from itertools import product
 
 import numpy as np
 
-from apcdensity.arrays import Array
+from apcdensity.arrays import Array, Mask
 from apcdensity.numerics.choice import Choice
-from apcdensity.numerics.pilot import Pilot
+from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.pilot import Pilot, cycle_matrix
+from apcdensity.numerics.window import kernel_weights
 
 Bandwidth = tuple[float, float]
 
 GRID_RATIO = 1.25
 COARSE_POINTS = 4
+MOST_SCORED_CELLS = 750_000
 
 
 def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degree: int = 1) -> Choice[Bandwidth]:
@@ -19,7 +22,7 @@ def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degre
 
     The search starts on a coarse grid and walks downhill on a fine one. Both hold 1, which is no smoothing.
     """
-    grids = [GRID_RATIO ** np.arange(int(np.log(length) / np.log(GRID_RATIO)) + 1) for length in cells.shape]
+    grids, cohorts = [_grid(length) for length in cells.shape], scored_cohorts(cells.shape)
     losses: dict[tuple[int, int], Array] = {}
 
     def bandwidth(at: tuple[int, int]) -> Bandwidth:
@@ -27,9 +30,7 @@ def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degre
 
     def visit(points: set[tuple[int, int]]) -> tuple[int, int]:
         for at in sorted(points - losses.keys()):
-            pilot = Pilot(exposure, bandwidth(at), degree)
-            estimate = pilot.estimate(cells)
-            losses[at] = (exposure * estimate**2 - 2 * cells * (estimate - dispersion * pilot.own_weight)).sum(axis=1)
+            losses[at] = Pilot(exposure, bandwidth(at), degree).left_out_loss(cells, dispersion, cohorts)
         return min(losses, key=lambda at: losses[at].sum())
 
     coarse = [np.linspace(0, len(grid) - 1, COARSE_POINTS).round().astype(int).tolist() for grid in grids]
@@ -40,7 +41,33 @@ def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degre
     return Choice(tuple(map(bandwidth, losses)), np.array(list(losses.values())))
 
 
+def scored_cohorts(shape: tuple[int, ...]) -> Mask:
+    """All cohorts, or on a large table an even spread of them. Their estimates still draw on every cohort."""
+    # Steps of the golden ratio fall in with no week, month or year.
+    return np.arange(shape[0]) * (np.sqrt(5) - 1) / 2 % 1 < MOST_SCORED_CELLS / (shape[0] * shape[1])
+
+
 def for_components(choice: Choice[Bandwidth], events: float) -> Choice[Bandwidth]:
     """The papers' rescaling from the rate n**(-1/6) of a surface to the rate n**(-1/5) of its components."""
     factor = max(events, 1.0) ** (1 / 6 - 1 / 5)
     return Choice(tuple((max(a * factor, 1.0), max(b * factor, 1.0)) for a, b in choice.candidates), choice.losses)
+
+
+def diagonal_weights(bandwidth: Bandwidth) -> Array:
+    """How the pilot spreads one period over its neighbours: the two kernels convolved."""
+    return np.convolve(kernel_weights(bandwidth[0]), kernel_weights(bandwidth[1]))
+
+
+def cross_validate_season(events: Array, exposure: Array, dispersion: float = 1.0) -> float:
+    """The width, on both axes, that best smooths the events of each position in a cycle over their exposure."""
+
+    def score(width: float) -> float:
+        matrix = cycle_matrix(diagonal_weights((width, width)), len(events))
+        estimate, own = ratio(matrix @ events, matrix @ exposure), ratio(matrix[0, 0], matrix @ exposure)
+        return float(exposure @ estimate**2 - 2 * events @ (estimate - dispersion * own))
+
+    return float(min(_grid(len(events) / 2), key=score))
+
+
+def _grid(length: float) -> Array:
+    return GRID_RATIO ** np.arange(int(np.log(length) / np.log(GRID_RATIO)) + 1)
