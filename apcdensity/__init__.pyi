@@ -17,7 +17,10 @@ from .errors import InputError as InputError
 from .models.auto import Auto as Auto
 from .models.calendar import Calendar as Calendar
 from .models.chain_ladder import ChainLadder as ChainLadder
+from .models.development import Development as Development
 from .models.fit import Fit as Fit
+from .models.glm.deviance import deviance_table as deviance_table
+from .models.glm.model import Glm as Glm
 from .models.kernel import Kernel as Kernel
 from .models.model import Model as Model
 from .models.naive import Naive as Naive
@@ -28,6 +31,20 @@ from .models.seasonal import Seasonal as Seasonal
 from .reading import read as read
 from .reading import read_groups as read_groups
 from .reading import samples as samples
+from .report.plots.backtests import plot_backtest as plot_backtest
+from .report.plots.backtests import plot_calibration as plot_calibration
+from .report.plots.components import plot_component as plot_component
+from .report.plots.forecasts import plot_completed as plot_completed
+from .report.plots.forecasts import plot_forecast as plot_forecast
+from .report.plots.forecasts import plot_next_period as plot_next_period
+from .report.plots.forecasts import plot_total as plot_total
+from .report.plots.maps import plot_data as plot_data
+from .report.plots.maps import plot_pilot as plot_pilot
+from .report.plots.maps import plot_residuals as plot_residuals
+from .report.plots.maps import plot_surface as plot_surface
+from .report.plots.tuning import plot_kappa as plot_kappa
+from .report.plots.tuning import plot_sensitivity as plot_sensitivity
+from .report.writing import write_report as write_report
 from .table import Axis as Axis
 from .table import Table as Table
 

@@ -90,8 +90,7 @@ class Plan:
             good = np.isfinite(sum(values.sum(axis=1) for values in (expected, *refits.effects.values())))
             if not good.all():
                 expected = np.where(good[:, None], expected, 0.0)
-            # Without exposures there are no future counts to be noisy.
-            stages[OUTCOME] = expected if region.holds_rates else fit.realise(expected, sampling)
+            stages[OUTCOME] = fit.outcomes(refits, expected, sampling)
         if good.all():
             return Batch(stages, refits.effects)
         return Batch(*({name: values[good] for name, values in part.items()} for part in (stages, refits.effects)))

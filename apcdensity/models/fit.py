@@ -39,11 +39,13 @@ class Replicates(NamedTuple):
     """A batch of refits. A draw that holds a NaN has failed.
 
     `stages` names the sources of uncertainty in the order in which they are added, each with the expected cells so
-    far, of shape (draws, cells). The last stage holds them all.
+    far, of shape (draws, cells). The last stage holds them all. A model whose process noise is not independent from
+    cell to cell gives the `outcomes` too.
     """
 
     stages: Mapping[str, Array]
     effects: Mapping[str, Array] = {}
+    outcomes: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -214,6 +216,13 @@ class Fit:
         """Outcomes around expected values of shape (draws, cells): the process noise."""
         draw = noise.draw_counts if sampling.scheme == "counts" else noise.draw_amounts
         return draw(sampling.rng, expected, sampling.dispersion)
+
+    def outcomes(self, refits: Replicates, expected: Array, sampling: Sampling) -> Array:
+        """The refits with process noise. `expected` is their last stage, adjusted."""
+        if refits.outcomes is not None:
+            return self.adjusted(refits.outcomes, sampling.region)
+        # Without exposures there are no future counts to be noisy.
+        return expected if sampling.region.holds_rates else self.realise(expected, sampling)
 
     def replicate(self, sampling: Sampling) -> Replicates:
         """Refit the model to simulated tables. This default works for any model; most replace it by a faster one."""
