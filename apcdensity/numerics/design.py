@@ -67,7 +67,7 @@ class Weights(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class CellWeights:
-    """Weights as an array of shape (cohorts, ages), zero on unobserved cells."""
+    """Weights as an array of shape (..., cohorts, ages), zero on unobserved cells."""
 
     cells: Array
 
@@ -79,8 +79,8 @@ class CellWeights:
         if second.direction == AGE:
             table = self.cells
         else:
-            table = lexis.by_period(self.cells if first.direction == COHORT else self.cells.T)
-        return first.reduce(second.reduce(table).T).T
+            table = lexis.by_period(self.cells if first.direction == COHORT else self.cells.mT)
+        return first.reduce(second.reduce(table).mT).mT
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,22 +112,22 @@ class Design:
         return np.concatenate([term.reduce(margins[term.direction]) for term in self.terms], axis=-1)
 
     def information(self, weights: Weights) -> Array:
-        """X'WX."""
-        matrix = np.empty((self.size, self.size))
+        """X'WX, of shape (..., size, size)."""
+        matrix = np.empty((*weights.margins[0].shape[:-1], self.size, self.size))
         placed = zip(self.terms, self.slices, strict=True)
         for (first, rows), (second, columns) in combinations_with_replacement(placed, 2):
             if first.direction == second.direction:
                 block = _within(first, second, weights.margins[first.direction])
             else:
                 block = weights.cross(first, second)
-            matrix[rows, columns] = block
-            matrix[columns, rows] = block.T
+            matrix[..., rows, columns] = block
+            matrix[..., columns, rows] = block.mT
         return matrix
 
 
 def _within(first: Term, second: Term, margin: Array) -> Array:
     if isinstance(first, Basis):
-        return second.reduce(first.matrix.T * margin)
+        return second.reduce(first.matrix.T * margin[..., None, :])
     if first is second:
-        return np.diag(margin[first.points])
-    return second.reduce(np.diag(margin)[first.points])
+        return margin[..., None, first.points] * np.eye(first.size)
+    return second.reduce(margin[..., None, :] * np.eye(margin.shape[-1])[first.points])
