@@ -37,7 +37,7 @@ class AgeSpline:
         knots = times if scale == "age" else np.log(times)
         widths = np.diff(knots)[:, None]
         shares = np.convolve(widths[:, 0], [0.5, 0.5])
-        # A coefficient is the slope at a knot times the root of that knot's share, which makes one penalty the identity.
+        # A coefficient is a knot's slope times the root of its share of the axis, so one penalty is the identity.
         slopes = np.diag(1 / np.sqrt(shares))
         bends = np.diff(slopes, axis=0) / np.sqrt(widths)
         curvature, rotation = np.linalg.eigh(bends.T @ bends)

@@ -23,10 +23,12 @@ from apcdensity.table import Table
 COHORT_KNOTS, COHORT_BLOCKS = (150, 75), (400, 100)
 AGE_KNOTS, AGE_BLOCKS = (40, 15), (160, 40)
 SPEED_KNOTS = 25
-# Where f2 is nearly flat or a power of age, the data say nothing on phi. This prior standard deviation of its log
-# change over all the cohorts then keeps it finite.
-WIDEST_DRIFT = 0.5
-FIRST_LOG_WEIGHTS = {"cohort": (0.0, 3.0), "age": (0.0, 1.0), "speed": (1.0, 0.0)}
+# Prior standard deviations of the change in log phi over all the cohorts: its trend, and the most for the rest. They
+# keep phi finite where f2 is flat or a power of age, and the trend is never tuned away, so no band collapses.
+TREND, WIDEST_WANDER = 0.3, 1.0
+FIRST_LOG_WEIGHTS = {"cohort": (0.0, 3.0), "age": (0.0, 1.0), "speed": (2.0, 0.0)}
+# What a tuned fit must gain in log marginal likelihood over the untuned one: 1 for each of its four weights.
+PRICE_OF_TUNING = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,10 @@ class Blocks:
 
 @dataclass(frozen=True, eq=False)
 class SplineModel:
-    """The bases on all cohorts. Log phi is `known_speed` plus the part that `speed` spans, which may be none."""
+    """The bases on all cohorts. Log phi is `known_speed` plus the part that `speed` spans, which may be none.
+
+    `tuned` says which weights of the penalties are chosen from the data.
+    """
 
     blocks: Blocks
     cohort: SmoothBasis
@@ -70,7 +75,7 @@ class SplineModel:
     speed: SmoothBasis
     known_speed: Array
     dispersion: float
-    speed_is_tuned: bool = True
+    tuned: Mask
 
     @cached_property
     def design(self) -> SpeedDesign:
@@ -82,9 +87,7 @@ class SplineModel:
         from scipy.linalg import block_diag
 
         roughness = block_diag(self.cohort.roughness, self.age.roughness, self.speed.roughness)
-        free = roughness.any(axis=1)
-        if self.speed.matrix.size:
-            free[-3:] &= [self.speed_is_tuned, self.speed_is_tuned, False]
+        free = self.tuned & roughness.any(axis=1)
         likelihood = scaled(self.design.likelihood, self.dispersion)
         return SplineFit(self, choose_smoothness(likelihood, Penalties(roughness, free), start, log_weights))
 
@@ -104,7 +107,10 @@ class SplineFit:
 
     @classmethod
     def at_constant_speed(cls, table: Table) -> "SplineFit":
-        """The fit with phi = 1, on the age scale with the higher marginal likelihood."""
+        """The fit with phi = 1, on the age scale with the higher marginal likelihood.
+
+        On few events, tuning adds more noise than it removes. Its rival has weights of 1 on axes of length 1.
+        """
         blocks, (cohorts, ages) = Blocks.of(table), table.shape
         cells = blocks.cells
         knots = cohorts - 1 - knots_from(cohorts, *COHORT_KNOTS)[::-1]
@@ -114,9 +120,13 @@ class SplineFit:
         start = np.zeros(len(knots) + len(times))
         start[0] = np.log(cells.values.sum() / cells.exposure.sum())
         log_weights = np.array([*FIRST_LOG_WEIGHTS["cohort"], *FIRST_LOG_WEIGHTS["age"]])
-        splines = [AgeSpline.through(times, scale).centred(cells.times, cells.values) for scale in get_args(Scale)]
-        models = [SplineModel(blocks, cohort, age, no_speed, np.zeros(cohorts), dispersion) for age in splines]
-        return max((model.solve(start, log_weights) for model in models), key=lambda fit: fit.smooth.evidence)
+        splines = {
+            scale: AgeSpline.through(times, scale).centred(cells.times, cells.values) for scale in get_args(Scale)
+        }
+        model = SplineModel(blocks, cohort, splines["age"], no_speed, np.zeros(cohorts), dispersion, np.zeros(4, bool))
+        untuned = model.solve(start, np.outer(np.log(table.shape), [1, 3]).ravel())
+        fits = [replace(model, age=age, tuned=~model.tuned).solve(start, log_weights) for age in splines.values()]
+        return max([untuned, *fits], key=lambda fit: fit.smooth.evidence - PRICE_OF_TUNING * fit.is_tuned)
 
     def with_known_speed(self, speed: Array) -> "SplineFit":
         log_speed = np.log(speed)
@@ -129,10 +139,17 @@ class SplineFit:
         cohorts = len(by_cohort)
         knots = np.unique(np.linspace(0, cohorts - 1, SPEED_KNOTS).round().astype(np.intp))
         basis = line_basis(np.linspace(0.0, 1.0, cohorts), knots).centred(by_cohort)
-        basis = replace(basis, roughness=basis.roughness[[0, 1, 0]])
-        model = replace(self.model, speed=basis, speed_is_tuned=bandwidth is None)
-        tuned = FIRST_LOG_WEIGHTS["speed"] if bandwidth is None else self._like_a_kernel(bandwidth / (cohorts - 1))
-        return self._continued(model, (*tuned, -2 * np.log(WIDEST_DRIFT)))._with_own_dispersion()
+        slope, curvature = basis.roughness
+        prior = np.where(curvature > 0, WIDEST_WANDER, TREND) ** -2
+        basis = replace(basis, roughness=np.array([slope * (curvature > 0), curvature, prior]))
+        tune = self.is_tuned and bandwidth is None
+        model = replace(self.model, speed=basis, tuned=np.append(self.model.tuned, [tune, tune, False]))
+        first = FIRST_LOG_WEIGHTS["speed"] if bandwidth is None else self._like_a_kernel(bandwidth / (cohorts - 1))
+        return self._continued(model, (*first, 0.0))._with_own_dispersion()
+
+    @property
+    def is_tuned(self) -> bool:
+        return bool(self.model.tuned.any())
 
     @cached_property
     def curves(self) -> Curves:
@@ -150,6 +167,8 @@ class SplineFit:
     def choices(self) -> dict[str, str]:
         shares = zip(("cohort", "age", "speed"), self.model.design.split(self.smooth.freedom), strict=True)
         freedom = ", ".join(f"{name} {share.sum():.1f}" for name, share in shares if share.size)
+        if not self.is_tuned:
+            return {"smoothness": f"the prior's, as the data ask for no other; degrees of freedom: {freedom}"}
         return {
             "smoothness": f"by marginal likelihood; degrees of freedom: {freedom}",
             "age penalty": f"on {self.model.age.scale}, which has the higher marginal likelihood",
