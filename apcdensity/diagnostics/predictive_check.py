@@ -28,9 +28,9 @@ EXCESS = {
 def predictive_check(draws: Draws, level: float = 0.9) -> pl.DataFrame:
     """Six features of the real table beside those of tables simulated from the fit, with the draws' noise and seed.
 
-    The columns are check, observed, lower and upper (which hold `level` of the simulated tables), and p_value: the
-    share of tables with at least as much of the feature. A small one is a sign of misfit. The simulated tables are
-    not refitted, so the p-values are a guide and no exact test.
+    The columns are check, observed, lower and upper (which hold `level` of the simulated tables), p_value (the share
+    of tables with at least as much of the feature) and the meaning of a small one. The simulated tables are not
+    refitted, so the p-values are a guide and no exact test.
 
     Examples
     --------
@@ -50,7 +50,7 @@ def predictive_check(draws: Draws, level: float = 0.9) -> pl.DataFrame:
     lower, upper = limits(simulated, level)
     p_value = (1 + (simulated >= observed - 1e-12).sum(axis=0)) / (1 + len(simulated))
     columns = {"observed": observed, "lower": lower, "upper": upper, "p_value": p_value}
-    return pl.DataFrame({"check": list(EXCESS), **columns})
+    return pl.DataFrame({"check": list(EXCESS), **columns, "meaning": list(EXCESS.values())})
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,45 @@
+"""The comparison that a report makes by itself. Its effort depends on the table alone, so it can be reproduced."""
+
+from apcdensity.diagnostics.backtesting import Backtest, backtest
+from apcdensity.diagnostics.comparison import Comparison, fit_all
+from apcdensity.diagnostics.contenders import BASELINES, named
+from apcdensity.errors import InputError
+from apcdensity.models.holdout import default_horizon
+from apcdensity.models.model import Model
+from apcdensity.report.subject import Subject
+
+# Beyond so many cells, or where each fit runs Markov chains, the back-test has only a few cuts.
+LARGE_TABLE, FEW_CUTS = 40_000, 2
+DRAWS_AT_A_CUT = 200
+
+
+def beside_baselines(subject: Subject) -> Comparison:
+    """The reported fit beside the GLM, the chain ladder and the naive forecast, with a back-test of them all."""
+    fit = subject.fit
+    rivals = {name: model for name, model in named(_baselines(subject)).items() if name != fit.name}
+    fits, notes = fit_all(subject.table, rivals, subject.jobs)
+    tested = None
+    try:
+        tested = _backtest(subject, {fit.name: fit.model} | {name: rivals[name] for name in fits})
+    except InputError as error:
+        notes.append(f"There is no back-test: {error}")
+    return Comparison({fit.name: fit, **fits}, tested, subject.horizon, subject.exposure, tuple(notes))
+
+
+def _baselines(subject: Subject) -> list[Model]:
+    return list(BASELINES)
+
+
+def _backtest(subject: Subject, models: dict[str, Model]) -> Backtest:
+    table, draws = subject.table, subject.draws
+    is_slow = table.values.size > LARGE_TABLE or subject.fit.origin_of_draws == "posterior"
+    return backtest(
+        table,
+        models,
+        cuts=FEW_CUTS if is_slow and table.period_count >= 2 * FEW_CUTS else None,
+        step=default_horizon(table) if is_slow else None,
+        draws=min(draws.size, DRAWS_AT_A_CUT) if draws else 0,
+        level=subject.level,
+        seed=draws.seed if draws else 0,
+        jobs=subject.jobs,
+    )

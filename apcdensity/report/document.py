@@ -1,0 +1,78 @@
+"""What a report says, apart from how it looks. The page and the workbook are two views of one `Document`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import polars as pl
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Headline:
+    """The few figures that a reader came for, each with its label."""
+
+    figures: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Facts:
+    facts: Mapping[str, object]
+
+
+@dataclass(frozen=True)
+class Points:
+    """A list under a small heading. One that has no items is left out."""
+
+    title: str
+    items: Sequence[str]
+    is_warning: bool = False
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Numbers:
+    """A table: a sheet of the workbook called `name`, and on the page unless it has no `caption`.
+
+    `headings` are the page's words for the columns. If the page cannot hold all rows, it shows the last ones where
+    `ends_matter`, and otherwise the first.
+    """
+
+    name: str
+    frame: pl.DataFrame
+    caption: str = ""
+    headings: Mapping[str, str] = field(default_factory=dict)
+    total: pl.DataFrame | None = None
+    ends_matter: bool = False
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`draw` takes `ax=`. It runs only for the page."""
+
+    draw: Callable[..., Any]
+    caption: str
+
+
+Block = Paragraph | Headline | Facts | Points | Code | Numbers | Picture
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    sections: Sequence[Section]

@@ -1,0 +1,70 @@
+"""Numbers and labels as text for people, rounded to what can be read."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import polars as pl
+
+SIGNIFICANT_DIGITS = 4
+MOST_DECIMALS = 8
+# These are the user's labels: 2014 is not 2,014.
+LABELS = {"cohort", "age", "period", "at", "cut", "period_lower", "period_upper", "probability", "kappa", "bandwidth"}
+# These are on one scale, so they share their decimals.
+SIZES = re.compile(r"estimate|mean|se|se_\w+|\w+_se|lower|upper|q[\d.e-]+|observed|imputed|future|value|fitted")
+SHARES = {"share", "coverage", "error", "bias", "weight", "crps", "difference"}
+CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def frame_cells(frame: "pl.DataFrame") -> list[list[str]]:
+    """Each column's values as text."""
+    sizes = [name for name in frame.columns if SIZES.fullmatch(name) and frame[name].dtype.is_float()]
+    shared = decimals_for(value for name in sizes for value in frame[name])
+    return [_cells(column, shared if column.name in sizes else None) for column in frame]
+
+
+def decimals_for(values: Iterable[float | None]) -> int:
+    """Enough decimals for the largest value's significant digits, and for two of a typical one. Whole numbers: none."""
+    sizes = sorted(abs(value) for value in values if value and math.isfinite(value))
+    if all(size == round(size) for size in sizes):
+        return 0
+    largest, typical = (math.floor(math.log10(size)) + 1 for size in (sizes[-1], sizes[len(sizes) // 2]))
+    for_largest = SIGNIFICANT_DIGITS - largest
+    return max(0, for_largest, min(2 - typical, for_largest + 2))
+
+
+def number(value: float | None, decimals: int | None = None) -> str:
+    """A number with separators.
+
+    Examples
+    --------
+    >>> number(18680855.6), number(0.0123456), number(-0.001, decimals=1)
+    ('18,680,856', '0.01235', '0.0')
+    """
+    if value is None or math.isnan(value):
+        return ""
+    decimals = decimals_for([value]) if decimals is None else decimals
+    return f"{value:.3e}" if value and (decimals > MOST_DECIMALS or abs(value) >= 1e16) else f"{value:z,.{decimals}f}"
+
+
+def percent(probability: float) -> str:
+    return f"{100 * probability:.10g}%"
+
+
+def printable(text: str) -> str:
+    """Line ends and terminal escapes in a user's text are shown, not obeyed."""
+    return CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def _cells(column: "pl.Series", decimals: int | None) -> list[str]:
+    values: list[Any] = column.to_list()
+    if not column.dtype.is_float():
+        return ["" if value is None else printable(str(value)) for value in values]
+    if column.name in LABELS:
+        return ["" if value is None else f"{value:.10g}" for value in values]
+    if column.name in SHARES:
+        return ["" if value is None or math.isnan(value) else f"{value:z,.1%}" for value in values]
+    decimals = decimals_for(values) if decimals is None else decimals
+    return [number(value, decimals) for value in values]

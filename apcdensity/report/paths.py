@@ -1,0 +1,21 @@
+"""Where a report may go. This imports nothing slow, so a command can check the path before it starts work."""
+
+import os
+from pathlib import Path
+
+from apcdensity.errors import InputError
+
+SUFFIXES = (".html", ".htm", ".xlsx")
+
+
+def require_report_path(path: str | os.PathLike[str]) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"The report's path is a {type(path).__name__}; give a file name such as report.html.")
+    target = Path(path)
+    if target.is_dir():
+        raise InputError(f"Cannot write {target}: it is a folder. Name a file.")
+    if target.suffix.lower() not in SUFFIXES:
+        raise InputError(f"Cannot write a report to {target}: the name must end in .html or .xlsx.")
+    if not target.parent.is_dir():
+        raise InputError(f"Cannot write {target}: there is no folder {target.parent}.")
+    return target

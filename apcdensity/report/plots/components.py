@@ -1,0 +1,104 @@
+"""Plots of one component: with bands, or for several fits at once."""
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from apcdensity.arrays import Array
+from apcdensity.bootstrap.draws import Draws
+from apcdensity.diagnostics.comparison import Comparison
+from apcdensity.diagnostics.sensitivities import Sensitivity
+from apcdensity.errors import InputError
+from apcdensity.models.fit import Fit
+from apcdensity.report.names import axis_name
+from apcdensity.report.numbers import percent
+from apcdensity.report.plots import style
+from apcdensity.report.plots.overlays import draw_models
+from apcdensity.report.results import fit_and_draws, require_result
+
+SCALES = {
+    "cohort": "Share of all cohorts",
+    "age": "Share of all ages",
+    "period": "Relative to the last period",
+    "season": "Relative to the average",
+    "speed": "Relative to the first cohort",
+}
+LINEAR_RANGE = 40
+# Bands and discrete effects in the sparse corners may run off the axes, so that the rest can be read.
+HEADROOM = 2.0
+LOG_RANGE = 1e5
+
+
+def plot_component(
+    result: Fit | Draws | Comparison | Sensitivity, component: str, *, level: float = 0.9, ax: Axes | None = None
+) -> Axes:
+    """One of "cohort", "age", "period", "season" and "speed" (phi).
+
+    Draws give the pointwise and the simultaneous band. A comparison gives continuous fits as lines over discrete ones
+    as dots, under one identification. A sensitivity gives a line for each kappa or bandwidth.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> table = apcd.read("sample:mesothelioma")
+    >>> ax = plot_component(apcd.compare(table, [apcd.Product()], cuts=0), "cohort")
+    """
+    require_result(result, "plot_component", Fit, Draws, Comparison, Sensitivity)
+    several = isinstance(result, Comparison | Sensitivity)
+    fits = dict(result.fits) if several else {"": fit_and_draws(result, "plot_component")[0]}  # type: ignore[union-attr]
+    known = list(dict.fromkeys(name for fit in fits.values() for name in fit.effects))
+    if component not in known:
+        raise InputError(f"There is no component {component!r} here. The components are: {', '.join(known) or 'none'}.")
+    ax = style.canvas(ax, "Speed of development" if component == "speed" else f"{component.capitalize()} effect")
+    frame = _overlay(ax, result, component) if several else _single(ax, result, component, level)  # type: ignore[arg-type]
+    style.label_axis(ax.xaxis, frame["at"], axis_name(next(iter(fits.values())).table, component))
+    if component in ("period", "season", "speed"):
+        ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)
+    _scale(ax, frame["estimate"].to_numpy(), from_zero=component in ("cohort", "age"))
+    style.value_axis(ax.yaxis, "Relative to the mean" if isinstance(result, Comparison) else SCALES.get(component, ""))
+    style.legend(ax)
+    return ax
+
+
+def _single(ax: Axes, result: Fit | Draws, component: str, level: float) -> pl.DataFrame:
+    fit, draws = fit_and_draws(result, "plot_component")
+    frame = fit.components(component)
+    at = style.label_axis(ax.xaxis, frame["at"], "")
+    style.line(ax, at, frame["estimate"], "estimate" if draws else "")
+    if draws and ("component", component) in draws.kept:
+        for name, alpha in (("pointwise", 0.28), ("simultaneous", 0.12)):
+            limits = draws.components(level, name == "simultaneous", component)
+            style.band(ax, at, limits, f"{percent(level)} {name}", alpha)
+    return frame
+
+
+def _overlay(ax: Axes, result: Comparison | Sensitivity, component: str) -> pl.DataFrame:
+    """Returns the rows of the first model, which set the scale."""
+    frame = result.components(component)
+    discrete = [name for name, fit in result.fits.items() if _is_discrete(fit)]
+    draw_models(ax, frame, "at", dotted=discrete, shaded=isinstance(result, Sensitivity))
+    if isinstance(result, Sensitivity) and frame["at"].dtype != pl.String:
+        return frame
+    return frame.filter(pl.col("model") == pl.col("model").first())
+
+
+def _is_discrete(fit: Fit) -> bool:
+    """A discrete fit spends about a parameter on each cohort and each age that has data."""
+    live = fit.table.filled != 0
+    return fit.parameters >= live.any(axis=0).sum() + live.any(axis=1).sum() - 1
+
+
+def _scale(ax: Axes, estimate: Array, from_zero: bool) -> None:
+    estimate = estimate[np.isfinite(estimate)]
+    positive, (low, high) = estimate[estimate > 0], ax.dataLim.intervaly
+    if not positive.size:
+        return
+    top = min(high, HEADROOM * positive.max())
+    if (estimate >= 0).all() and positive.max() > LINEAR_RANGE * np.median(positive):
+        ax.set_yscale("log")
+        ax.set_ylim(max(positive.min() / HEADROOM, top / LOG_RANGE), 1.5 * top)
+        return
+    bottom = max(low, min(estimate.min(), 0) - (top - positive.max()))
+    bottom = min(bottom, 0) if from_zero else bottom
+    margin = 0.06 * max(top - bottom, 0.1 * top)
+    ax.set_ylim(bottom - margin * (bottom != 0), top + margin)

@@ -1,0 +1,205 @@
+"""Plots of what is to come: the fan, completed cohorts, rates by age and the distribution of the total."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from apcdensity.bootstrap.draws import Draws
+from apcdensity.diagnostics.comparison import Comparison
+from apcdensity.diagnostics.sensitivities import Sensitivity
+from apcdensity.errors import InputError, require_whole
+from apcdensity.models.fit import Fit
+from apcdensity.numerics.lexis import ratio
+from apcdensity.report.names import axis_name, cell_name, value_name
+from apcdensity.report.numbers import number, percent
+from apcdensity.report.plots import style
+from apcdensity.report.plots.overlays import draw_models
+from apcdensity.report.results import fit_and_draws, require_result
+from apcdensity.table import Table
+
+LEAST_HISTORY = 52
+
+
+def plot_forecast(
+    result: Fit | Draws | Comparison | Sensitivity,
+    *,
+    level: float = 0.9,
+    horizon: int | None = None,
+    history: int | None = None,
+    exposure: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The observed sums by period, and then the forecast with its peak marked if that is still to come.
+
+    Draws give a fan of the 50% and the `level` interval. A comparison or sensitivity gives a line for each fit.
+
+    Parameters
+    ----------
+    horizon, exposure
+        As in `Fit.forecast`.
+    history
+        How many past periods to show. Left out: twice as many as are forecast, and at least 52.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> draws = apcd.resample(apcd.Product().fit(apcd.read("sample:mesothelioma")), draws=200, seed=1)
+    >>> ax = plot_forecast(draws, horizon=30)
+    """
+    require_result(result, "plot_forecast", Fit, Draws, Comparison, Sensitivity)
+    require_whole("history", history, least=0)
+    fits, path = _paths(result, level, horizon, exposure)
+    if path.is_empty():
+        raise InputError("There is nothing to forecast, so there is no path to plot.")
+    table, ax = next(iter(fits.values())).history, style.canvas(ax, "Forecast by period")
+    past = _observed_by_period(table).tail(
+        max(2 * path["period"].n_unique(), LEAST_HISTORY) if history is None else history
+    )
+    at = style.label_axis(ax.xaxis, past["period"], axis_name(table, "period"))
+    style.line(ax, at, past["value"], "observed", color=style.INK, linewidth=1.1)
+    if "model" in path.columns:
+        draw_models(ax, path, "period", shaded=isinstance(result, Sensitivity))
+    else:
+        style.line(ax, path["period"].to_numpy(), path["estimate"], "forecast")
+        if isinstance(result, Draws):
+            _fan(ax, path, level, result.forecast("period", 0.5, horizon=horizon, exposure=exposure))
+        _mark_peak(ax, path)
+    style.from_zero(ax)
+    style.value_axis(ax.yaxis, value_name(table))
+    style.legend(ax)
+    return ax
+
+
+def plot_completed(
+    result: Fit | Draws, *, level: float = 0.9, cohorts: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """Each cohort's total so far and when complete: ultimates, a nowcast, or completed fertility.
+
+    `cohorts` is how many of the youngest to show. Left out: twice as many as are still open, and at least 20.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> ax = plot_completed(apcd.resample(apcd.ChainLadder().fit(apcd.read("sample:taylor-ashe")), seed=1))
+    """
+    fit, draws = fit_and_draws(result, "plot_completed")
+    require_whole("cohorts", cohorts)
+    frame = draws.completed(level) if draws else fit.completed()
+    frame = frame.tail(cohorts or max(2 * int(fit.future.any(axis=1).sum()), 20))
+    ax = style.canvas(ax, "Completed cohorts")
+    at = style.label_axis(ax.xaxis, frame["cohort"], axis_name(fit.table, "cohort"))
+    style.line(ax, at, frame["observed"], "observed so far", color=style.INK, linewidth=1.1)
+    style.line(ax, at, frame["estimate"], "completed")
+    if draws:
+        style.band(ax, at, frame, f"{percent(level)} interval")
+    style.from_zero(ax)
+    holds_rates = (draws.plan.region if draws else fit.region()).holds_rates or fit.table.kind == "rates"
+    style.value_axis(ax.yaxis, "Sum of the rates over all ages" if holds_rates else value_name(fit.table))
+    style.legend(ax)
+    return ax
+
+
+def plot_next_period(result: Fit | Draws, *, level: float = 0.9, ax: Axes | None = None) -> Axes:
+    """The next period's forecast by age, over the last period's data. It suits rates, which have no sums.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> ax = plot_next_period(apcd.Product().fit(apcd.read("sample:belgian-lung-cancer")))
+    """
+    fit, draws = fit_and_draws(result, "plot_next_period")
+    table, in_rates = fit.table, draws is None or draws.plan.region.exposure is None
+    frame = (draws.forecast("cell", level, horizon=1) if draws else fit.forecast("cell", 1)).sort("age")
+    if frame.is_empty():
+        raise InputError("No cell of the next period is forecast, so there is nothing to plot.")
+    last = table.observed & (table.period_index == table.last_period)
+    values = ratio(table.filled, table.weights) if in_rates else table.filled
+    ax = style.canvas(ax, f"Forecast for {frame['period'][0]}")
+    at = style.label_axis(ax.xaxis, frame["age"], axis_name(table, "age"))
+    label = f"observed in {table.periods.label(table.last_period)}"
+    ax.plot(table.cell_labels(last)["age"], values[last], "o", color=style.INK, markersize=2.5, label=label)
+    style.line(ax, at, frame["estimate"], "forecast", marker="" if len(at) > 1 else "o")
+    if draws:
+        style.band(ax, at, frame, f"{percent(level)} interval")
+    style.from_zero(ax)
+    style.value_axis(ax.yaxis, cell_name(table) if in_rates else value_name(table))
+    style.legend(ax)
+    return ax
+
+
+def plot_total(
+    draws: Draws, *, level: float = 0.9, quantiles: Sequence[float] = (0.995,), ax: Axes | None = None
+) -> Axes:
+    """The distribution of the total, with the estimate, the interval and the quantiles.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> ax = plot_total(apcd.resample(apcd.ChainLadder().fit(apcd.read("sample:taylor-ashe")), seed=1))
+    """
+    require_result(draws, "plot_total", Draws)
+    totals, answer = draws.samples("total"), draws.forecast("total", level, quantiles).row(0, named=True)
+    marks = {"estimate": answer["estimate"], **{f"{percent(p)} quantile": answer[f"q{p:.10g}"] for p in quantiles}}
+    ax = style.canvas(ax, "Distribution of the total")
+    edges = _bins(totals, [*marks.values(), answer["lower"], answer["upper"]])
+    ax.stairs(np.histogram(totals, edges)[0], edges, fill=True, color=style.BLUE, alpha=0.55)
+    ax.axvspan(answer["lower"], answer["upper"], color=style.BLUE, alpha=0.1, lw=0, label=f"{percent(level)} interval")
+    looks = [(style.INK, "-"), (style.RED, "--"), (style.RED, "-."), (style.RED, ":")]
+    for index, (name, value) in enumerate(marks.items()):
+        colour, dashes = looks[min(index, len(looks) - 1)]
+        ax.axvline(value, color=colour, linestyle=dashes, linewidth=1.3, label=name)
+    outside = int(((totals < edges[0]) | (totals > edges[-1])).sum())
+    style.value_axis(ax.xaxis, value_name(draws.fit.table), most_ticks=5)
+    style.value_axis(ax.yaxis, f"Draws ({outside} off the scale)" if outside else "Draws")
+    style.legend(ax)
+    return ax
+
+
+def _paths(result: Any, level: float, horizon: int | None, exposure: Any) -> tuple[dict[str, Fit], pl.DataFrame]:
+    if isinstance(result, Draws):
+        return {"": result.fit}, result.forecast("period", level, horizon=horizon, exposure=exposure)
+    if isinstance(result, Fit):
+        return {"": result}, result.forecast("period", horizon, exposure=exposure)
+    changes = {name: value for name, value in (("horizon", horizon), ("exposure", exposure)) if value is not None}
+    return dict(result.fits), replace(result, **changes).forecasts("period")
+
+
+def _observed_by_period(table: Table) -> pl.DataFrame:
+    periods = table.period_index[table.observed]
+    seen = np.flatnonzero(np.bincount(periods))
+    sums = np.bincount(periods, table.values[table.observed])[seen]
+    return pl.DataFrame({"period": table.periods.labels(seen), "value": sums})
+
+
+def _fan(ax: Axes, path: pl.DataFrame, level: float, middle: pl.DataFrame) -> None:
+    at = path["period"].to_numpy()
+    if level > 0.5:
+        style.band(ax, at, middle, "50% interval", alpha=0.32)
+    style.band(ax, at, path, f"{percent(level)} interval", alpha=0.16)
+
+
+def _mark_peak(ax: Axes, path: pl.DataFrame) -> None:
+    """A path that is highest at either end has no peak in sight."""
+    peak = int(path["estimate"].to_numpy().argmax())
+    if 0 < peak < path.height - 1:
+        size, label = path["estimate"][peak], path["period"][peak]
+        mark = {"color": style.RED, "markeredgecolor": "white", "markersize": 7}
+        ax.plot(path["period"].to_numpy()[peak], size, "D", label=f"peak: {number(size)} in {label}", **mark)
+
+
+def _bins(totals: Any, marks: Sequence[float]) -> Any:
+    """Edges that a few wild draws cannot stretch. Small whole numbers get whole bins, or the bars would alternate."""
+    low, high = np.quantile(totals, [0.01, 0.99])
+    low, high = max(low - (high - low) / 3, totals.min()), min(high + (high - low) / 3, totals.max())
+    low, high = min(low, *marks), max(high, *marks)
+    if high - low <= 1e-9 * abs(high):
+        return low + (abs(low) or 1.0) * np.linspace(-0.1, 0.1, 10)
+    count = int(np.clip(np.sqrt(len(totals)), 8, 40))
+    if (totals == np.rint(totals)).all():
+        width = np.ceil((high - low + 1) / count)
+        return np.arange(np.floor(low) - 0.5, high + width, width)
+    return np.linspace(low, high, count + 1)

@@ -1,0 +1,165 @@
+"""Heat maps of the data, the pilot, the fitted surface and the residuals."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.patches import Patch
+
+from apcdensity.arrays import Array, Mask
+from apcdensity.bootstrap.draws import Draws
+from apcdensity.diagnostics.residuals import Along, residuals
+from apcdensity.errors import InputError, require_choice
+from apcdensity.models.fit import Fit
+from apcdensity.numerics.lexis import ratio
+from apcdensity.report.names import axis_name, cell_name
+from apcdensity.report.plots import style
+from apcdensity.report.plots.lexis import Lexis
+from apcdensity.report.results import fit_and_draws, require_result
+from apcdensity.table import Table
+
+FORECAST_TINT, ZERO_TINT = "#f8dfae", "#eeeeee"
+SHADES = ListedColormap(colormaps["Blues"](np.linspace(0.14, 1, 128)))
+# Beyond this ratio of the largest cell to a typical one, a linear scale would show little but the largest.
+LINEAR_RANGE = 12
+LARGEST_RESIDUAL = 3
+
+
+def plot_data(source: Table | Fit | Draws, *, ax: Axes | None = None) -> Axes:
+    """The observed cells as a heat map, with the forecast region. Cells with exposures are shown as rates.
+
+    A run-off is drawn as a triangle, and any other table as periods by ages.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> plot_data(apcd.read("sample:taylor-ashe")).get_title("left")
+    'Data'
+    """
+    require_result(source, "plot_data", Table, Fit, Draws)
+    table = source if isinstance(source, Table) else fit_and_draws(source, "plot_data")[0].history
+    lexis = Lexis(table)
+    return _heat_map(style.canvas(ax, "Data", grid=False), lexis, lexis.means(table.filled, table.observed))
+
+
+def plot_surface(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
+    """The fitted and the forecast cells, in the colours of `plot_data`. A line marks the end of the data.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> ax = plot_surface(apcd.Product().fit(apcd.read("sample:mesothelioma")))
+    """
+    fit = fit_and_draws(result, "plot_surface")[0]
+    table, lexis = fit.table, Lexis(fit.table)
+    cells = np.zeros(table.shape)
+    cells[table.observed], cells[fit.future] = fit.fitted_cells, fit.expected(fit.region())
+    ax = style.canvas(ax, "Fit and forecast", grid=False)
+    _heat_map(ax, lexis, lexis.means(cells, table.observed | fit.future))
+    _mark_the_present(ax, lexis, fit.future)
+    return ax
+
+
+def plot_pilot(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
+    """A kernel fit's pilot: the smoothed table before the model is imposed, in the colours of `plot_surface`.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd, matplotlib.pyplot as plt
+    >>> fit = apcd.Product(smoother=apcd.Kernel(bandwidth=(6, 4.2))).fit(apcd.read("sample:mesothelioma"))
+    >>> figure, (left, right) = plt.subplots(1, 2)
+    >>> left, right = plot_pilot(fit, ax=left), plot_surface(fit, ax=right)
+    """
+    fit = fit_and_draws(result, "plot_pilot")[0]
+    pilot = getattr(fit, "pilot", None)
+    if pilot is None:
+        raise InputError(f"{fit.name} has no pilot. Fit a model with smoother=Kernel().")
+    lexis = Lexis(fit.table)
+    return _heat_map(style.canvas(ax, "Pilot", grid=False), lexis, lexis.means(pilot, fit.table.observed))
+
+
+def plot_residuals(result: Fit | Draws, by: Along = "cell", *, ax: Axes | None = None) -> Axes:
+    """The `residuals` as a map of the cells, or as bars by cohort, age or period.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> ax = plot_residuals(apcd.ChainLadder().fit(apcd.read("sample:barnett-zehnwirth")), by="period")
+    """
+    fit = fit_and_draws(result, "plot_residuals")[0]
+    require_choice("by", by, ("cell", "cohort", "age", "period"))
+    if by == "cell":
+        return _residual_map(style.canvas(ax, "Residuals", grid=False), fit)
+    ax, frame = style.canvas(ax, f"Residuals by {by}"), residuals(fit, by)
+    at = style.label_axis(ax.xaxis, frame[by], axis_name(fit.table, by))
+    ax.axhspan(-2, 2, color=style.GREY, alpha=0.1, linewidth=0)
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
+    ax.vlines(at, 0, frame["residual"].fill_null(0), color=style.BLUE, linewidth=np.clip(130 / len(at), 0.4, 9))
+    reach = 1.08 * max(LARGEST_RESIDUAL, np.abs(ax.dataLim.intervaly).max())
+    ax.set_ylim(-reach, reach)
+    style.value_axis(ax.yaxis, "Standard deviations")
+    return ax
+
+
+def _residual_map(ax: Axes, fit: Fit) -> Axes:
+    table, lexis = fit.table, Lexis(fit.table, with_future=False)
+    errors, variances = np.zeros((2, *table.shape))
+    errors[table.observed] = table.values[table.observed] - fit.fitted_cells
+    variances[table.observed] = fit.cell_variances
+    errors, variances = (lexis.sums(grid, table.observed) for grid in (errors, variances))
+    scaled = np.where(np.isnan(errors), np.nan, ratio(errors, np.sqrt(np.nan_to_num(variances))))
+    image = lexis.paint(ax, scaled, cmap="RdBu_r", vmin=-LARGEST_RESIDUAL, vmax=LARGEST_RESIDUAL)
+    _colour_bar(ax, image, "Standard deviations", extend="both")
+    return ax
+
+
+def _heat_map(ax: Axes, lexis: Lexis, blocks: Array) -> Axes:
+    table = lexis.table
+    scale = _colour_scale(lexis.means(table.filled, table.observed))
+    keys = {
+        "to forecast": (np.isnan(blocks) & (lexis.sums(1.0, table.future) > 0), FORECAST_TINT),
+        "zero": (blocks == 0, ZERO_TINT),
+        "negative": (blocks < 0, style.RED),
+    }
+    shown = {name: key for name, key in keys.items() if key[0].any()}
+    for cells, colour in shown.values():
+        lexis.tint(ax, cells, colour)
+    image = lexis.paint(ax, np.where(blocks > 0, blocks, np.nan), cmap=SHADES, norm=scale)
+    _colour_bar(ax, image, cell_name(table))
+    if shown:
+        patches = [Patch(facecolor=colour, label=name) for name, (_, colour) in shown.items()]
+        spacing = {"handlelength": 1, "handletextpad": 0.4, "columnspacing": 0.9, "borderaxespad": 0.1}
+        ax.legend(handles=patches, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), **style.KEY, **spacing)
+    return ax
+
+
+def _colour_scale(data: Array) -> Normalize:
+    """It depends on the data alone, so that the maps of one table can be compared."""
+    positive = data[data > 0]
+    if not positive.size:
+        return Normalize(0, 1)
+    if positive.max() > LINEAR_RANGE * np.median(positive):
+        return LogNorm(np.quantile(positive, 0.01), positive.max())
+    return Normalize(0, positive.max())
+
+
+def _colour_bar(ax: Axes, image: Any, name: str, **options: Any) -> None:
+    bar = ax.figure.colorbar(image, ax=ax, pad=0.02, aspect=25, **options)
+    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.ax.tick_params(which="both", color=style.GREY)
+    style.value_axis(bar.ax.yaxis, name)
+
+
+def _mark_the_present(ax: Axes, lexis: Lexis, future: Mask) -> None:
+    """A stepped line along the last observed block of each row of the picture."""
+    if not future.any():
+        return
+    seen, ahead = (lexis.sums(1.0, cells) > 0 for cells in (lexis.table.observed, future))
+    rows = np.flatnonzero(seen.any(axis=1) & ahead.any(axis=1))
+    left, right, bottom, top = ax.images[-1].get_extent()
+    ends = seen.shape[1] - seen[rows, ::-1].argmax(axis=1)
+    x = left + np.repeat(ends, 2) * (right - left) / seen.shape[1]
+    y = bottom + np.column_stack([rows, rows + 1]).ravel() * (top - bottom) / seen.shape[0]
+    ax.plot(x, y, color=style.ORANGE, linewidth=1.4, scalex=False, scaley=False)

@@ -1,0 +1,35 @@
+"""Several models on one set of axes."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+
+from apcdensity.report.plots import style
+
+MOST_IN_A_KEY = 5
+
+
+def draw_models(
+    ax: Axes, frame: pl.DataFrame, x: str, y: str = "estimate", *, dotted: Collection[str] = (), shaded: bool = False
+) -> None:
+    """A line for each model in the frame, or dots for the `dotted` ones.
+
+    `shaded` models are one model at ordered settings, so they get ordered colours, and only some are named.
+    """
+    parts = frame.partition_by("model", maintain_order=True)
+    named = np.linspace(0, len(parts) - 1, MOST_IN_A_KEY).round()
+    for index, (part, look) in enumerate(zip(parts, style.series_styles(), strict=False)):
+        name = part["model"][0]
+        at: Any = np.arange(part.height) if part[x].dtype == pl.String else part[x].to_numpy()
+        if shaded:
+            colour = colormaps["viridis"](0.88 * index / max(len(parts) - 1, 1))
+            style.line(ax, at, part[y], name if index in named else "", marker="", color=colour, linewidth=1.2)
+        elif name in dotted:
+            dots = {"linestyle": "none", "markersize": np.clip(30 / np.sqrt(len(at)), 1.2, 4), "alpha": 0.8}
+            ax.plot(at, part[y], **look | dots, label=style.literal(name))
+        else:
+            style.line(ax, at, part[y], name, **look, zorder=3 if index == 0 else 2)

@@ -1,0 +1,94 @@
+"""The fit beside other models, and how they all did on the table's own past."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import polars as pl
+
+from apcdensity.diagnostics.comparison import Comparison
+from apcdensity.report.document import Block, Numbers, Paragraph, Picture, Points
+from apcdensity.report.numbers import percent
+from apcdensity.report.plots.backtests import plot_backtest, plot_calibration
+from apcdensity.report.plots.components import plot_component
+from apcdensity.report.plots.forecasts import plot_forecast
+from apcdensity.report.subject import Subject
+
+OVERVIEW = {
+    "total": "Total to come",
+    "difference": "Against this report",
+    "deviance": "Poisson deviance",
+    "parameters": "Effective parameters",
+}
+OVERLAID = {"cohort": "The cohort effects", "period": "The period effects, without their linear trend"}
+LEAST_OUTCOMES = 30
+
+
+def comparison(subject: Subject, compared: Comparison) -> Iterator[Block]:
+    yield Paragraph(
+        "The same data under other models. Differences between them show a risk that one model's interval may miss. "
+        "The chain ladder is the age-cohort GLM, and the naive forecast keeps each age at its last value."
+    )
+    yield Numbers("Comparison", _overview(subject, compared), "Each model's forecast and fit.", OVERVIEW)
+    if subject.has_sums:
+        yield Numbers("Comparison by period", compared.forecasts("period"))
+        horizon = subject.plotted_horizon if compared.horizon == subject.horizon else None
+        yield Picture(partial(plot_forecast, compared, horizon=horizon), "Each model's forecast by period.")
+    for component, caption in OVERLAID.items():
+        if sum(component in fit.effects for fit in compared.fits.values()) > 1:
+            yield Picture(
+                partial(plot_component, compared, component),
+                f"{caption}, under one identification. Dots are discrete fits; wild ones may lie off the scale.",
+            )
+    told = {*subject.table.notes, *(compared.backtest.notes if compared.backtest else ())}
+    yield Points("Notes", [note for note in compared.notes if note not in told])
+
+
+def backtest(subject: Subject, compared: Comparison) -> Iterator[Block]:
+    tested = compared.backtest
+    if tested is None:
+        return
+    scores = tested.scores()
+    has_intervals = scores["coverage"].is_not_null().any()
+    yield Paragraph(
+        "The table was cut at past periods. Each model was fitted and tuned on what was known then, and scored on "
+        f"what came next. {_verdict(subject, scores, tested.level)}".strip()
+    )
+    yield Numbers(
+        "Back-test",
+        scores if has_intervals else scores.drop("coverage", "crps"),
+        "Error (absolute) and bias (forecast less outcome) are shares of the outcomes' sum."
+        + " So is CRPS, which scores the whole distribution; lower is better." * has_intervals,
+        {"coverage": f"Inside {percent(tested.level)}", "crps": "CRPS"},
+    )
+    yield Numbers("Back-test outcomes", tested.outcomes)
+    yield Picture(partial(plot_backtest, tested), "The error at each distance from the cut.")
+    if has_intervals:
+        yield Picture(
+            partial(plot_calibration, tested),
+            "Intervals that hold lie on the diagonal. Below it they were too narrow, and above it too wide.",
+        )
+    yield Points("Notes", tested.notes)
+
+
+def _overview(subject: Subject, compared: Comparison) -> pl.DataFrame:
+    overview = compared.overview().select("model", "total", "deviance", "parameters")
+    if not subject.has_sums or overview["total"].null_count():
+        return overview.drop("total")
+    own = subject.fit.expected(subject.region).sum()
+    if not own or compared.horizon != subject.horizon:
+        return overview
+    return overview.insert_column(2, (pl.col("total") / own - 1).alias("difference"))
+
+
+def _verdict(subject: Subject, scores: pl.DataFrame, level: float) -> str:
+    scored = scores.drop_nulls("error")
+    if subject.fit.name not in scored["model"]:
+        return ""
+    own = scored.row(by_predicate=pl.col("model") == subject.fit.name, named=True)
+    text = f"The reported model erred by {own['error']:.1%}"
+    others = scored.filter(pl.col("model") != subject.fit.name).sort("error")
+    if others.height:
+        text += f", and the best of the others, {others['model'][0]}, by {others['error'][0]:.1%}"
+    if own["coverage"] is not None:
+        text += f". Its {percent(level)} intervals held {own['coverage']:.0%} of {own['outcomes']:,} outcomes"
+    return f"{text}." + " So few outcomes are only a rough guide." * (own["outcomes"] < LEAST_OUTCOMES)

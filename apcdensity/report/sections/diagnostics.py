@@ -1,0 +1,78 @@
+"""Whether the model suits the data, and whether the draws can be trusted."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import polars as pl
+
+from apcdensity.bootstrap.draws import Draws
+from apcdensity.diagnostics.predictive_check import predictive_check
+from apcdensity.diagnostics.residuals import Along, residuals
+from apcdensity.errors import InputError
+from apcdensity.report.document import Block, Numbers, Paragraph, Picture, Points
+from apcdensity.report.plots.maps import plot_residuals
+from apcdensity.report.subject import Subject
+
+AXES: tuple[Along, ...] = ("period", "cohort", "age")
+NEGLIGIBLE_RESIDUAL = 0.01
+# Six features are checked, so a true model shows one at this level in about one report out of ten or fewer.
+MISFIT = 0.02
+
+
+def diagnostics(subject: Subject) -> Iterator[Block]:
+    yield from _residuals(subject)
+    if subject.draws:
+        yield from _predictive_check(subject, subject.draws)
+    if subject.draws and subject.has_sums:
+        yield from _draws(subject, subject.draws)
+
+
+def _residuals(subject: Subject) -> Iterator[Block]:
+    yield Numbers("Residuals", residuals(subject.fit))
+    yield Picture(
+        partial(plot_residuals, subject.fit),
+        "Observed less fitted, in standard deviations. Stripes or patches of one colour are structure that the model "
+        "misses.",
+    )
+    for axis in AXES:
+        sums = residuals(subject.fit, axis)
+        yield Numbers(f"Residuals by {axis}", sums)
+        # Many models reproduce the sums along an axis exactly, which leaves nothing to draw.
+        if (sums["residual"].abs() > NEGLIGIBLE_RESIDUAL).any():
+            caption = (
+                f"The residual of each {axis}'s sum. About 19 in 20 should lie in the grey band, without a pattern."
+            )
+            yield Picture(partial(plot_residuals, subject.fit, axis), caption)
+
+
+def _predictive_check(subject: Subject, draws: Draws) -> Iterator[Block]:
+    try:
+        checks = predictive_check(draws, subject.level)
+    except InputError as error:
+        yield Paragraph(f"There is no predictive check. {error}")
+        return
+    misfits = checks.filter(pl.col("p_value") < MISFIT).select("check", "meaning").iter_rows()
+    yield Points("Warnings", [f"The data differ from the model ({check}): {why}." for check, why in misfits], True)
+    yield Numbers(
+        "Predictive check",
+        checks.drop("meaning"),
+        "Features of the real table beside those of tables simulated from the fit. A small p-value means that the "
+        "real table has more of the feature than the model explains.",
+        subject.headings | {"p_value": "p-value"},
+    )
+
+
+def _draws(subject: Subject, draws: Draws) -> Iterator[Block]:
+    yield Numbers(
+        "Sources of variance",
+        draws.variance(),
+        "Where the uncertainty of the total comes from. Process is the chance variation of the outcome itself.",
+        subject.headings | {"share": "Share of the variance"},
+    )
+    summary = draws.summary("total", subject.level, subject.quantiles)
+    yield Numbers(
+        "Monte Carlo error",
+        summary.with_columns(pl.col("statistic").replace(subject.headings | {"mean": "Mean"})),
+        "How far each figure for the total would move with another seed, as a standard deviation.",
+        {"mc_error": "Monte Carlo error"},
+    )

@@ -1,0 +1,63 @@
+"""The forecast by period and by cohort, and the measures of risk."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from apcdensity.report.document import Block, Numbers, Picture
+from apcdensity.report.numbers import percent
+from apcdensity.report.plots.forecasts import plot_completed
+from apcdensity.report.subject import Subject
+
+COMPLETED = {"observed": "Observed", "imputed": "Filled in", "future": "To come", "estimate": "Completed"}
+RISK = {"value_at_risk": "Value at risk", "tail_value_at_risk": "Tail value at risk"}
+
+
+def forecast(subject: Subject) -> Iterator[Block]:
+    if subject.has_sums:
+        yield from _sums(subject)
+    if subject.region.size and subject.is_of_rates:
+        yield from _cells(subject)
+    if subject.region.size and subject.is_whole_future:
+        yield from _completed(subject)
+    if subject.has_sums and subject.draws and subject.quantiles and not subject.is_of_rates:
+        yield Numbers(
+            "Risk",
+            subject.draws.risk(subject.quantiles),
+            "Risk in the total. The value at risk is the quantile; the tail value at risk is the mean from there on.",
+            RISK,
+        )
+
+
+def _sums(subject: Subject) -> Iterator[Block]:
+    total = subject.forecast("total")
+    remark = " Estimates add up to the total; limits and quantiles do not." if subject.draws else ""
+    yield Numbers("By period", subject.forecast("period"), f"To come in each period.{remark}", subject.headings, total)
+    yield Numbers(
+        "By cohort", subject.forecast("cohort"), "To come for each cohort.", subject.headings, total, ends_matter=True
+    )
+    if subject.draws and not subject.is_of_rates:
+        yield Numbers("Peak", subject.draws.peak(subject.level))
+
+
+def _cells(subject: Subject) -> Iterator[Block]:
+    cells = subject.forecast("cell")
+    first = cells.filter(period=cells["period"].min()).sort("age")
+    yield Numbers("Next period", first, "The rates of the next period.", subject.headings)
+    yield Numbers("By cell", cells)
+
+
+def _completed(subject: Subject) -> Iterator[Block]:
+    """Sums of counts over a cohort's whole life matter in a run-off, but say little of a period x age table."""
+    draws, is_run_off = subject.draws, subject.table.is_run_off
+    frame = draws.completed(subject.level) if draws else subject.fit.completed(exposure=subject.exposure)
+    if not frame["imputed"].abs().sum():
+        frame = frame.drop("imputed")
+    caption = "Each cohort's total over all ages." if is_run_off or subject.is_of_rates else ""
+    headings = subject.headings | COMPLETED
+    yield Numbers("Completed cohorts", frame.drop("mean", strict=False), caption, headings, ends_matter=True)
+    if is_run_off and not subject.is_of_rates and (draws or subject.exposure is None):
+        band = f", with the {percent(subject.level)} interval" if draws else ""
+        yield Picture(
+            partial(plot_completed, subject.result, level=subject.level),
+            f"Each cohort's total so far and when it has reached the last age{band}. The gap is still to come.",
+        )

@@ -1,0 +1,93 @@
+"""The data as they were read, and what is needed to make the report again."""
+
+import hashlib
+import platform
+from collections.abc import Iterator, Mapping
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from apcdensity import __version__
+from apcdensity.report.document import Block, Code, Facts, Numbers, Paragraph, Picture, Points
+from apcdensity.report.names import axis_name, value_name
+from apcdensity.report.numbers import number
+from apcdensity.report.plots.maps import plot_data
+from apcdensity.report.subject import Subject
+from apcdensity.table import Axis, Table
+
+LIBRARIES = ("numpy", "scipy", "polars", "matplotlib")
+
+
+def data(subject: Subject) -> Iterator[Block]:
+    table = subject.table
+    cells = table.values[table.observed]
+    axes = {
+        "cohort": _span(table.cohorts, 0, table.shape[0]),
+        "age": _span(table.ages, 0, table.shape[1]),
+        "period": _span(table.periods, table.first_period, table.period_count),
+    }
+    kind = f"{table.kind}{'' if table.exposure is None else ' with exposures'}"
+    yield Facts(
+        {
+            "values": f"{value_name(table)}: {kind}, which sum to {number(float(cells.sum()))}",
+            **{f"{axis}s": f"{axis_name(table, axis)}: {span}" for axis, span in axes.items()},
+            "cells": f"{len(cells):,} observed, of which {(cells == 0).sum():,} are zero and {(cells < 0).sum():,} "
+            f"negative; {subject.region.size:,} forecast",
+        }
+    )
+    yield Picture(
+        partial(plot_data, table), "The value of each observed cell, not cumulated, and the region to forecast."
+    )
+    yield Points("Notes on the data", table.notes)
+    yield Points("Notes on the fit", [note for note in subject.fit.notes if note not in table.notes])
+    yield Numbers("Data", table.to_frame())
+
+
+def reproduce(subject: Subject) -> Iterator[Block]:
+    provenance, draws = subject.table.provenance, subject.draws
+    facts = {
+        "input": provenance.get("source"),
+        "SHA-256 of the input": provenance.get("sha256"),
+        "options of reading": _keywords(provenance.get("options") or {}) or None,
+        "SHA-256 of the cells": cells_hash(subject.table),
+        "model": subject.fit.name,
+        "horizon": subject.horizon,
+        "future exposures": None if subject.exposure is None else "given; the workbook lists them",
+    }
+    if draws:
+        facts |= {"draws": draws.size + draws.failed, "seed": draws.seed, "scheme": draws.scheme}
+        facts |= {"interval": draws.interval, "level": subject.level}
+    libraries = LIBRARIES + ("pymc",) * subject.fit.name.startswith("Bayes(")
+    versions = [f"apcdensity {__version__}", f"Python {platform.python_version()}", *map(_version, libraries)]
+    yield Paragraph("The same input, options, seed and versions give the same figures.")
+    yield Facts({name: fact for name, fact in facts.items() if fact is not None} | {"versions": ", ".join(versions)})
+    if subject.command:
+        yield Code(subject.command)
+    if subject.exposure is not None:
+        yield Numbers("Future exposures", subject.exposure)
+
+
+def cells_hash(table: Table) -> str:
+    """Of the labels, values and exposures, so it is the same whatever file or frame they came from."""
+    digest = hashlib.sha256()
+    for column in table.to_frame():
+        digest.update(np.ascontiguousarray(column.to_physical().to_numpy() + 0.0, dtype="<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _span(axis: Axis, first: int, count: int) -> str:
+    step = f", {axis.step:g} {axis.unit}{'s' * (axis.step != 1)} apart" if axis.unit else ""
+    return f"{count:,} from {axis.label(first)} to {axis.label(first + count - 1)}{step}"
+
+
+def _keywords(options: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in options.items())
+
+
+def _version(library: str) -> str:
+    try:
+        return f"{library} {version(library)}"
+    except ImportError:
+        return f"no {library}"

@@ -1,0 +1,108 @@
+"""A document as a workbook: its words on the first sheet, and each table as numbers on a sheet of its own."""
+
+import io
+import math
+from collections.abc import Iterator
+from datetime import date
+from typing import Any
+
+import polars as pl
+import xlsxwriter
+
+from apcdensity.report.document import Block, Code, Document, Facts, Headline, Numbers, Paragraph, Points
+from apcdensity.report.numbers import LABELS, SHARES, decimals_for
+
+# Excel holds a million rows, but is slow to write and to open long before that.
+MOST_ROWS = 100_000
+FIRST_EXCEL_DATE = date(1900, 3, 1)
+
+
+def as_workbook(document: Document) -> bytes:
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"title": document.title})
+        _write_words(book, document)
+        for section in document.sections:
+            for block in section.blocks:
+                if isinstance(block, Numbers) and block.frame.height <= MOST_ROWS:
+                    _write_table(book, block)
+    return content.getvalue()
+
+
+def _write_words(book: Any, document: Document) -> None:
+    sheet = book.add_worksheet("Report")
+    heading, plain = (
+        book.add_format({"bold": True, "font_size": 13}),
+        book.add_format({"text_wrap": 1, "valign": "top"}),
+    )
+    sheet.set_column(0, 0, 28)
+    sheet.set_column(1, 1, 110)
+    sheet.hide_gridlines(2)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    rows = [(document.title, "", heading), ("", document.subtitle, plain)]
+    for section in document.sections:
+        rows += [("", "", plain), (section.title, "", heading)]
+        rows += [(label, text, plain) for block in section.blocks for label, text in _words(block)]
+    for row, (*texts, look) in enumerate(rows):
+        for column, text in enumerate(texts):
+            if text:
+                sheet.write_string(row, column, text, look)
+
+
+def _words(block: Block) -> Iterator[tuple[str, str]]:
+    match block:
+        case Paragraph(text) | Code(text):
+            yield "", text
+        case Headline(facts) | Facts(facts):
+            yield from ((str(name), str(fact)) for name, fact in facts.items())
+        case Points(title, items):
+            yield from (("" if index else title, item) for index, item in enumerate(items))
+        case Numbers(name, frame) if frame.height > MOST_ROWS:
+            yield f"Sheet: {name}", f"Left out: it has {frame.height:,} rows, and the limit is {MOST_ROWS:,}."
+        case Numbers(name, frame, caption):
+            yield f"Sheet: {name}", caption or f"The columns are {', '.join(frame.columns)}."
+
+
+def _write_table(book: Any, numbers: Numbers) -> None:
+    """The columns keep the names that they have in the library and in CSV."""
+    sheet = book.add_worksheet(numbers.name)
+    sheet.freeze_panes(1, 0)
+    sheet.repeat_rows(0)
+    for index, column in enumerate(numbers.frame):
+        is_text = column.dtype == pl.String
+        heading = book.add_format({"bold": True, "bottom": 1, "align": "left" if is_text else "right"})
+        look = book.add_format({"num_format": _number_format(column)})
+        sheet.set_column(index, index, max(len(column.name) + 2, _width(column)))
+        sheet.write_string(0, index, column.name, heading)
+        for row, value in enumerate(column, 1):
+            _write_cell(sheet, row, index, value, look)
+
+
+def _write_cell(sheet: Any, row: int, column: int, value: Any, look: Any) -> None:
+    """The type decides, never the content: text that looks like a formula or a link stays text."""
+    if isinstance(value, int | float):
+        if math.isfinite(value):
+            sheet.write_number(row, column, value, look)
+    elif isinstance(value, date) and value >= FIRST_EXCEL_DATE:
+        sheet.write_datetime(row, column, value, look)
+    elif value is not None:
+        sheet.write_string(row, column, str(value))
+
+
+def _number_format(column: pl.Series) -> str:
+    if column.dtype.is_temporal():
+        return "yyyy-mm-dd"
+    if column.name in LABELS or not column.dtype.is_numeric():
+        return "General"
+    if column.name in SHARES:
+        return "0.0%"
+    return f"#,##0.{'0' * min(decimals_for(column), 12)}".rstrip(".")
+
+
+def _width(column: pl.Series) -> int:
+    """A number that is too wide for its column would show as ####."""
+    if column.dtype == pl.String:
+        return min(int(column.str.len_chars().to_numpy().max(initial=10)) + 2, 60)
+    sizes = column.filter(column.is_finite()).abs().to_numpy() if column.dtype.is_float() else ()
+    return max(14, len(f"{max(sizes, default=0):,.2f}") + 2)

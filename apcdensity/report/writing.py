@@ -1,0 +1,85 @@
+"""The report's entry point."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from apcdensity.bootstrap.draws import Draws
+from apcdensity.diagnostics.comparison import Comparison
+from apcdensity.errors import InputError, require_probability
+from apcdensity.files import whole_file
+from apcdensity.models.fit import Fit
+from apcdensity.report.contents import compose
+from apcdensity.report.page import as_page
+from apcdensity.report.paths import require_report_path
+from apcdensity.report.results import fit_and_draws
+from apcdensity.report.subject import Subject
+from apcdensity.report.workbook import as_workbook
+from apcdensity.work import require_jobs
+
+
+def write_report(
+    draws: Draws | Fit,
+    path: str | os.PathLike[str],
+    *,
+    level: float = 0.9,
+    quantiles: Sequence[float] = (0.75, 0.95, 0.995),
+    title: str | None = None,
+    compare: bool | Comparison = True,
+    horizon: int | None = None,
+    exposure: Any = None,
+    command: str | None = None,
+    jobs: int = 1,
+) -> Path:
+    """Write one self-contained page (.html), or the same tables as numbers (.xlsx). Returns the path.
+
+    Parameters
+    ----------
+    draws
+        From `resample`. A `Fit` gives a report without intervals.
+    compare
+        True sets the model beside the GLM, the chain ladder and the naive forecast, and back-tests them, which refits
+        the model several times. Give a result of `compare` to choose the models and cuts, or False to leave it out.
+    horizon, exposure
+        For a `Fit`, as in `Fit.forecast`. Draws keep those given to `resample`.
+    command
+        The command that makes this report, to be shown with the seed and the versions.
+    jobs
+        The number of processes for the comparison.
+
+    Examples
+    --------
+    >>> import tempfile, apcdensity as apcd
+    >>> draws = apcd.resample(apcd.ChainLadder().fit(apcd.read("sample:taylor-ashe")), seed=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_report(draws, f"{folder}/reserve.xlsx", title="Motor reserve").name
+    'reserve.xlsx'
+    """
+    fit, drawn = fit_and_draws(draws, "write_report")
+    target = require_report_path(path)
+    require_probability("level", level)
+    for probability in quantiles:
+        require_probability("A quantile", probability)
+    require_jobs(jobs)
+    _require_comparison(compare, fit)
+    if drawn and (exposure is not None or horizon not in (None, drawn.plan.horizon)):
+        raise InputError("A report on draws covers what was drawn. Give horizon and exposure to resample.")
+    region, horizon = (drawn.plan.region, drawn.plan.horizon) if drawn else (fit.region(horizon, exposure), horizon)
+    subject = Subject(fit, drawn, region, horizon, level, sorted(set(quantiles)), jobs, command)
+    document = compose(subject, title, compare)
+    content = as_workbook(document) if target.suffix.lower() == ".xlsx" else as_page(document)
+    with whole_file(target) as scratch:
+        scratch.write_bytes(content)
+    return target
+
+
+def _require_comparison(compare: object, fit: Fit) -> None:
+    if not isinstance(compare, bool | Comparison):
+        raise InputError(
+            f"compare is a {type(compare).__name__}; give True, False or the result of apcdensity.compare."
+        )
+    if isinstance(compare, Comparison):
+        theirs = next(iter(compare.fits.values())).history
+        if not theirs.to_frame().equals(fit.history.to_frame()):
+            raise InputError("The comparison is of another table than the report. Compare the models on the same one.")
