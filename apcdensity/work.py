@@ -82,8 +82,8 @@ def _run_elsewhere(function: Callable[[Task], Result], tasks: Sequence[Task], jo
     already_shown: dict[Any, Any] = {}
     with closing(spread(partial(_attempt, function), tasks, jobs)) as outcomes:
         for outcome in outcomes:
-            for warning in outcome.warned:
-                warnings.warn_explicit(*warning, registry=already_shown)
+            for text, category, file, line in outcome.warned:
+                warnings.warn_explicit(text, category, file, line, registry=already_shown)
             if outcome.refusal is not None:
                 raise outcome.refusal
             yield outcome.result

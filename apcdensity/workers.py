@@ -6,6 +6,7 @@ import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -13,7 +14,12 @@ from typing import Any
 from apcdensity.errors import InputError
 
 SECONDS_TO_CONNECT = 10
-SECONDS_FOR_A_FIRST_WORKER = 120
+SECONDS_WITHOUT_A_WORKER = 120
+SECONDS_BETWEEN_CHECKS = 2
+
+
+class WorkerError(RuntimeError):
+    """The processes or the cluster failed, and not the work that they were given."""
 
 
 def spread(function: Callable[[Any], Any], tasks: Sequence[Any], jobs: int) -> Generator[Any]:
@@ -59,6 +65,8 @@ def _in_processes(function: Callable[[Any], Any], tasks: Sequence[Any], jobs: in
     try:
         for result in results:  # noqa: UP028  (`yield from` would close `results` before the warning is silenced)
             yield result
+    except BrokenExecutor as error:
+        raise WorkerError("A worker process died, most often for want of memory. Try fewer jobs.") from error
     finally:
         with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that it cancels
             results.close()
@@ -79,20 +87,38 @@ def _deaf_to_interrupts() -> Iterator[None]:
 
 
 def _on_cluster(function: Callable[[Any], Any], tasks: Sequence[Any], client: Any) -> Generator[Any]:
-    try:
-        client.wait_for_workers(1, timeout=SECONDS_FOR_A_FIRST_WORKER)
-    except TimeoutError as error:
-        raise InputError(
-            f"The Dask cluster has had no worker for {SECONDS_FOR_A_FIRST_WORKER} s. Start one."
-        ) from error
+    from distributed import KilledWorker
+
     # The function is sent once, as a task. Scattered data, which joblib's Dask backend uses, die with their worker.
     shared = client.submit(lambda: function, pure=False)
     futures = deque(client.submit(partial(_call, task), shared, pure=False) for task in tasks)
     try:
         while futures:
-            yield futures.popleft().result()
+            result = _await(futures[0], client)
+            futures.popleft()
+            yield result
+    except KilledWorker as error:
+        raise WorkerError("One task lost its Dask worker again and again, most often for want of memory.") from error
+    except CancelledError as error:
+        raise WorkerError(f"The Dask scheduler was lost, or it cancelled the work: {error}") from error
     finally:
-        client.cancel([shared, *futures])
+        if client.status == "running":
+            client.cancel([shared, *futures])
+
+
+def _await(future: Any, client: Any) -> Any:
+    """Dask repeats the tasks of a lost worker on the others, but would wait for ever if none is left."""
+    from distributed import wait
+
+    alone = 0.0
+    while not future.done():
+        try:
+            wait(future, timeout=SECONDS_BETWEEN_CHECKS)
+        except TimeoutError:
+            alone = 0.0 if client.nthreads() else alone + SECONDS_BETWEEN_CHECKS
+            if alone >= SECONDS_WITHOUT_A_WORKER:
+                raise WorkerError(f"The Dask cluster has had no worker for {alone:g} s. Start one.") from None
+    return future.result()
 
 
 def _call(task: Any, function: Callable[[Any], Any]) -> Any:

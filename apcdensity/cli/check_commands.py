@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import apcdensity as apcd
 from apcdensity.cli.draw_options import By, FutureExposure, Horizon, Level, Seed
 from apcdensity.cli.fitting import read_table
-from apcdensity.cli.flags import numbers, panel, refuse_flags
+from apcdensity.cli.flags import number_or_numbers, panel, refuse_flags
 from apcdensity.cli.group_options import GroupOptions
 from apcdensity.cli.model_options import ModelNames, ModelOptions
 from apcdensity.cli.output import Output, tell
@@ -139,15 +139,15 @@ def sensitivity(
 ) -> None:
     """Show how the forecast and its peak move with kappa or the bandwidth."""
     require_choice("--over", over, ("kappa", "bandwidth"))
-    show, listed = _shown(show, by), None if values is None else [numbers("values", part) for part in values.split(",")]
+    show = _shown(show, by)
     if over == "kappa":
         refuse_flags("here: list the kappas in --values", kappa=tuning.kappa, kappa_range=tuning.kappa_range)
         varied = tuning.build(model or "calendar")
     else:
         varied = tuning.with_kernel().build(model or "product")
-    settings = listed and [parts[0] if len(parts) == 1 else parts for parts in listed]
-    future = {"horizon": horizon, "exposure": _exposure(study, future_exposure)}
-    check = partial(apcd.sensitivity, model=varied, over=over, values=settings, **future)
+    settings = None if values is None else [number_or_numbers("values", part) for part in values.split(",")]
+    keywords = {"over": over, "values": settings, "horizon": horizon, "exposure": _exposure(study, future_exposure)}
+    check = partial(apcd.sensitivity, model=varied, **keywords)
     _show_fits(study.run(check, partial(_view, show, by))[0], output, f"Sensitivity of {varied.name} to {over}", show)
 
 

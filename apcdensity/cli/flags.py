@@ -58,7 +58,8 @@ def panel(title: str) -> Any:
     """A maker of flags that the help lists under one title."""
 
     def flag(metavar: str | None, text: str, *names: str) -> Any:
-        return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=title, show_default=False)
+        # Typer would show a switch, which has no metavar, as taking a <bool>.
+        return typer.Option(*names, metavar=metavar or " ", help=text, rich_help_panel=title, show_default=False)
 
     return flag
 
@@ -76,6 +77,11 @@ def numbers(keyword: str, text: str | None) -> tuple[float, ...]:
     except ValueError:
         raise InputError(f'{flag_name(keyword)} is "{text}"; give numbers, with commas between them.') from None
     return tuple(int(value) if value.is_integer() else value for value in values)
+
+
+def number_or_numbers(keyword: str, text: str) -> float | tuple[float, ...]:
+    values = numbers(keyword, text)
+    return values[0] if len(values) == 1 else values
 
 
 def refuse_flags(reason: str, **flags: object) -> None:

@@ -8,8 +8,8 @@ from apcdensity.cli.draw_options import By, FutureExposure, Horizon, Quantiles, 
 from apcdensity.cli.group_options import SumOptions
 from apcdensity.cli.job import Job
 from apcdensity.cli.output import Output, tell
-from apcdensity.cli.text import number, percent
 from apcdensity.errors import require_choice
+from apcdensity.report.numbers import number, percent
 
 if TYPE_CHECKING:
     import polars as pl

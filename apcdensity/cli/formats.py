@@ -1,7 +1,6 @@
 """Frames as CSV and JSON: the frame's columns and nothing else, at full precision."""
 
 import polars as pl
-import polars.selectors as cs
 
 # A spreadsheet runs a cell that starts so, unless it is a plain number.
 FORMULA = r"^(\s*[=+\-@]|[\t\r\n])"
@@ -10,9 +9,8 @@ NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 def as_csv(frame: pl.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    names = pl.DataFrame({"name": frame.columns}).select(_defused(pl.col("name"))).to_series()
-    safe = frame.with_columns(_defused(pl.col(name)).alias(name) for name in cs.expand_selector(frame, cs.string()))
-    return safe.rename(dict(zip(frame.columns, names, strict=True))).fill_nan(None).write_csv()
+    names = _defused(pl.Series(frame.columns, dtype=pl.String))
+    return pl.DataFrame([_defused(column).alias(name) for name, column in zip(names, frame, strict=True)]).write_csv()
 
 
 def as_json(frame: pl.DataFrame) -> str:
@@ -21,5 +19,11 @@ def as_json(frame: pl.DataFrame) -> str:
     return f"[\n{rows}\n]\n" if rows else "[]\n"
 
 
-def _defused(text: pl.Expr) -> pl.Expr:
-    return pl.when(text.str.contains(FORMULA) & ~text.str.contains(NUMBER)).then("'" + text).otherwise(text)
+def _defused(column: pl.Series) -> pl.Series:
+    column = column.alias("cells")  # Polars would take a name such as * for a pattern
+    if column.dtype.is_float():
+        return column.fill_nan(None)
+    if column.dtype not in (pl.String, pl.Categorical, pl.Enum):
+        return column
+    text = column.cast(pl.String)
+    return ("'" + text).zip_with(text.str.contains(FORMULA) & ~text.str.contains(NUMBER), text)

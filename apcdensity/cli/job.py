@@ -13,9 +13,9 @@ from apcdensity.cli.group_options import GroupOptions
 from apcdensity.cli.model_options import ModelName, ModelOptions
 from apcdensity.cli.output import tell
 from apcdensity.cli.read_options import ReadOptions
-from apcdensity.cli.text import percent
 from apcdensity.cli.work_options import WorkOptions
 from apcdensity.errors import require_whole
+from apcdensity.report.numbers import percent
 
 if TYPE_CHECKING:
     import polars as pl
@@ -69,7 +69,9 @@ class Job:
     def _portfolio(
         self, model: "apcd.Model", future: dict[str, Any], jobs: int, correlation: float | None
     ) -> "apcd.Portfolio":
-        keywords = self.drawing.keywords() | future | ({} if correlation is None else {"correlation": correlation})
+        keywords = self.drawing.keywords() | future
+        if correlation is not None:
+            keywords["correlation"] = correlation
         tables = self.grouping.read(self.source)
         portfolio = apcd.fit_portfolio(tables, model, group=self.grouping.columns, jobs=jobs, **keywords)
         tell(portfolio.summary())

@@ -13,6 +13,7 @@ from apcdensity.cli import check_commands, data_commands, document_options, fit_
 from apcdensity.cli.flags import expanded
 from apcdensity.cli.output import tell
 from apcdensity.errors import InputError
+from apcdensity.workers import WorkerError
 
 FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -70,15 +71,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _stop(str(error))
     except MemoryError:
         _stop("The memory ran out. Ask for a coarser --grain, a shorter --horizon, or fewer --draws or --jobs.")
+    except WorkerError as error:
+        _stop(str(error), FAULT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except Exception as error:
         if os.environ.get("APCDENSITY_TRACEBACK"):
             raise
-        tell(f"Error: an unexpected {type(error).__name__}: {error}\nSet APCDENSITY_TRACEBACK=1 to see where it arose.")
-        sys.exit(FAULT)
+        _stop(f"An unexpected {type(error).__name__}: {error}\nSet APCDENSITY_TRACEBACK=1 to see where.", FAULT)
 
 
-def _stop(message: str) -> NoReturn:
+def _stop(message: str, status: int = BAD_INPUT) -> NoReturn:
     tell(f"Error: {message}")
-    sys.exit(BAD_INPUT)
+    sys.exit(status)

@@ -4,7 +4,7 @@ from dataclasses import MISSING, dataclass, fields, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import apcdensity as apcd
-from apcdensity.cli.flags import flag_name, numbers, panel
+from apcdensity.cli.flags import flag_name, number_or_numbers, panel
 from apcdensity.errors import InputError, require_choice
 
 if TYPE_CHECKING:
@@ -49,7 +49,8 @@ class ModelOptions:
     smoother: Annotated[Text, _continuous("NAME", "penalised (the default) or kernel, the published one.")] = None
     bandwidth: Annotated[Text, _continuous("COHORT,AGE", "The kernel's half-widths, in periods.")] = None
     trim: Annotated[Whole, _continuous("N", "Kernel: leave out the N youngest cohorts and oldest ages.")] = None
-    pilot: Annotated[Text, _continuous("NAME", "Kernel: smooth the surface (the default) or each marginal.")] = None
+    pilot: Annotated[Text, _continuous("NAME", "Kernel: what is smoothed: surface, marginal or adjusted.")] = None
+    holdout: Annotated[Whole, _continuous("N", "Kernel: the last periods held out to choose kappa (1).")] = None
     kappa: Annotated[Whole, _continuous("N", "The calendar effect is constant on the last N periods.")] = None
     kappa_range: Annotated[Text, _continuous("FROM,TO", "The smallest and largest kappa to consider.")] = None
     normalisation: Annotated[Text, _continuous("i0|i1|i2", "Fix the calendar trend so, in place of kappa.")] = None
@@ -96,8 +97,7 @@ class ModelOptions:
                 raise InputError("Give only one of --anchor and --anchor-total.")
             given["anchor"] = "total"
         for name in given.keys() & {"bandwidth", "kappa_range", "speed_bandwidth"}:
-            values = numbers(name, given[name])
-            given[name] = values if len(values) > 1 else values[0]
+            given[name] = number_or_numbers(name, given[name])
         return given
 
 

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from apcdensity.cli.flags import panel
-from apcdensity.cli.text import as_text, printable
+from apcdensity.cli.text import as_text
 from apcdensity.errors import InputError, require_choice
 from apcdensity.files import whole_file
+from apcdensity.report.numbers import printable
 
 if TYPE_CHECKING:
     import polars as pl

@@ -1,42 +1,20 @@
-"""Frames as text for people: every row and column, aligned, with numbers rounded to what can be read."""
+"""Frames as text for people: every row and column, aligned."""
 
-import math
-import re
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from apcdensity.report.numbers import SHARES, frame_cells, printable
 
 if TYPE_CHECKING:
     import polars as pl
 
-SIGNIFICANT_DIGITS = 4
-MOST_DECIMALS = 8
-# These are the user's labels: 2014 is not 2,014.
-LABELS = {"cohort", "age", "period", "at", "cut", "period_lower", "period_upper", "probability", "kappa", "bandwidth"}
-LABELS |= {"cohort_bandwidth", "age_bandwidth", "level"}
-# These are on one scale, so they share their decimals.
-SIZES = re.compile(
-    r"estimate|mean|se|se_\w+|\w+_se|lower|upper|q[\d.e-]+|observed|imputed|future|value|fitted|outcome|\w*at_risk"
-)
-SHARES = {"share", "coverage", "error", "bias", "weight"}
-CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-
 
 def as_text(frame: "pl.DataFrame", sizes: Sequence[str] = (), shares: Sequence[str] = ()) -> str:
-    """`sizes` and `shares` name further columns of those kinds."""
     from rich.cells import cell_len
 
-    sizes = [
-        each.name for each in frame if (each.name in sizes or SIZES.fullmatch(each.name)) and each.dtype.is_float()
-    ]
-    # A CRPS is on the scale of its outcome, but a share where it stands beside the error.
-    shares = [*shares, *SHARES, *["crps"] * ("error" in frame.columns)]
-    shared = decimals_for(value for name in sizes for value in frame[name])
     columns = []
-    for column in frame:
-        cells = [
-            printable(column.name),
-            *_cells(column, shared if column.name in sizes else None, column.name in shares),
-        ]
+    for column, values in zip(frame, frame_cells(frame, sizes, shares), strict=True):
+        cells = [printable(column.name), *values]
         lengths = [len(cell) if cell.isascii() else cell_len(cell) for cell in cells]
         width, is_number = max(lengths), column.dtype.is_numeric()
         gaps = (" " * (width - length) for length in lengths)
@@ -53,48 +31,3 @@ def side_by_side(frame: "pl.DataFrame") -> str:
     rows = frame.select(labels).unique(maintain_order=True)
     wide = rows.join(frame.pivot("model", index=labels), labels, "left", nulls_equal=True, maintain_order="left")
     return as_text(wide, shares=models) if value in SHARES else as_text(wide, sizes=models)
-
-
-def decimals_for(values: Iterable[float | None]) -> int:
-    """Enough decimals for the largest value's significant digits, and for two of a typical one. Whole numbers: none."""
-    sizes = sorted(abs(value) for value in values if value and math.isfinite(value))
-    if all(size == round(size) for size in sizes):
-        return 0
-    largest, typical = (math.floor(math.log10(size)) + 1 for size in (sizes[-1], sizes[len(sizes) // 2]))
-    for_largest = SIGNIFICANT_DIGITS - largest
-    return max(0, for_largest, min(2 - typical, for_largest + 2))
-
-
-def number(value: float | None, decimals: int | None = None) -> str:
-    """A number with separators.
-
-    Examples
-    --------
-    >>> number(18680855.6), number(0.0123456), number(-0.001, decimals=1)
-    ('18,680,856', '0.01235', '0.0')
-    """
-    if value is None or math.isnan(value):
-        return ""
-    decimals = decimals_for([value]) if decimals is None else decimals
-    return f"{value:.3e}" if value and (decimals > MOST_DECIMALS or abs(value) >= 1e16) else f"{value:z,.{decimals}f}"
-
-
-def percent(probability: float) -> str:
-    return f"{100 * probability:.10g}%"
-
-
-def printable(text: str) -> str:
-    """Line ends and terminal escapes in a user's text are shown, not obeyed."""
-    return CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
-
-
-def _cells(column: "pl.Series", decimals: int | None, is_share: bool) -> list[str]:
-    values: list[Any] = column.to_list()
-    if not column.dtype.is_float():
-        return ["" if value is None else printable(str(value)) for value in values]
-    if column.name in LABELS:
-        return ["" if value is None else f"{value:.10g}" for value in values]
-    if is_share:
-        return ["" if value is None or math.isnan(value) else f"{value:z,.1%}" for value in values]
-    decimals = decimals_for(values) if decimals is None else decimals
-    return [number(value, decimals) for value in values]

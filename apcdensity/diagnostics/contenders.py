@@ -10,6 +10,7 @@ from apcdensity.models.auto import Auto
 from apcdensity.models.calendar import Calendar
 from apcdensity.models.chain_ladder import ChainLadder
 from apcdensity.models.fit import Fit
+from apcdensity.models.glm.model import Glm
 from apcdensity.models.model import Model, require_model
 from apcdensity.models.naive import Naive
 from apcdensity.models.product import Product
@@ -21,7 +22,7 @@ BASELINES = (ChainLadder(), Naive())
 
 
 def usual_models(table: Table) -> list[Model]:
-    return [Auto(), Product(), Calendar()]
+    return [Auto(), Product(), Calendar(), Glm(family="poisson" if table.kind == "counts" else "odp")]
 
 
 def named(models: Models, beside: Sequence[Model] = ()) -> dict[str, Model]:

@@ -75,7 +75,7 @@ def _on_own_grid(fit: Fit, cells: Mask) -> Mask:
     return np.pad(block, [(0, own - size) for own, size in zip(fit.table.shape, block.shape, strict=True)])
 
 
-def _log_line(effect: Array, weights: Array) -> tuple[float, float]:
+def _log_line(effect: Array, weights: Any) -> tuple[float, float]:
     """The weighted mean and slope of the logarithm, over the points where it exists."""
     points = np.flatnonzero((effect[: len(weights)] > 0) & (weights[: len(effect)] > 0))
     if not len(points):

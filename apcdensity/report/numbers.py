@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -12,17 +12,22 @@ SIGNIFICANT_DIGITS = 4
 MOST_DECIMALS = 8
 # These are the user's labels: 2014 is not 2,014.
 LABELS = {"cohort", "age", "period", "at", "cut", "period_lower", "period_upper", "probability", "kappa", "bandwidth"}
+LABELS |= {"cohort_bandwidth", "age_bandwidth", "level"}
 # These are on one scale, so they share their decimals.
-SIZES = re.compile(r"estimate|mean|se|se_\w+|\w+_se|lower|upper|q[\d.e-]+|observed|imputed|future|value|fitted")
+SIZES = re.compile(
+    r"estimate|mean|se|se_\w+|\w+_se|lower|upper|q[\d.e-]+|observed|imputed|future|value|fitted|outcome|\w+_at_risk"
+)
 SHARES = {"share", "coverage", "error", "bias", "weight", "crps", "difference"}
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
-def frame_cells(frame: "pl.DataFrame") -> list[list[str]]:
-    """Each column's values as text."""
-    sizes = [name for name in frame.columns if SIZES.fullmatch(name) and frame[name].dtype.is_float()]
-    shared = decimals_for(value for name in sizes for value in frame[name])
-    return [_cells(column, shared if column.name in sizes else None) for column in frame]
+def frame_cells(frame: "pl.DataFrame", sizes: Sequence[str] = (), shares: Sequence[str] = ()) -> list[list[str]]:
+    """Each column's values as text. `sizes` and `shares` name further columns of those kinds."""
+    sizes = [*sizes, *filter(SIZES.fullmatch, frame.columns)]
+    shared = decimals_for(value for each in frame if each.name in sizes and each.dtype.is_float() for value in each)
+    # Beside its outcome, a CRPS is on that outcome's scale.
+    shares = [*shares, *(SHARES - {"crps"} if "outcome" in frame.columns else SHARES)]
+    return [_cells(each, shared if each.name in sizes else None, each.name in shares) for each in frame]
 
 
 def decimals_for(values: Iterable[float | None]) -> int:
@@ -58,13 +63,13 @@ def printable(text: str) -> str:
     return CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def _cells(column: "pl.Series", decimals: int | None) -> list[str]:
+def _cells(column: "pl.Series", decimals: int | None, is_share: bool) -> list[str]:
     values: list[Any] = column.to_list()
     if not column.dtype.is_float():
         return ["" if value is None else printable(str(value)) for value in values]
     if column.name in LABELS:
         return ["" if value is None else f"{value:.10g}" for value in values]
-    if column.name in SHARES:
+    if is_share:
         return ["" if value is None or math.isnan(value) else f"{value:z,.1%}" for value in values]
     decimals = decimals_for(values) if decimals is None else decimals
     return [number(value, decimals) for value in values]
