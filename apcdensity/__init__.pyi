@@ -28,6 +28,8 @@ from .models.operational_time import OperationalTime as OperationalTime
 from .models.penalised import Penalised as Penalised
 from .models.product import Product as Product
 from .models.seasonal import Seasonal as Seasonal
+from .models.unstructured import LocalPolynomial as LocalPolynomial
+from .models.unstructured import local_polynomial as local_polynomial
 from .reading import read as read
 from .reading import read_groups as read_groups
 from .reading import samples as samples

@@ -1,19 +1,16 @@
 """The papers' smoother: a local linear pilot, projected on the model by backfitting."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from numbers import Real
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
-import polars as pl
 
 from apcdensity.errors import InputError, require_choice, require_whole
 from apcdensity.models.chain_ladder import unsized_cohorts
-from apcdensity.models.components import Factors
-from apcdensity.models.fit import Fit, Interval, Replicates, Sampling
-from apcdensity.models.kernel_projection import Projection
-from apcdensity.models.kernel_tuning import choose_bandwidth, choose_kappa
+from apcdensity.models.kernel_fit import KernelFit
+from apcdensity.models.kernel_projection import PilotKind, Projection
+from apcdensity.models.kernel_tuning import choose_bandwidth, choose_kappa, choose_season_bandwidth
 from apcdensity.models.requirements import require_connected
 from apcdensity.models.structure import Structure
 from apcdensity.numerics.bandwidth import Bandwidth
@@ -22,6 +19,9 @@ from apcdensity.table import Table
 
 if TYPE_CHECKING:
     from apcdensity.models.model import Model
+
+# A fit says so if its bandwidths leave less than this share of a smooth season.
+LEAST_SHARE_OF_SEASON = 0.5
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,13 @@ class Kernel:
         The kernel's half-widths along cohorts and ages, in periods, or one for both. At 1 or less an axis is not
         smoothed. Left out, they are cross-validated and rescaled as in the papers.
     trim
-        Leave out this many of the youngest cohorts and oldest ages: the corners where data are few.
+        Leave out this many of the youngest cohorts and oldest ages: the corners where data are few (the papers' delta).
     pilot
-        "marginal" smooths the three margins one by one, the seasonal paper's alternative to smoothing the table.
+        What is smoothed. "surface" is the table. "marginal" is its three margins one by one, the seasonal paper's
+        alternative. "adjusted" is the table with a first stage's season taken out. Left out, it is "adjusted" for a
+        `Seasonal` that is given no bandwidth at all, and otherwise "surface".
+    holdout
+        How many of the last periods the cross-validation of kappa forecasts (the calendar paper's lambda).
 
     Examples
     --------
@@ -46,12 +50,15 @@ class Kernel:
 
     bandwidth: Any = None
     trim: int = 0
-    pilot: Literal["surface", "marginal"] = "surface"
+    pilot: PilotKind | None = None
+    holdout: int = 1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bandwidth", as_bandwidth(self.bandwidth, "bandwidth"))
         require_whole("trim", self.trim, least=0)
-        require_choice("pilot", self.pilot, ("surface", "marginal"))
+        require_whole("holdout", self.holdout or 0)
+        if self.pilot is not None:
+            require_choice("pilot", self.pilot, get_args(PilotKind))
 
     def __repr__(self) -> str:
         changed = {name: value for name, value in vars(self).items() if value != getattr(Kernel, name)}
@@ -61,98 +68,107 @@ class Kernel:
         if not self.trim:
             return table
         rows, columns = np.indices(table.shape, sparse=True)
-        kept = table.keep((rows < table.shape[0] - self.trim) & (columns < table.shape[1] - self.trim))
-        return kept.with_notes(f"The last {self.trim} cohort(s) and age(s) are trimmed: neither fitted nor forecast.")
+        inside = (rows < table.shape[0] - self.trim) & (columns < table.shape[1] - self.trim)
+        if min(table.shape) - self.trim < 2 or not table.filled[inside].any():
+            raise InputError(
+                f"trim is {self.trim}, which leaves too little of {table.shape[0]} cohorts and {table.shape[1]} ages. "
+                "Trim fewer."
+            )
+        note = f"The last {self.trim} cohort(s) and age(s) are trimmed: neither fitted nor forecast."
+        return table.keep(inside).with_notes(note)
 
-    def estimate(self, model: "Model", table: Table, structure: Structure) -> "KernelFit":
+    def estimate(self, model: "Model", table: Table, structure: Structure) -> KernelFit:
         if structure.kappas is not None and structure.cycle is not None:
             raise InputError("The kernel estimator fits a calendar trend or a season. Use Penalised() to fit both.")
         table = self.trimmed(table)
         require_connected(table, model.name)
-        projection = Projection(table, structure, self.pilot)
+        projection = self._projection(table, structure)
         bandwidths = Choice.given(self.bandwidth) if self.bandwidth else choose_bandwidth(projection)
-        kappas = choose_kappa(projection, bandwidths.best)
+        kappas = choose_kappa(projection, bandwidths.best, self.holdout)
         factors, steps, converged = projection.solve_one(bandwidths.best, kappas.best)
-        fit = KernelFit(
+        choices = {
+            "bandwidth": "{:.3g} cohorts by {:.3g} ages, ".format(*bandwidths.best)
+            + ("as given" if self.bandwidth else "by cross-validation, rescaled"),
+            **_on_pilot(projection, structure),
+            **self._on_kappa(projection, kappas),
+            "backfitting": f"{steps} steps",
+        }
+        return KernelFit(
             model=model,
             table=table,
             surface=factors.surface(),
             effects=factors.components(),
             parameters=projection.freedom(bandwidths.best, kappas.best),
             converged=converged,
-            remarks=unsized_cohorts(table, factors.age),
+            choices=choices,
+            remarks=(*unsized_cohorts(table, factors.age), *_on_lost_season(projection, bandwidths.best)),
             projection=projection,
             bandwidths=bandwidths,
             kappas=kappas,
             factors=factors,
         )
-        return replace(fit, choices={**_choices(fit), "backfitting": f"{steps} steps"})
 
+    def _projection(self, table: Table, structure: Structure) -> Projection:
+        if structure.cycle is None:
+            if self.pilot == "adjusted":
+                raise InputError('pilot is "adjusted", but the model has no season to take out. Leave out pilot.')
+            return Projection(table, structure, self.pilot or "surface")
+        is_open = structure.season_bandwidth is None
+        pilot = self.pilot or ("adjusted" if is_open and not self.bandwidth else "surface")
+        # One bandwidth that suits cohorts and ages would smooth the season away.
+        if is_open and (pilot == "adjusted" or not self.bandwidth):
+            structure = replace(structure, season_bandwidth=choose_season_bandwidth(table, structure.cycle))
+        return Projection(table, structure, pilot)
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class KernelFit(Fit):
-    projection: Projection
-    bandwidths: Choice[Bandwidth]
-    kappas: Choice[int]
-    factors: Factors
-
-    default_interval: ClassVar[Interval] = "bias-corrected"
-
-    @property
-    def bandwidth(self) -> Bandwidth:
-        return self.bandwidths.best
-
-    @property
-    def kappa(self) -> int:
-        """The number of periods on which the calendar effect is constant: all of them if there is none."""
-        return self.kappas.best
-
-    @property
-    def kappa_curve(self) -> pl.DataFrame:
-        """Kappa and its cross-validation score. The lowest is chosen."""
-        return pl.DataFrame({"kappa": self.kappas.candidates, "score": self.kappas.scores}).sort("kappa")
-
-    @cached_property
-    def pilot(self) -> Any:
-        """The smoothed table that was projected on the model, of shape (cohorts, ages); NaN where unobserved."""
-        return np.where(self.table.observed, self.projection.smoothed(self.table.filled, self.bandwidth), np.nan)
-
-    def replicate(self, sampling: Sampling) -> Replicates:
-        tables = np.zeros((sampling.size, *self.table.shape))
-        tables[:, self.table.observed] = self.simulate(sampling)
-        rng, size = sampling.rng, sampling.size
-        tunings = list(zip(self.bandwidths.redraw(rng, size), self.kappas.redraw(rng, size), strict=True))
-        cells = np.empty((size, sampling.region.size))
-        effects = {name: np.empty((size, len(effect))) for name, effect in self.effects.items()}
-        for tuning in sorted(set(tunings)):
-            draws = [draw for draw in range(size) if tunings[draw] == tuning]
-            factors = self.projection.solve_many(tables[draws], *tuning, self.factors)
-            cells[draws] = factors.at(sampling.region)
-            for name, component in factors.components().items():
-                effects[name][draws] = component
-        return Replicates({"estimation": cells}, effects)
+    def _on_kappa(self, projection: Projection, kappas: Choice[int]) -> dict[str, str]:
+        structure, tried = projection.structure, kappas.candidates
+        if structure.normalisation:
+            return {"calendar trend": f"fixed by the normalisation {structure.normalisation}"}
+        if structure.kappas is None:
+            return {}
+        value = f"{kappas.best}" + (
+            " (all periods: no calendar effect)" * (kappas.best == projection.table.period_count)
+        )
+        if len(tried) > 1:
+            held_out = "period" if self.holdout == 1 else f"{self.holdout} periods"
+            return {
+                "kappa": f"{value}, which forecast the held-out last {held_out} best among {min(tried)}-{max(tried)}"
+            }
+        is_given = structure.kappas[0] is not None and structure.kappas[0] == structure.kappas[1]
+        return {"kappa": f"{value}, {'as given' if is_given else 'since the table lets no other be cross-validated'}"}
 
 
 def as_bandwidth(value: Any, name: str) -> Bandwidth | None:
     """One number or two, as a pair of half-widths."""
     if value is None:
         return None
-    pair = tuple(value) if isinstance(value, tuple | list | np.ndarray) else (value, value)
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    pair = tuple(value) if isinstance(value, tuple | list) else (value, value)
     if len(pair) != 2 or not all(isinstance(width, Real) and 0 <= float(width) < np.inf for width in pair):
         raise InputError(f"{name} is {value!r}; give two numbers of periods (cohort, age), neither negative.")
     return float(pair[0]), float(pair[1])
 
 
-def _choices(fit: KernelFit) -> dict[str, str]:
-    how = "by cross-validation, rescaled" if len(fit.bandwidths.candidates) > 1 else "as given"
-    choices = {"bandwidth": "{:.3g} cohorts by {:.3g} ages, ".format(*fit.bandwidth) + how}
-    structure, kappas = fit.projection.structure, fit.kappas.candidates
-    if structure.normalisation:
-        choices["calendar trend"] = f"fixed by the normalisation {structure.normalisation}"
-    elif len(kappas) > 1:
-        choices["kappa"] = (
-            f"{fit.kappa}, which forecast the held-out last period best among {min(kappas)}-{max(kappas)}"
-        )
-    elif structure.kappas is not None:
-        choices["kappa"] = str(fit.kappa)
+def _on_pilot(projection: Projection, asked: Structure) -> dict[str, str]:
+    choices, width = {}, projection.structure.season_bandwidth
+    if width is not None:
+        how = "by cross-validation" if asked.season_bandwidth is None else "as given"
+        choices["season bandwidth"] = f"{width:.3g}, {how}, in a first stage"
+    if projection.pilot == "marginal":
+        choices["pilot"] = "each margin is smoothed apart"
+    elif projection.pilot == "adjusted":
+        choices["pilot"] = "cohorts and ages are smoothed with the season taken out"
     return choices
+
+
+def _on_lost_season(projection: Projection, bandwidth: Bandwidth) -> tuple[str, ...]:
+    cycle, weights = projection.structure.cycle, projection.kernels(bandwidth)[2]
+    if cycle is None:
+        return ()
+    kept = weights @ np.cos(2 * np.pi * (np.arange(len(weights)) - len(weights) // 2) / cycle)
+    if kept >= LEAST_SHARE_OF_SEASON:
+        return ()
+    return (
+        f"The smoothing is wide for a cycle of {cycle}: it keeps {max(kept, 0):.0%} of even the smoothest season. "
+        "A season_bandwidth of 1 (--season-bandwidth 1) leaves the season unsmoothed.",
+    )

@@ -1,37 +1,47 @@
 """From tables to factors with the tuning given: smooth, take the margins, solve the backfitting equations."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
 from apcdensity.models.components import Factors
-from apcdensity.models.requirements import TAKES_ANY_CELL
 from apcdensity.models.seasons import season_of_periods
 from apcdensity.models.structure import Structure
 from apcdensity.numerics import lexis
 from apcdensity.numerics.backfitting import Backfit, backfit_levels, backfit_product
-from apcdensity.numerics.bandwidth import Bandwidth
-from apcdensity.numerics.lexis import PERIOD, Triple
+from apcdensity.numerics.bandwidth import Bandwidth, diagonal_weights
+from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple, ratio
 from apcdensity.numerics.pilot import Pilot, smooth_cycle, smooth_line
+from apcdensity.numerics.window import kernel_weights
 from apcdensity.table import Table
 
-# Newton's method holds a square matrix with a row for each cohort, age and period.
-MOST_POINTS = 6000
+PilotKind = Literal["surface", "marginal", "adjusted"]
+
 CELLS_OF_KEPT_PILOTS = 5_000_000
+# Sweeps crawl on a thin band of periods. After so many, Newton's method is quicker.
+SWEEPS_BEFORE_NEWTON = 500
 # Far below the noise of a draw.
 DRAW_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
 class Projection:
+    """The estimator for one table's support. Its methods take any cells on that support."""
+
     table: Table
     structure: Structure
-    pilot: str = "surface"
+    pilot: PilotKind = "surface"
     _pilots: dict[Bandwidth, Pilot] = field(default_factory=dict, init=False)
 
-    def smoothed(self, cells: Array, bandwidth: Bandwidth) -> Array:
+    def smoothed(self, cells: Array, bandwidth: Bandwidth, exposure: Array | None = None) -> Array:
+        """The clipped and rescaled pilot. Unsmoothed cells stay as they are, negative ones too."""
+        if max(bandwidth) <= 1:
+            return cells
+        if exposure is not None:
+            return Pilot(exposure, bandwidth).smooth(cells)
         if bandwidth not in self._pilots:
             if len(self._pilots) * self.table.values.size > CELLS_OF_KEPT_PILOTS:
                 self._pilots.clear()
@@ -39,98 +49,146 @@ class Projection:
         return self._pilots[bandwidth].smooth(cells)
 
     def margins(self, cells: Array, bandwidth: Bandwidth) -> Triple:
-        """The smoothed margins of one table."""
-        if self.pilot == "surface":
-            return lexis.margins(self.smoothed(cells, bandwidth))
-        raw, exposures = lexis.margins(cells), lexis.margins(self.table.weights)
-        widths = (*bandwidth, max(bandwidth))
-        cohort, age, period = (smooth_line(m, (e > 0) * 1.0, w) for m, e, w in zip(raw, exposures, widths, strict=True))
-        if self.structure.cycle is not None:
-            seasons = season_of_periods(self.table, self.structure.cycle)
-            by_season = smooth_cycle(
-                np.bincount(seasons, raw[PERIOD]), np.bincount(seasons, exposures[PERIOD]), widths[PERIOD]
-            )
-            period = (by_season / np.bincount(seasons))[seasons]
-        return cohort, age, period
+        """The papers' estimates of f_w1, f_w2 and f_w3 for one table."""
+        if self.pilot == "marginal" and max(bandwidth) > 1:
+            return self._smoothed_one_by_one(lexis.margins(cells), bandwidth)
+        return lexis.margins(self.smoothed(cells, bandwidth))
+
+    def project(self, margins: Triple, kappa: int, start: Triple | None = None) -> Backfit:
+        levels = self.levels(kappa)
+        if levels.any():
+            return backfit_levels(margins, self.table.weights, levels, start)
+        return _two_factors(margins, self.table.weights)
 
     def solve_one(self, bandwidth: Bandwidth, kappa: int) -> tuple[Factors, int, bool]:
         """The table's own factors, the number of steps, and whether they converged."""
         backfit = self._backfit(self.table.filled, bandwidth, kappa, None)
         if backfit.converged and not backfit.identified:
+            remedy = "a larger kappa or bandwidth" if self.structure.kappas else "a larger bandwidth"
             raise InputError(
-                "The mask of observed cells, or the cells that are zero, leave the calendar effect unidentified. "
-                "Use a larger kappa or bandwidth, or the default smoother."
+                "The mask of observed cells, or the cells that are zero, leave the components unidentified. "
+                f"Use {remedy}, or the default smoother."
             )
         factors = self._factors(backfit.factors)
-        if not np.isfinite(factors.cohort).all():
+        if self.structure.normalisation and not np.isfinite(factors.cohort).all():
             raise InputError(
                 f"The normalisation {self.structure.normalisation} takes logarithms, but a period sums to zero. "
-                f"Use a larger bandwidth or the default smoother. {TAKES_ANY_CELL}"
+                "Use a larger bandwidth or the default smoother."
             )
         return factors, backfit.steps, bool(backfit.converged)
 
     def solve_many(self, tables: Array, bandwidth: Bandwidth, kappa: int, near: Factors) -> Factors:
         """Factors for tables of shape (draws, cohorts, ages). A draw that does not converge is NaN."""
-        if self.pilot == "surface" and not self._levels(kappa).any():
-            smoothed = self.smoothed(tables, bandwidth)
-            sums = smoothed @ np.ones(tables.shape[2]), np.ones(tables.shape[1]) @ smoothed
-            start = np.where(near.age > 0, near.age, near.age.mean())
-            backfit = backfit_product(*sums, self.table.weights, start, tolerance=DRAW_TOLERANCE, most_sweeps=2000)
-            (cohort, age, period), converged = backfit.factors, backfit.converged
-        else:
-            guess = near.cohort, near.age, np.ones(sum(self.table.shape) - 1) if near.period is None else near.period
-            backfits = [self._backfit(cells, bandwidth, kappa, guess) for cells in tables]
-            cohort, age, period = (np.array(each) for each in zip(*(one.factors for one in backfits), strict=True))
-            converged = np.array([one.converged for one in backfits])
+        cohort, age, period = (np.ones((len(tables), length)) for length in lexis.lengths(tables.shape))
+        converged = np.zeros(len(tables), dtype=bool)
+        if self.pilot != "marginal" and not self.levels(kappa).any():
+            batch = self._sweep_together(self.smoothed(tables, bandwidth), near.age)
+            (cohort, age, period), converged = batch.factors, batch.converged
+        guess = near.cohort, near.age, self._by_period(near)
+        for draw in np.flatnonzero(~converged):
+            one = self._backfit(tables[draw], bandwidth, kappa, guess)
+            cohort[draw], age[draw], period[draw] = one.factors
+            converged[draw] = one.converged and one.identified
         return self._factors((np.where(converged[:, None], cohort, np.nan), age, period))
-
-    def project(self, margins: Triple, kappa: int, start: Triple | None = None) -> Backfit:
-        levels = self._levels(kappa)
-        if not levels.any():
-            return backfit_product(*margins[:2], self.table.weights)
-        if sum(self.table.shape) + levels.max() > MOST_POINTS:
-            raise InputError(
-                f"The kernel estimator takes at most {MOST_POINTS:,} cohorts, ages and periods together. "
-                "Use the default smoother, a coarser grain or a maximum delay."
-            )
-        return backfit_levels(margins, self.table.weights, levels, start)
 
     def season_exposure(self, cells: Array) -> Array | None:
         """The exposure times the season, from the first of two stages; None where there is only one stage."""
-        season = self._first_stage(cells)
-        return None if season is None else self.table.weights * lexis.along_diagonals(season, cells.shape[1])
+        first = self._first_stage(cells, None)
+        return None if first is None else self.exposure_with(first.factors[PERIOD])
 
-    def freedom(self, bandwidth: Bandwidth, kappa: int) -> float:
-        """Approximately the trace of the smoother: a point of an axis counts K(0) / bandwidth."""
-        season_width = self.structure.season_bandwidth
-        widths = np.array([*bandwidth, np.hypot(*bandwidth) if season_width is None else season_width])
-        points = np.array([*self.table.shape, self._levels(kappa).max() + 1])
-        shares = np.where(widths > 1, np.minimum(0.75 / np.maximum(widths, 1), 1), 1)
-        return float(np.minimum(points, points * shares + (widths > 1)).sum() - 2)
+    def exposure_with(self, by_period: Array) -> Array:
+        return self.table.weights * lexis.along_diagonals(by_period, self.table.shape[1])
 
-    def _backfit(self, cells: Array, bandwidth: Bandwidth, kappa: int, start: Triple | None) -> Backfit:
-        margins, season = self.margins(cells, bandwidth), self._first_stage(cells)
-        if season is None:
-            return self.project(margins, kappa, start)
-        second = backfit_product(*margins[:2], self.table.weights * lexis.along_diagonals(season, cells.shape[1]))
-        return replace(second, factors=(*second.factors[:2], season))
-
-    def _first_stage(self, cells: Array) -> Array | None:
-        width = self.structure.season_bandwidth
-        if width is None:
-            return None
-        return self.project(self.margins(cells, (width, width)), self.table.period_count).factors[PERIOD]
-
-    def _levels(self, kappa: int) -> Index:
+    def levels(self, kappa: int) -> Index:
         """Which periods share a factor: a season's, or the last kappa and all the future."""
         table = self.table
         if self.structure.cycle is not None:
             return season_of_periods(table, self.structure.cycle)
         return np.clip(np.arange(sum(table.shape) - 1) - table.first_period, 0, table.period_count - kappa)
 
+    def kernels(self, bandwidth: Bandwidth) -> Triple:
+        """The weights with which each of the three margins is smoothed, away from the boundary."""
+        width = self.structure.season_bandwidth
+        of_periods = bandwidth if width is None else (width, width)
+        by_period = kernel_weights(max(of_periods)) if self.pilot == "marginal" else diagonal_weights(of_periods)
+        return kernel_weights(bandwidth[COHORT]), kernel_weights(bandwidth[AGE]), by_period
+
+    def freedom(self, bandwidth: Bandwidth, kappa: int) -> float:
+        """Approximately the trace of the smoother: each point counts its own weight, and the two ends add one."""
+        observed = self.table.observed
+        points = np.array([observed.any(axis=1).sum(), observed.any(axis=0).sum(), self.levels(kappa).max() + 1])
+        own = np.array([weights.max() for weights in self.kernels(bandwidth)])
+        return float(np.minimum(points, points * own + 1).sum() - 2)
+
+    def _backfit(self, cells: Array, bandwidth: Bandwidth, kappa: int, start: Triple | None) -> Backfit:
+        first = self._first_stage(cells, start)
+        if first is None:
+            return self.project(self.margins(cells, bandwidth), kappa, start)
+        season = first.factors[PERIOD]
+        exposure = self.exposure_with(season)
+        adjusted = self.pilot == "adjusted"
+        margins = (
+            lexis.margins(self.smoothed(cells, bandwidth, exposure)) if adjusted else self.margins(cells, bandwidth)
+        )
+        second = _two_factors(_reachable(margins, exposure), exposure)
+        return Backfit(
+            (second.factors[COHORT], second.factors[AGE], season),
+            first.steps + second.steps,
+            first.converged & second.converged,
+            first.identified and second.identified,
+        )
+
+    def _first_stage(self, cells: Array, start: Triple | None) -> Backfit | None:
+        width = self.structure.season_bandwidth
+        if width is None:
+            return None
+        return self.project(self.margins(cells, (width, width)), self.table.period_count, start)
+
+    def _smoothed_one_by_one(self, raw: Triple, bandwidth: Bandwidth) -> Triple:
+        """Each margin is smoothed relative to what would be expected of it, so that the support leaves no trace.
+
+        The sums by season jump where the last cycle is cut short. Smoothed as they are, the jump becomes a season.
+        """
+        weights = self.table.weights
+        cohort = smooth_line(raw[COHORT], weights.sum(axis=1), bandwidth[COHORT])
+        age = smooth_line(raw[AGE], weights.sum(axis=0), bandwidth[AGE])
+        plain = backfit_product(cohort, age, weights, most_sweeps=SWEEPS_BEFORE_NEWTON)
+        expected = lexis.period_sums(weights * lexis.product(plain.factors))
+        if self.structure.cycle is None:
+            return cohort, age, smooth_line(raw[PERIOD], expected, max(bandwidth))
+        seasons = self.levels(0)
+        by_season = smooth_cycle(np.bincount(seasons, raw[PERIOD]), np.bincount(seasons, expected), max(bandwidth))
+        return cohort, age, (by_season / np.bincount(seasons))[seasons]
+
+    def _sweep_together(self, smoothed: Array, age: Array) -> Backfit:
+        sums = smoothed @ np.ones(smoothed.shape[2]), np.ones(smoothed.shape[1]) @ smoothed
+        start = np.where(age > 0, age, age.mean())
+        weights = self.table.weights
+        return backfit_product(*sums, weights, start, tolerance=DRAW_TOLERANCE, most_sweeps=SWEEPS_BEFORE_NEWTON)
+
+    def _by_period(self, factors: Factors) -> Array:
+        if factors.season is not None:
+            return factors.season[self.levels(0)]
+        return np.ones(sum(self.table.shape) - 1) if factors.period is None else factors.period
+
     def _factors(self, solved: Triple) -> Factors:
         cohort, age, period = solved
         if self.structure.cycle is not None:
-            firsts = np.unique(self._levels(0), return_index=True)[1]
+            firsts = np.unique(self.levels(0), return_index=True)[1]
             return Factors(self.table, cohort, age, season=period[..., firsts])
         return self.structure.normalised(Factors(self.table, cohort, age, self.structure.kappas and period))
+
+
+def _two_factors(margins: Triple, exposure: Array) -> Backfit:
+    swept = backfit_product(margins[COHORT], margins[AGE], exposure, most_sweeps=SWEEPS_BEFORE_NEWTON)
+    if swept.converged:
+        return swept
+    solved = backfit_levels(margins, exposure, np.zeros(len(margins[PERIOD]), dtype=np.intp), swept.factors)
+    return replace(solved, steps=swept.steps + solved.steps)
+
+
+def _reachable(margins: Triple, exposure: Array) -> Triple:
+    """Move what was smoothed into cohorts and ages seen only in a season with no events to all the others."""
+    cohort, age = margins[COHORT] * exposure.any(axis=1), margins[AGE] * exposure.any(axis=0)
+    total = margins[PERIOD].sum()
+    return cohort * ratio(total, cohort.sum()), age * ratio(total, age.sum()), margins[PERIOD]

@@ -1,13 +1,14 @@
-"""The papers' cross-validation of the bandwidths and of kappa."""
+"""Cross-validation of the bandwidths and of kappa."""
 
 import numpy as np
 
-from apcdensity.models.components import Factors
+from apcdensity.arrays import Array
+from apcdensity.errors import InputError
 from apcdensity.models.kernel_projection import Projection
 from apcdensity.models.structure import LEAST_KAPPA, Structure
 from apcdensity.numerics import lexis
 from apcdensity.numerics.backfitting import backfit_product
-from apcdensity.numerics.bandwidth import Bandwidth, cross_validate, for_components
+from apcdensity.numerics.bandwidth import Bandwidth, cross_validate, cross_validate_season, for_components
 from apcdensity.numerics.choice import Choice
 from apcdensity.numerics.noise import estimate_dispersion
 from apcdensity.table import Table
@@ -15,8 +16,9 @@ from apcdensity.work import run
 
 # The papers search from a tenth to four tenths of the periods upwards: below that, the trend is mostly noise.
 LEAST_SHARE_OF_PERIODS = 0.2
-MOST_KAPPAS = 100
-MOST_KAPPAS_ON_LONG_TABLES = 25
+# The number of kappas tried is this over the number of periods: every one on up to 120 periods.
+KAPPAS_TIMES_PERIODS = 15_000
+FEWEST_KAPPAS = 9
 
 
 def event_size(table: Table) -> float:
@@ -24,9 +26,8 @@ def event_size(table: Table) -> float:
     if table.kind == "counts":
         return 1.0
     sums = table.filled.sum(axis=1), table.filled.sum(axis=0)
-    expected = Factors(table, *backfit_product(*sums, table.weights, most_sweeps=200).factors[:2]).surface()
-    cells = table.observed
-    return estimate_dispersion(table.values[cells], (expected * table.weights)[cells], sum(table.shape) - 1)[0]
+    expected = lexis.product(backfit_product(*sums, table.weights, most_sweeps=200).factors) * table.weights
+    return estimate_dispersion(table.values[table.observed], expected[table.observed], sum(table.shape) - 1)[0]
 
 
 def choose_bandwidth(projection: Projection) -> Choice[Bandwidth]:
@@ -37,34 +38,52 @@ def choose_bandwidth(projection: Projection) -> Choice[Bandwidth]:
     return for_components(choice, table.filled.sum() / size)
 
 
-def choose_kappa(projection: Projection, bandwidth: Bandwidth) -> Choice[int]:
-    """Equation (4.2) of the calendar paper: hold out the last period, and forecast it with each kappa."""
+def choose_season_bandwidth(table: Table, cycle: int) -> float:
+    """Cross-validate the events of each season against what unsmoothed cohorts and ages give it."""
+    projection = Projection(table, Structure(cycle=cycle))
+    margins, seasons = lexis.margins(table.filled), projection.levels(0)
+    cohort, age, period = projection.project(margins, table.period_count).factors
+    expected = lexis.period_sums(lexis.product((cohort, age, np.ones_like(period))) * table.weights)
+    events, exposure = np.bincount(seasons, margins[lexis.PERIOD]), np.bincount(seasons, expected)
+    return cross_validate_season(events, exposure, event_size(table))
+
+
+def choose_kappa(projection: Projection, bandwidth: Bandwidth, holdout: int) -> Choice[int]:
+    """Equation (4.2) of the calendar paper: hold out the last periods, and forecast them with each kappa."""
     table = projection.table
-    candidates = _candidates(projection.structure, table.period_count)
+    candidates = _candidates(projection.structure, table.period_count, holdout)
     if len(candidates) == 1:
         return Choice.given(candidates[0])
-    past = table.before(1)
+    past = table.before(holdout)
     block = table.block_of(past)
     held_out = table.observed[block] & past.future
-    values, exposure = table.values[block][held_out], table.weights[block][held_out]
+    (rows, columns), values, exposure = (
+        np.nonzero(held_out),
+        table.values[block][held_out],
+        table.weights[block][held_out],
+    )
     earlier = Projection(past, projection.structure, projection.pilot)
     margins, start = earlier.margins(past.filled, bandwidth), None
+    # As in the paper, the score is that of a density which integrates to 1 over the observed cells.
+    scale = table.weights.sum() / table.filled.sum() ** 2
 
-    def loss(kappa: int) -> np.ndarray | None:
+    def loss(kappa: int) -> Array | None:
         nonlocal start
-        backfit = earlier.project(margins, min(kappa - 1, past.period_count), start)
+        backfit = earlier.project(margins, min(kappa - holdout, past.period_count), start)
         if not (backfit.converged and backfit.identified):
             return None
-        start, forecast = backfit.factors, lexis.product(backfit.factors)[held_out]
-        # Scaled as in the paper, to a density that sums to 1 over the observed cells.
-        return (exposure * forecast**2 - 2 * values * forecast) * (table.weights.sum() / table.filled.sum() ** 2)
+        cohort, age, period = start = backfit.factors
+        forecast = cohort[rows] * age[columns] * period[rows + columns]
+        return scale * np.bincount(rows, exposure * forecast**2 - 2 * values * forecast)[np.unique(rows)]
 
+    if not (held_out.any() and past.filled.any()):
+        return Choice.given(candidates[0])
     losses = dict(zip(candidates, run(loss, candidates, title="Choosing kappa"), strict=True))
-    solved = {kappa: parts for kappa, parts in losses.items() if parts is not None and held_out.any()}
+    solved = {kappa: parts for kappa, parts in losses.items() if parts is not None}
     return Choice(tuple(solved), np.array(list(solved.values()))) if solved else Choice.given(candidates[0])
 
 
-def _candidates(structure: Structure, periods: int) -> list[int]:
+def _candidates(structure: Structure, periods: int, holdout: int) -> list[int]:
     """Longest first, so that ties go to the simpler model."""
     if structure.kappas is None:
         return [periods]
@@ -72,7 +91,9 @@ def _candidates(structure: Structure, periods: int) -> list[int]:
     most = min(most or periods, periods)
     if least is not None and least >= most:
         return [most]
-    # The held-out period is one of the kappa, and the rest must still identify the trend.
-    least = min(max(least or int(np.ceil(LEAST_SHARE_OF_PERIODS * periods)), LEAST_KAPPA + 1), most)
-    count = MOST_KAPPAS if periods <= 1.5 * MOST_KAPPAS else MOST_KAPPAS_ON_LONG_TABLES
+    if holdout > 1 and holdout + LEAST_KAPPA > most:
+        raise InputError(f"holdout is {holdout}, but kappa is at most {most}. Hold out fewer periods, or give kappa.")
+    # The held-out periods are among the kappa, and the rest must still identify the trend.
+    least = min(max(least or int(np.ceil(LEAST_SHARE_OF_PERIODS * periods)), holdout + LEAST_KAPPA), most)
+    count = max(KAPPAS_TIMES_PERIODS // periods, FEWEST_KAPPAS)
     return np.unique(np.linspace(least, most, count).round().astype(int))[::-1].tolist()

@@ -61,7 +61,7 @@ class OperationalTime(Model):
         super().__post_init__()
         if not isinstance(self.smoother, Penalised | Kernel):
             raise InputError(f"smoother is {self.smoother!r}; give Penalised() or Kernel().")
-        if isinstance(self.smoother, Kernel) and self.smoother.pilot != "surface":
+        if isinstance(self.smoother, Kernel) and self.smoother.pilot not in (None, "surface"):
             raise InputError("OperationalTime smooths the surface before it knows the margins. Leave out pilot.")
         require_choice("speed", self.speed, get_args(Speed))
         widths = as_bandwidth(self.speed_bandwidth, "speed_bandwidth")

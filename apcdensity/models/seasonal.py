@@ -22,7 +22,8 @@ class Seasonal(Model):
         The number of periods in a cycle: 12 for months of the year, 7 for days of the week.
     season_bandwidth
         How far the season is smoothed, in periods; 1 or less is not at all. With `Kernel` this gives the paper's
-        two-stage fit. Left out, `Penalised` chooses it and `Kernel` fits all three factors from one pilot.
+        two-stage fit. Left out, it is chosen from the data, except that a `Kernel` with a bandwidth then fits all
+        three factors from that one pilot, as the paper's main estimator does.
 
     Examples
     --------

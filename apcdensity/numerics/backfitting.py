@@ -9,14 +9,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from apcdensity.arrays import Array, Index, Mask
-from apcdensity.numerics import lexis
-from apcdensity.numerics.design import Basis, Design, Points, Term
+from apcdensity.numerics.design import Basis, Design, Points, Term, Weights
 from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple, ratio
+from apcdensity.numerics.matrix_free import Root, match_totals
 from apcdensity.numerics.newton import maximise
-from apcdensity.numerics.poisson import intensity_on, poisson_likelihood
+from apcdensity.numerics.poisson import Intensity, intensity_on, poisson_likelihood
 
 MOST_SWEEPS = 20_000
 SWEEP_TOLERANCE = 1e-12
+# Newton's method converges quadratically, so the step after one this short is lost in rounding.
+STEP_TOLERANCE = 1e-5
+MOST_POINTS_FOR_A_MATRIX = 1500
+# Where the pilot is zero, rounding can leave this much of the total.
+NEGLIGIBLE_SHARE = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,29 +59,39 @@ def backfit_product(
 def backfit_levels(margins: Triple, exposure: Array, levels: Index, start: Triple | None = None) -> Backfit:
     """f1(i) f2(j) f3(level of i + j) for one table. Periods of the same level share one factor."""
     by_level = np.bincount(levels, margins[PERIOD])
-    live_cohorts, live_ages, live_periods = margins[COHORT] > 0, margins[AGE] > 0, by_level[levels] > 0
-    live = exposure * lexis.product((live_cohorts * 1.0, live_ages * 1.0, live_periods * 1.0))
+    least = NEGLIGIBLE_SHARE * by_level.sum()
+    live = margins[COHORT] > least, margins[AGE] > least, by_level[levels] > least
+    whole = intensity_on(exposure)
+
+    def intensity(factors: Triple) -> Weights:
+        return whole((factors[COHORT] * live[COHORT], factors[AGE] * live[AGE], factors[PERIOD] * live[PERIOD]))
+
     # One age and one level stay at 1: the cohorts carry the scale.
     fixed_age, fixed_level = int(margins[AGE].argmax()), int(by_level.argmax())
-    free_ages = np.flatnonzero(live_ages & (np.arange(len(live_ages)) != fixed_age))
-    free_levels = np.flatnonzero((by_level > 0) & (np.arange(len(by_level)) != fixed_level))
-    terms = Points(COHORT, np.flatnonzero(live_cohorts)), Points(AGE, free_ages), _period_term(levels, free_levels)
+    free_ages = np.flatnonzero(live[AGE] & (np.arange(exposure.shape[1]) != fixed_age))
+    free_levels = np.flatnonzero((by_level > least) & (np.arange(len(by_level)) != fixed_level))
+    terms = Points(COHORT, np.flatnonzero(live[COHORT])), Points(AGE, free_ages), _period_term(levels, free_levels)
     design = Design((exposure.shape[0], exposure.shape[1]), terms)
 
-    cohort, age, period = _sweep(margins, live, levels, start)
-    age_scale, level_factors = age[fixed_age], period[np.unique(levels, return_index=True)[1]]
+    cohort, age, level = _sweep(margins, intensity, levels, start)
     guess = np.concatenate(
         [
-            cohort[live_cohorts] * age_scale * level_factors[fixed_level],
-            ratio(age[free_ages], age_scale),
-            ratio(level_factors[free_levels], level_factors[fixed_level]),
+            cohort[live[COHORT]] * age[fixed_age] * level[fixed_level],
+            ratio(age[free_ages], age[fixed_age]),
+            ratio(level[free_levels], level[fixed_level]),
         ]
     )
-    likelihood = poisson_likelihood(design, design.reduce(margins), intensity_on(live))
-    solution = maximise(likelihood, np.log(np.where(guess > 0, guess, 1.0)), step_tolerance=1e-5)
-    cohort, age, period = design.effects(solution.coefficients)
-    factors = np.exp(cohort) * live_cohorts, np.exp(age) * live_ages, np.exp(period) * live_periods
-    return Backfit(factors, solution.steps, np.asarray(solution.converged), not solution.factor.singular)
+    root = _newton(design, design.reduce(margins), intensity, np.log(np.where(guess > 0, guess, 1.0)))
+    effects = design.effects(root.coefficients)
+    cohort, age, period = (np.exp(effect) * alive for effect, alive in zip(effects, live, strict=True))
+    return Backfit((cohort, age, period), root.steps, np.asarray(root.converged), not root.singular)
+
+
+def _newton(design: Design, totals: Array, intensity: Intensity, start: Array) -> Root:
+    if design.size > MOST_POINTS_FOR_A_MATRIX:
+        return match_totals(design, totals, intensity, start, STEP_TOLERANCE)
+    solution = maximise(poisson_likelihood(design, totals, intensity), start, step_tolerance=STEP_TOLERANCE)
+    return Root(solution.coefficients, solution.steps, solution.converged, solution.factor.singular)
 
 
 def _period_term(levels: Index, free_levels: Index) -> Term:
@@ -86,12 +101,12 @@ def _period_term(levels: Index, free_levels: Index) -> Term:
     return Basis(PERIOD, members * 1.0)
 
 
-def _sweep(margins: Triple, exposure: Array, levels: Index, start: Triple | None) -> Triple:
-    """A few of the papers' sweeps, which bring Newton's method close."""
-    ages = exposure.shape[1]
-    age, period = (np.ones(ages), np.ones(len(levels))) if start is None else start[1:]
-    age, period = (np.where(factor > 0, factor, factor.mean()) for factor in (age, period))
-    seen = exposure * lexis.along_diagonals(period, ages)
-    cohort, age, _ = backfit_product(margins[COHORT], margins[AGE], seen, age, most_sweeps=3).factors
-    expected = lexis.period_sums(exposure * cohort[:, None] * age)
-    return cohort, age, ratio(np.bincount(levels, margins[PERIOD]), np.bincount(levels, expected))[levels]
+def _sweep(margins: Triple, intensity: Intensity, levels: Index, start: Triple | None) -> Triple:
+    """A few of the papers' sweeps, which bring Newton's method close: the factors of cohorts, ages and levels."""
+    guess = [np.ones(len(margin)) for margin in margins] if start is None else start
+    cohort, age, period = (np.where(factor > 0, factor, factor.mean()) for factor in guess)
+    for _ in range(3 if start is None else 1):
+        cohort = cohort * ratio(margins[COHORT], intensity((cohort, age, period)).margins[COHORT])
+        age = age * ratio(margins[AGE], intensity((cohort, age, period)).margins[AGE])
+    expected = intensity((cohort, age, np.ones(len(levels)))).margins[PERIOD]
+    return cohort, age, ratio(np.bincount(levels, margins[PERIOD]), np.bincount(levels, expected))

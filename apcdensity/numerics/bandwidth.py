@@ -14,13 +14,14 @@ Bandwidth = tuple[float, float]
 
 GRID_RATIO = 1.25
 COARSE_POINTS = 4
-MOST_SCORED_CELLS = 750_000
+COARSE_STRIDE = 6
+MOST_SCORED_CELLS = 400_000
 
 
 def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degree: int = 1) -> Choice[Bandwidth]:
     """Leave out one event at a time; for amounts, an event is one unit of the dispersion.
 
-    The search starts on a coarse grid and walks downhill on a fine one. Both hold 1, which is no smoothing.
+    The search starts on a coarse grid and walks downhill on finer ones. All hold 1, which is no smoothing.
     """
     grids, cohorts = [_grid(length) for length in cells.shape], scored_cohorts(cells.shape)
     losses: dict[tuple[int, int], Array] = {}
@@ -33,11 +34,15 @@ def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degre
             losses[at] = Pilot(exposure, bandwidth(at), degree).left_out_loss(cells, dispersion, cohorts)
         return min(losses, key=lambda at: losses[at].sum())
 
-    coarse = [np.linspace(0, len(grid) - 1, COARSE_POINTS).round().astype(int).tolist() for grid in grids]
-    best, previous = visit(set(product(coarse[0], coarse[1]))), None
-    while best != previous:
-        near = [range(max(at - 1, 0), min(at + 2, len(grid))) for at, grid in zip(best, grids, strict=True)]
-        previous, best = best, visit(set(product(near[0], near[1])))
+    coarse = [range(0, min(len(grid), COARSE_POINTS * COARSE_STRIDE), COARSE_STRIDE) for grid in grids]
+    best = visit(set(product(coarse[0], coarse[1])))
+    for stride in (COARSE_STRIDE // 2, 1):
+        previous = None
+        while best != previous:
+            near = [
+                {max(at - stride, 0), at, min(at + stride, len(grid) - 1)} for at, grid in zip(best, grids, strict=True)
+            ]
+            previous, best = best, visit(set(product(near[0], near[1])))
     return Choice(tuple(map(bandwidth, losses)), np.array(list(losses.values())))
 
 
