@@ -1,22 +1,26 @@
 """The classical chain ladder, with the textbook over-dispersed Poisson bootstrap."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Index
+from apcdensity.errors import InputError
 from apcdensity.models.components import Factors
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.mack import mack_frame
 from apcdensity.models.model import Model
 from apcdensity.models.region import summing_matrix
 from apcdensity.models.requirements import require_connected
 from apcdensity.models.summary import listed
 from apcdensity.numerics.backfitting import backfit_product
-from apcdensity.numerics.ladder import chain_ladder
+from apcdensity.numerics.ladder import chain_ladder, negligible_in
 from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.mack import LastVariance
 from apcdensity.numerics.noise import pearson_residuals
 from apcdensity.table import Table
 
@@ -55,6 +59,40 @@ class ChainLadderFit(Fit):
         developed = np.cumsum(self.effects["age"])
         factors = pl.Series(ratio(developed[1:], developed[:-1], otherwise=np.nan)).fill_nan(None)
         return pl.DataFrame({"age": self.table.ages.labels(np.arange(len(factors))), "factor": factors})
+
+    def mack(
+        self,
+        by: Literal["cohort", "total"] = "cohort",
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        last_variance: LastVariance = "mack",
+    ) -> pl.DataFrame:
+        """The reserve with Mack's (1993) standard error, and log-normal intervals with the same two moments.
+
+        Parameters
+        ----------
+        last_variance
+            The rule for a variance that rests on one link ratio or none: "mack", the least of the two variances
+            before it and their geometric continuation; or "log-linear", a line through the logarithms of the others.
+
+        Returns
+        -------
+        The labels, estimate, se, se_process, se_estimation, lower, upper, a column for each quantile, and the rule.
+
+        Examples
+        --------
+        >>> import apcdensity as apcd
+        >>> round(ChainLadder().fit(apcd.read("sample:raa")).mack(by="total")["se"].item(), 2)
+        26909.01
+        """
+        last = last_ages(self.table)
+        if last is None or self.anchoring is not None:
+            raise InputError(
+                "Mack's error is that of the plain chain ladder on a run-off triangle: each cohort seen from the first "
+                "age, with no hole, window, anchor or exposure. Use resample for other fits."
+            )
+        return mack_frame(self, last, by, level, quantiles, last_variance)
 
     @property
     def default_scheme(self) -> Scheme:
@@ -107,5 +145,5 @@ def _solve(table: Table, by_cohort: Array, by_age: Array, start: Array | None = 
     if last is None:
         solution = backfit_product(by_cohort, by_age, table.weights, start)
         return Factors(table, *solution.factors[:2]), solution.converged
-    ladder = chain_ladder(by_cohort, by_age, last, negligible=1e-13 * np.abs(table.filled).sum())
+    ladder = chain_ladder(by_cohort, by_age, last, negligible_in(table.filled))
     return Factors(table, ladder.ultimate, ladder.pattern), np.ones(by_age.shape[:-1], dtype=bool)

@@ -90,6 +90,11 @@ class Cells:
         return lexis.margins(self.response)
 
     @cached_property
+    def counts(self) -> Triple:
+        """The number of cells that take part at each point."""
+        return lexis.margins(self.used.astype(float))
+
+    @cached_property
     def size(self) -> Any:
         """The scale against which a gain in likelihood or a weight is negligible."""
         return np.abs(self.response).sum(axis=(-2, -1)) + 1e-300
@@ -144,12 +149,3 @@ class Cells:
         weights = self.link.moments(guess).variance * self.weights
         information = design.information(CellWeights(weights))
         return Cholesky.of(information).solve(design.reduce(lexis.margins(weights * guess)))
-
-
-def undetermined_directions(design: Design, cells: Mask) -> Array:
-    """Rows that span the changes of the coefficients which leave the predictors of these cells as they are."""
-    information = design.information(CellWeights(cells * 1.0))
-    if not Cholesky.of(information).singular:
-        return np.zeros((0, design.size))
-    values, vectors = np.linalg.eigh(information)
-    return vectors.T[values < 1e-11 * values[-1]]

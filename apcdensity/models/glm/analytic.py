@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array
-from apcdensity.errors import require_probability
+from apcdensity.models.probabilities import named_probabilities
 from apcdensity.models.region import By, Region
 from apcdensity.numerics import glm
 from apcdensity.numerics.lexis import Triple
@@ -24,13 +24,10 @@ VALUES_AT_ONCE = 2_000_000
 def analytic_frame(fit: "GlmFit", region: Region, by: By, level: float, quantiles: Sequence[float]) -> pl.DataFrame:
     estimates = fit.estimates
     estimates.require_scale()
-    require_probability("level", level)
-    for probability in quantiles:
-        require_probability("A quantile", probability)
+    probabilities = named_probabilities(level, quantiles)
     estimate, variances = region.sum(fit.expected(region), by), _variances(fit, region, by)
     se = np.sqrt(sum(variances.values()))
     floor = -np.inf if fit.table.kind == "amounts" else 0.0
-    probabilities = {"lower": (1 - level) / 2, "upper": (1 + level) / 2, **{f"q{p:.10g}": p for p in quantiles}}
     limits = {name: np.maximum(estimate + se * estimates.quantile(p), floor) for name, p in probabilities.items()}
     parts = {f"se_{source}": np.sqrt(variance) for source, variance in variances.items()}
     return region.frame(by, {"estimate": estimate, "se": se, **parts, **limits})

@@ -73,7 +73,7 @@ class Canonical:
         """The design matrix of the observed cells, whose coefficients are `values`."""
         rows, columns = np.nonzero(self.estimates.table.observed)
         places = rows, columns, rows + columns
-        blocks = [np.ones((len(rows), 1))]
+        blocks: list[Any] = [np.ones((len(rows), 1))]
         blocks += [(places[each] - self.origin[each])[:, None] for each in self.estimates.form.slopes]
         for each, points in self.bends.items():
             # A second difference bends the effect at its middle point, on the side away from the origin.
@@ -87,7 +87,7 @@ class Canonical:
         matrix, start = self.matrix(), None
         if (estimates.table.filled < 0).any():  # its own start would be the logarithm of a negative number
             predictors = glm.predictors(estimates.effects)[estimates.table.observed]
-            start = np.linalg.lstsq(matrix, predictors)[0]
+            start = np.linalg.lstsq(matrix, predictors)[0].astype(float)
         names = [f"{parameter} {at}" for parameter, at in labels.rows()]
         return reference.fit_statsmodels(estimates.data, matrix, start, names, estimates.scale or 1.0)
 

@@ -28,6 +28,11 @@ class Form:
     def contains(self, other: "Form") -> bool:
         return set(other.free) <= set(self.free) and (len(self.slopes) == 2 or set(other.slopes) <= set(self.slopes))
 
+    def size(self, weight: Triple) -> int:
+        """That of `design`."""
+        free = sum(max(int(np.count_nonzero(weight[each])) - held, 0) for held, each in enumerate(self.free))
+        return (free if self.free else 1) + len(self.linear)
+
     def design(self, weight: Triple) -> Design:
         """Terms for the points that have weight, without the coefficients that no data could tell apart.
 

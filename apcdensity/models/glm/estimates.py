@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +15,10 @@ from apcdensity.models.requirements import TAKES_ANY_CELL, require_equal_widths
 from apcdensity.numerics import glm, lexis
 from apcdensity.numerics.design import CellWeights, Design
 from apcdensity.numerics.glm import Cells
+from apcdensity.numerics.glm_solver import solve
+from apcdensity.numerics.identification import undetermined_directions
 from apcdensity.numerics.lexis import Triple
-from apcdensity.numerics.newton import Cholesky, maximise
+from apcdensity.numerics.newton import Cholesky
 from apcdensity.numerics.noise import pearson_residuals
 from apcdensity.table import Table
 
@@ -63,21 +65,20 @@ class Estimates:
         """On the scale of the link, in the solver's own identification."""
         return self.design.effects(self.coefficients)
 
-    @cached_property
+    @property
     def cell_counts(self) -> Triple:
         """The number of observed cells at each point."""
-        return lexis.margins(self.table.observed * 1.0)
+        return self.data.counts
 
     @cached_property
     def known(self) -> list[Mask]:
         """The points of each direction that are observed and have a finite effect."""
-        counts = lexis.margins(self.live.used * 1.0)
-        return [(counts if each in self.form.free else self.cell_counts)[each] > 0 for each in range(3)]
+        return [(self.live if each in self.form.free else self.data).counts[each] > 0 for each in range(3)]
 
     @cached_property
     def parameters(self) -> int:
         """The usual count, which includes the effects of empty rows."""
-        return self.form.design(self.cell_counts).size
+        return self.form.size(self.cell_counts)
 
     @property
     def df_resid(self) -> int:
@@ -109,9 +110,7 @@ class Estimates:
     @cached_property
     def loose(self) -> Array:
         """Rows that span the changes of the coefficients about which the informative cells say nothing."""
-        if np.array_equal(self.informative, self.table.observed):
-            return np.zeros((0, self.design.size))
-        return glm.undetermined_directions(self.design, self.informative)
+        return undetermined_directions(self.design, self.informative)
 
     @cached_property
     def root(self) -> Array:
@@ -176,17 +175,11 @@ class Estimates:
         return cohort, age, period
 
 
-def newton(design: Design, cells: Cells) -> tuple[Array, bool]:
-    """The structured engine. It needs only the fitted table and its margins, and never builds a design matrix."""
-    solution = maximise(partial(cells.evaluate, design), cells.start(design), gain_tolerance=1e-14 * cells.size)
-    return solution.coefficients, solution.converged
-
-
-def estimate_design(table: Table, name: str, family: Family, engine: Engine = newton) -> Estimates:
+def estimate_design(table: Table, name: str, family: Family, engine: Engine = solve) -> Estimates:
     require_equal_widths(table, "Glm")
     form = DESIGNS[name]
     data = family.cells(table, form.free)
-    _require_identified(table, name)
+    _require_identified(data, name)
     limits = data.limits(form.free)
     live = data.only(glm.predictors(limits) == 0)
     if not live.used.any() or (live.link.bounds > 1 and live.response.sum() in (0, live.weights.sum())):
@@ -198,26 +191,18 @@ def estimate_design(table: Table, name: str, family: Family, engine: Engine = ne
     return Estimates(table, form, family, data, live, limits, design, coefficients, converged)
 
 
-def _require_identified(table: Table, name: str) -> None:
-    counts = lexis.margins(table.observed * 1.0)
-    design = DESIGNS[name].design(counts)
-    if design.size > MOST_PARAMETERS:
+def _require_identified(data: Cells, name: str) -> None:
+    form = DESIGNS[name]
+    parameters = form.size(data.counts)
+    if parameters > MOST_PARAMETERS:
         raise InputError(
-            f"The design {name} has {design.size:,} parameters on this table; the limit is {MOST_PARAMETERS:,}. "
+            f"The design {name} has {parameters:,} parameters on this table; the limit is {MOST_PARAMETERS:,}. "
             "Use a coarser grain, or a continuous model such as Calendar."
         )
-    cohorts, ages, periods = (int((each > 0).sum()) for each in counts)
-    if min(cohorts, ages, periods) > 1 and _is_trapezoid(table, counts):
-        return
-    if missing := len(glm.undetermined_directions(design, table.observed)):
+    if missing := len(undetermined_directions(form.design(data.counts), data.used)):
+        cohorts, ages, periods = map(np.count_nonzero, data.counts)
         raise InputError(
-            f"The mask of observed cells does not identify the design {name}: its {table.observed.sum():,} cells, in "
-            f"{cohorts} cohort(s), {ages} age(s) and {periods} period(s), leave {missing} of the {design.size} "
+            f"The mask of observed cells does not identify the design {name}: its {data.used.sum():,} cells, in "
+            f"{cohorts} cohort(s), {ages} age(s) and {periods} period(s), leave {missing} of the {parameters} "
             "parameters open. Observe more cells, or choose a smaller design."
         )
-
-
-def _is_trapezoid(table: Table, counts: Triple) -> bool:
-    """Whether the cells are all those within a range of cohorts, of ages and of periods."""
-    cohort, age, period = (1.0 * (np.cumsum(each) * np.cumsum(each[::-1])[::-1] > 0) for each in counts)
-    return np.array_equal(table.observed, lexis.product((cohort, age, period)) > 0)

@@ -88,7 +88,9 @@ class LogNormal(Family):
     def cells(self, table: Table, free: tuple[int, ...]) -> Cells:
         need = 'positive cells (the family "odp" takes zeros)'
         refuse_cells(table, table.observed & (table.filled <= 0), "A log-normal Glm", need)
-        return Cells(self.link, np.log(lexis.ratio(table.filled, table.weights, otherwise=1.0)), table.observed * 1.0)
+        return Cells(
+            self.link, np.log(lexis.ratio(table.filled, table.weights, otherwise=1.0)), table.observed.astype(float)
+        )
 
     def deviance(self, response: Array, weights: Array, mean: Array) -> float:
         return float(((response - mean) ** 2).sum())

@@ -18,9 +18,11 @@ from apcdensity.models.glm.estimates import Estimates
 from apcdensity.models.glm.notes import axis_of
 from apcdensity.models.glm.projection import Projection
 from apcdensity.models.glm.refits import refit
+from apcdensity.models.glm.trends import Trends
 from apcdensity.models.region import By, Region
 from apcdensity.numerics import noise
 from apcdensity.numerics.lexis import COHORT, ratio
+from apcdensity.table import Label
 
 # Counts that pass the Poisson test at this level keep Poisson noise in the bootstrap.
 POISSON_TEST_LEVEL = 0.001
@@ -109,6 +111,15 @@ class GlmFit(Fit):
         and se_extrapolation), lower, upper and one such as q0.995 for each quantile.
         """
         return analytic_frame(self, self.region(horizon, exposure), by, level, quantiles)
+
+    def trends(
+        self, level: float = 0.9, *, period: Label | str | None = None, cohort: Label | str | None = None
+    ) -> Trends:
+        """Net and local drifts, the longitudinal age curve, period and cohort rate ratios, and Wald tests.
+
+        `period` and `cohort` are the references of the ratios. Left out, they are the middle ones.
+        """
+        return Trends.of(self.estimates, level, period, cohort)
 
     def to_statsmodels(self) -> Any:
         """statsmodels' results for the observed cells, in the order of `fitted`, with the parameters of `canonical`."""

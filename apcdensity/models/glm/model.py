@@ -7,16 +7,17 @@ import numpy as np
 from apcdensity.errors import InputError, require_choice, require_whole
 from apcdensity.models.glm import notes, reference
 from apcdensity.models.glm.designs import DESIGNS
-from apcdensity.models.glm.estimates import Engine, estimate_design, newton
+from apcdensity.models.glm.estimates import Engine, estimate_design
 from apcdensity.models.glm.families import FAMILIES
 from apcdensity.models.glm.fit import FITS, GlmFit
 from apcdensity.models.glm.projection import Projection
 from apcdensity.models.model import Model
 from apcdensity.numerics.forecasters import FORECASTERS
+from apcdensity.numerics.glm_solver import solve
 from apcdensity.numerics.lexis import COHORT, PERIOD
 from apcdensity.table import Table
 
-ENGINES: dict[str, Engine] = {"structured": newton, "statsmodels": reference.engine}
+ENGINES: dict[str, Engine] = {"structured": solve, "statsmodels": reference.engine}
 MOST_FUTURE_COHORTS = 1000
 
 

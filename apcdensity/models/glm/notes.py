@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from apcdensity.arrays import Array, Mask
+from apcdensity.arrays import Array
 from apcdensity.models.glm.designs import NAMES
 from apcdensity.models.glm.estimates import Estimates
 from apcdensity.models.glm.projection import Projection
@@ -74,5 +75,5 @@ def _on_extrapolations(projection: Projection) -> Iterator[str]:
             yield f"The {name} effect's autoregression is explosive (rho = {extrapolation.rho:.3g}). Try i1 or i2."
 
 
-def _points(table: Table, direction: int, chosen: Mask) -> str:
+def _points(table: Table, direction: int, chosen: ArrayLike) -> str:
     return f"{NAMES[direction]}(s) {listed(axis_of(table, direction).labels(np.flatnonzero(chosen)).to_list())}"

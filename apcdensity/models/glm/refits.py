@@ -8,7 +8,7 @@ from apcdensity.models.glm.estimates import VANISHING
 from apcdensity.models.glm.projection import Projection
 from apcdensity.numerics import glm
 from apcdensity.numerics.glm import Cells
-from apcdensity.numerics.glm_batch import refit_all
+from apcdensity.numerics.glm_solver import refit_all
 
 
 def refit(projection: Projection, responses: Array, sampling: Sampling) -> Replicates:
