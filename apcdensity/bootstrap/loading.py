@@ -104,6 +104,7 @@ def _fit(tree: Any, effects: dict[str, Array]) -> StoredFit:
         variances=group["variance"].values,
         tables=group["simulated"].values,
         noise=tuple(about["noise"]),
+        assumptions=tuple(about.get("assumptions", ())),
         origin=about["origin"],
         independent_draws=about["effective_draws"],
     )

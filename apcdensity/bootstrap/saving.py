@@ -11,7 +11,7 @@ import xarray as xr
 from apcdensity import __version__
 from apcdensity.bootstrap.plan import Plan
 from apcdensity.bootstrap.predictive import simulated_tables
-from apcdensity.bootstrap.stored import StoredPlan
+from apcdensity.bootstrap.stored import StoredPlan, stated_assumptions
 from apcdensity.files import whole_file
 from apcdensity.models.components import component_labels
 from apcdensity.table import Table
@@ -80,6 +80,7 @@ def _fit(plan: Plan) -> xr.Dataset:
         converged=bool(fit.converged),
         choices=dict(fit.choices),
         notes=fit.notes,
+        assumptions=stated_assumptions(fit),
         noise=[fit.dispersion, fit.noise_level[1]],
         origin=fit.origin_of_draws,
         effective_draws=fit.effective_draws,

@@ -39,6 +39,7 @@ class StoredFit(Fit):
     noise: tuple[float, float]
     origin: Any
     independent_draws: float
+    assumptions: tuple[str, ...] = ()
 
     @property
     def future(self) -> Mask:
@@ -100,6 +101,12 @@ class StoredPlan(Plan):
                 "cohort over the whole horizon. Save them with cells=True for anything else."
             )
         return reduce(Batch(self.cells, {}))
+
+
+def stated_assumptions(fit: Fit) -> list[str]:
+    """What a fit or its model says of itself in the optional attribute `assumptions`."""
+    stated = getattr(fit, "assumptions", None) or getattr(fit.model, "assumptions", ())
+    return [stated] if isinstance(stated, str) else list(stated)
 
 
 def _cells(batch: Batch) -> Kept:

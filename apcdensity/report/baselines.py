@@ -4,6 +4,7 @@ from apcdensity.diagnostics.backtesting import Backtest, backtest
 from apcdensity.diagnostics.comparison import Comparison, fit_all
 from apcdensity.diagnostics.contenders import BASELINES, named
 from apcdensity.errors import InputError
+from apcdensity.models.glm.model import Glm
 from apcdensity.models.holdout import default_horizon
 from apcdensity.models.model import Model
 from apcdensity.report.subject import Subject
@@ -11,6 +12,8 @@ from apcdensity.report.subject import Subject
 # Beyond so many cells, or where each fit runs Markov chains, the back-test has only a few cuts.
 LARGE_TABLE, FEW_CUTS = 40_000, 2
 DRAWS_AT_A_CUT = 200
+# With more cohorts and ages than this, the discrete age-period-cohort model is slow and says little.
+MOST_DISCRETE_EFFECTS = 300
 
 
 def beside_baselines(subject: Subject) -> Comparison:
@@ -27,7 +30,10 @@ def beside_baselines(subject: Subject) -> Comparison:
 
 
 def _baselines(subject: Subject) -> list[Model]:
-    return list(BASELINES)
+    table = subject.table
+    if sum(table.shape) > MOST_DISCRETE_EFFECTS:
+        return list(BASELINES)
+    return [Glm(family="poisson" if table.kind == "counts" else "odp"), *BASELINES]
 
 
 def _backtest(subject: Subject, models: dict[str, Model]) -> Backtest:

@@ -33,8 +33,9 @@ def compose(subject: Subject, title: str | None, compare: bool | Comparison) -> 
         warnings.simplefilter("always", ApcWarning)
         sections = {name: _blocks(part, subject) for name, part in parts.items()}
     raised = [str(each.message) for each in caught if issubclass(each.category, ApcWarning)]
-    found = _gather_warnings(subject, sections[DIAGNOSTICS], raised)
-    sections[DIAGNOSTICS] = [found, *(block for block in sections[DIAGNOSTICS] if not _is_warning(block))]
+    found = _gather_warnings(subject, [block for blocks in sections.values() for block in blocks], raised)
+    sections = {name: [block for block in blocks if not _is_warning(block)] for name, blocks in sections.items()}
+    sections[DIAGNOSTICS].insert(0, found)
     if isinstance(found, Points):
         sections["Answer"].append(replace(found, title="Read with care"))
     kept = [Section(name, blocks) for name, blocks in sections.items() if blocks]

@@ -20,7 +20,7 @@ MOST_ROWS, ROWS_OF_A_CUT_TABLE = 110, 60
 # Two to a row on a screen or on paper, and one on a phone, with text that can be read on all three.
 PICTURE_INCHES = (4.7, 3.2)
 PICTURE_STYLE = {
-    "font.size": 9.5,
+    "font.size": 10.5,
     "font.sans-serif": ["Arial", "Liberation Sans", "Helvetica", "DejaVu Sans"],
     "svg.fonttype": "none",
     "svg.hashsalt": "apcdensity",  # in place of random ids, so that the same results give the same file

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
+from apcdensity.models.exposure import last_observed_rows
 from apcdensity.models.fit import Fit
 from apcdensity.models.region import By, Region
 from apcdensity.report.names import axis_name
@@ -69,6 +70,26 @@ class Subject:
             return self.horizon
         return min(max(int(np.searchsorted(path.cumsum(), SHARE_PLOTTED * path.sum())) + 1, LONG_PATH), len(path))
 
+    @cached_property
+    def next_period(self) -> pl.DataFrame:
+        """Cohort, age, period and weight: how the next period's rates make one figure.
+
+        Rates with exposures are averaged at the last exposures, and others are summed over the ages.
+        """
+        table, region = self.fit.table, self.fit.region(1)
+        weights = np.ones(region.size)
+        if table.exposure is not None:
+            weights = table.exposure[last_observed_rows(table)[region.columns], region.columns]
+            weights = weights / weights.sum()
+        return region.frame("cell", {"weight": weights})
+
+    def figure_of(self, fit: Fit) -> float | None:
+        """What any fit of the table gives for the report's opening figure; None if it does not forecast those cells."""
+        if not self.is_of_rates:
+            return fit.forecast("total", self.horizon, exposure=self.exposure).item()
+        cells = self.next_period.join(fit.forecast("cell", 1), on=["cohort", "age"], maintain_order="left")
+        return cells["weight"].dot(cells["estimate"]) if cells.height == self.next_period.height else None
+
     @property
     def interval(self) -> str:
         return f"{percent(self.level)} interval"
@@ -80,6 +101,6 @@ class Subject:
             **{axis: axis_name(self.table, axis) for axis in ("cohort", "age", "period")},
             **{f"q{probability:.10g}": f"{percent(probability)} quantile" for probability in self.quantiles},
             "se": "Standard error",
-            "lower": f"Lower {percent(self.level)}",
-            "upper": f"Upper {percent(self.level)}",
+            "lower": f"Lower ({percent(round((1 - self.level) / 2, 12))})",
+            "upper": f"Upper ({percent(round((1 + self.level) / 2, 12))})",
         }

@@ -24,7 +24,7 @@ def write_report(
     path: str | os.PathLike[str],
     *,
     level: float = 0.9,
-    quantiles: Sequence[float] = (0.75, 0.95, 0.995),
+    quantiles: Sequence[float] = (0.75, 0.99, 0.995),
     title: str | None = None,
     compare: bool | Comparison = True,
     horizon: int | None = None,

@@ -22,6 +22,7 @@ from apcdensity.report.results import fit_and_draws, require_result
 from apcdensity.table import Table
 
 LEAST_HISTORY = 52
+BELOW_THE_KEY = 0.86
 
 
 def plot_forecast(
@@ -79,7 +80,7 @@ def plot_completed(
 ) -> Axes:
     """Each cohort's total so far and when complete: ultimates, a nowcast, or completed fertility.
 
-    `cohorts` is how many of the youngest to show. Left out: twice as many as are still open, and at least 20.
+    `cohorts` is how many of the youngest to show. Left out: twice as many as hold 95% of the forecast, and at least 20.
 
     Examples
     --------
@@ -89,7 +90,7 @@ def plot_completed(
     fit, draws = fit_and_draws(result, "plot_completed")
     require_whole("cohorts", cohorts)
     frame = draws.completed(level) if draws else fit.completed()
-    frame = frame.tail(cohorts or max(2 * int(fit.future.any(axis=1).sum()), 20))
+    frame = frame.tail(cohorts or max(2 * _open_cohorts(frame), 20))
     ax = style.canvas(ax, "Completed cohorts")
     at = style.label_axis(ax.xaxis, frame["cohort"], axis_name(fit.table, "cohort"))
     style.line(ax, at, frame["observed"], "observed so far", color=style.INK, linewidth=1.1)
@@ -146,17 +147,26 @@ def plot_total(
     marks = {"estimate": answer["estimate"], **{f"{percent(p)} quantile": answer[f"q{p:.10g}"] for p in quantiles}}
     ax = style.canvas(ax, "Distribution of the total")
     edges = _bins(totals, [*marks.values(), answer["lower"], answer["upper"]])
-    ax.stairs(np.histogram(totals, edges)[0], edges, fill=True, color=style.BLUE, alpha=0.55)
-    ax.axvspan(answer["lower"], answer["upper"], color=style.BLUE, alpha=0.1, lw=0, label=f"{percent(level)} interval")
+    counts = np.histogram(totals, edges)[0]
+    ax.stairs(counts, edges, fill=True, color=style.BLUE, alpha=0.55)
+    ax.set_ylim(0, counts.max() / (BELOW_THE_KEY - 0.04))
+    span = answer["lower"], answer["upper"], 0, BELOW_THE_KEY
+    ax.axvspan(*span, color=style.BLUE, alpha=0.12, linewidth=0, label=f"{percent(level)} interval")
     looks = [(style.INK, "-"), (style.RED, "--"), (style.RED, "-."), (style.RED, ":")]
     for index, (name, value) in enumerate(marks.items()):
         colour, dashes = looks[min(index, len(looks) - 1)]
-        ax.axvline(value, color=colour, linestyle=dashes, linewidth=1.3, label=name)
+        ax.axvline(value, 0, BELOW_THE_KEY, color=colour, linestyle=dashes, linewidth=1.3, label=name)
     outside = int(((totals < edges[0]) | (totals > edges[-1])).sum())
     style.value_axis(ax.xaxis, value_name(draws.fit.table), most_ticks=5)
     style.value_axis(ax.yaxis, f"Draws ({outside} off the scale)" if outside else "Draws")
-    style.legend(ax)
+    style.legend(ax, loc="upper center", ncols=3, columnspacing=1, handlelength=1.5, borderaxespad=0)
     return ax
+
+
+def _open_cohorts(completed: pl.DataFrame) -> int:
+    """How many of the youngest cohorts hold nearly all that is to come."""
+    to_come = completed["future"].abs().to_numpy()[::-1].cumsum()
+    return int(np.searchsorted(to_come, 0.95 * to_come[-1])) + 1
 
 
 def _paths(result: Any, level: float, horizon: int | None, exposure: Any) -> tuple[dict[str, Fit], pl.DataFrame]:

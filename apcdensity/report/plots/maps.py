@@ -127,7 +127,7 @@ def _heat_map(ax: Axes, lexis: Lexis, blocks: Array) -> Axes:
     for cells, colour in shown.values():
         lexis.tint(ax, cells, colour)
     image = lexis.paint(ax, np.where(blocks > 0, blocks, np.nan), cmap=SHADES, norm=scale)
-    _colour_bar(ax, image, cell_name(table))
+    _colour_bar(ax, image, cell_name(table), extend="max" if (blocks > scale.vmax).any() else "neither")
     if shown:
         patches = [Patch(facecolor=colour, label=name) for name, (_, colour) in shown.items()]
         spacing = {"handlelength": 1, "handletextpad": 0.4, "columnspacing": 0.9, "borderaxespad": 0.1}

@@ -74,12 +74,12 @@ def band(ax: Axes, x: Any, frame: pl.DataFrame, label: str, alpha: float = 0.22)
         ax.fill_between(x, frame["lower"], frame["upper"], color=BLUE, alpha=alpha, linewidth=0, label=label)
 
 
-def legend(ax: Axes) -> None:
+def legend(ax: Axes, **placing: Any) -> None:
     """Matplotlib's own search would drop a user's label that starts with an underscore."""
     artists = [*ax.lines, *ax.collections, *ax.patches]
     named = [each for each in artists if not UNLABELLED.fullmatch(str(each.get_label() or ""))]
     if named:
-        drawn = ax.legend(named, ["-"] * len(named), loc="best", **KEY)
+        drawn = ax.legend(named, ["-"] * len(named), **{"loc": "best", **KEY, **placing})
         for text, artist in zip(drawn.get_texts(), named, strict=True):
             text.set_text(str(artist.get_label()))
 
@@ -113,19 +113,24 @@ def value_axis(axis: Axis, name: str, most_ticks: int = 6) -> None:
         axis.set_minor_formatter(NullFormatter())
     else:
         axis.set_major_locator(MaxNLocator(most_ticks, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: short_number(value)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: short_number(value, _largest(axis))))
 
 
-def short_number(value: float) -> str:
-    """A number for a tick.
+def _largest(axis: Axis) -> float:
+    """The ticks of a linear axis share one unit."""
+    return 0.0 if axis.get_scale() == "log" else float(np.abs(axis.get_view_interval()).max())
+
+
+def short_number(value: float, largest: float = 0.0) -> str:
+    """A number for a tick, in the unit that suits it or the `largest` on its axis.
 
     Examples
     --------
-    >>> short_number(2_500_000), short_number(12_000), short_number(0.30000000000000004)
-    ('2.5m', '12,000', '0.3')
+    >>> short_number(2_500_000), short_number(500_000, largest=2e6), short_number(12_000), short_number(0.1 + 0.2)
+    ('2.5m', '0.5m', '12,000', '0.3')
     """
     for size, suffix in SCALES:
-        if size <= abs(value) < 1e15:
+        if value and size <= max(abs(value), largest) < 1e15:
             return f"{value / size:.6g}{suffix}"
     return f"{value:z,.6g}"
 

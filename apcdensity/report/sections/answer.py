@@ -7,7 +7,6 @@ import numpy as np
 import polars as pl
 
 from apcdensity.bootstrap.intervals import describe
-from apcdensity.models.exposure import last_observed_rows
 from apcdensity.report.document import Block, Headline, Numbers, Paragraph, Picture
 from apcdensity.report.names import value_name
 from apcdensity.report.numbers import decimals_for, number, percent
@@ -29,18 +28,20 @@ def answer(subject: Subject) -> Iterator[Block]:
 def _total(subject: Subject) -> Iterator[Block]:
     total, draws, table = subject.forecast("total"), subject.draws, subject.table
     periods = subject.region.labels("period")["period"]
-    span = f"in {periods[0]}" if len(periods) == 1 else f"from {periods[0]} to {periods[-1]}"
+    span = f"period {periods[0]}" if len(periods) == 1 else f"periods {periods[0]} to {periods[-1]}"
     yield _headline(subject, total)
     yield Paragraph(
-        f"This is the total ({value_name(table)}) still to come {span}, for the cohorts and ages in the data. "
-        f"The data so far sum to {number(float(table.filled.sum()))}. {_reading(subject)} {_peak(subject)}".strip()
+        f"This is the total still to come in the {span}, beside {number(float(table.filled.sum()))} observed so far. "
+        f"{_reading(subject)}"
     )
+    if peak := _peak(subject):
+        yield Paragraph(peak)
     yield Numbers("Answer", total)
     shown = subject.plotted_horizon
     fan = partial(plot_forecast, subject.result, level=subject.level, horizon=shown)
     yield Picture(
         fan if draws else partial(fan, exposure=subject.exposure),
-        "The observed sums by period, then the forecast. Cohorts that have not begun are not forecast."
+        "The observed sums by period, then the forecast, which leaves out later cohorts."
         + (f" Only the first {shown} periods of the forecast are drawn." if shown != subject.horizon else ""),
     )
     if draws:
@@ -51,35 +52,32 @@ def _total(subject: Subject) -> Iterator[Block]:
 
 
 def _rates(subject: Subject) -> Iterator[Block]:
-    """One figure for the next period: rates with exposures are averaged, and others are summed over the ages."""
-    fit, draws, region = subject.fit, subject.draws, subject.fit.region(1)
-    period, last = (fit.table.periods.label(fit.table.last_period + ahead) for ahead in (1, 0))
-    ages = region.labels("cell")["age"]
-    if region.size:
-        weights, meaning = np.ones(region.size), f"the sum of the rates in {period}"
-        if fit.table.exposure is not None:
-            weights = fit.table.exposure[last_observed_rows(fit.table)[region.columns], region.columns]
-            weights, meaning = weights / weights.sum(), f"the rate in {period}, at the exposures of {last},"
-        columns = {"estimate": np.array([fit.expected(region) @ weights])}
+    table, draws, cells = subject.fit.table, subject.draws, subject.next_period
+    if cells.height:
+        columns = {"estimate": np.array([subject.figure_of(subject.fit)])}
         if draws:
-            samples = draws.samples("cell", horizon=1) @ weights[:, None]
+            samples = draws.samples("cell", horizon=1) @ cells.select("weight").to_numpy()
             columns |= describe(samples, subject.level, subject.quantiles)
+        ages = f"in {cells['period'][0]} over the ages {cells['age'][-1]} to {cells['age'][0]}"
+        weighted = f"the rate per unit of exposure {ages}, weighted as in {table.periods.label(table.last_period)}"
+        meaning = f"the sum of the rates {ages}" if table.exposure is None else weighted
         yield _headline(subject, pl.DataFrame(columns))
-        yield Paragraph(f"This is {meaning} over the ages {ages.min()!s} to {ages.max()!s}. {_reading(subject)}")
+        yield Paragraph(f"This is {meaning}. {_reading(subject)}")
         yield Numbers("Answer", pl.DataFrame(columns))
         yield Picture(partial(plot_next_period, subject.result, level=subject.level), "The next period's rates by age.")
     if subject.is_whole_future:
         yield Picture(
             partial(plot_completed, subject.result, level=subject.level),
             "Each cohort's rates summed over all ages. Ages that it passed before the data begin are filled in by "
-            "the model.",
+            "the model, and taken as known.",
         )
 
 
 def _headline(subject: Subject, frame: pl.DataFrame) -> Headline:
     row = frame.row(0, named=True)
     shown = partial(number, decimals=decimals_for([row["estimate"]]))
-    figures = {"Estimate": shown(row["estimate"])}
+    what = f"{value_name(subject.table)}, {'next period' if subject.is_of_rates else 'to come'}"
+    figures = {f"Estimate: {what}": shown(row["estimate"])}
     if subject.draws:
         figures[subject.interval] = f"{shown(row['lower'])} to {shown(row['upper'])}"
         figures |= {f"{percent(p)} quantile": shown(row[f"q{p:.10g}"]) for p in subject.quantiles}
@@ -91,8 +89,8 @@ def _reading(subject: Subject) -> str:
         return NO_DRAWS
     what = "underlying rate" if subject.region.holds_rates else "outcome"
     return (
-        f"If the assumptions below hold, the {what} lies in the interval with probability {percent(subject.level)}, "
-        "and below each quantile with the probability that names it."
+        f"If the assumptions below hold, the {what} has a {percent(subject.level)} chance of lying in the interval, "
+        "and each quantile is a figure that it stays below with the chance stated."
     )
 
 
@@ -107,6 +105,6 @@ def _peak(subject: Subject) -> str:
         return f"{text}."
     limits = draws.peak(subject.level).row(0, named=True)
     return (
-        f"{text} ({subject.interval}s: {limits['period_lower']} to {limits['period_upper']}, "
-        f"and {number(limits['lower'])} to {number(limits['upper'])})."
+        f"{text}. The {subject.interval} is {limits['period_lower']} to {limits['period_upper']} for its period, "
+        f"and {number(limits['lower'])} to {number(limits['upper'])} for its size."
     )

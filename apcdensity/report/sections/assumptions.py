@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.stored import stated_assumptions
 from apcdensity.report.document import Block, Points
 from apcdensity.report.subject import Subject
 
@@ -62,8 +63,7 @@ def assumptions(subject: Subject) -> Iterator[Block]:
 
 def _of_model(subject: Subject) -> list[str]:
     fit = subject.fit
-    stated = getattr(fit, "assumptions", None) or getattr(fit.model, "assumptions", None)
-    found = [stated] if isinstance(stated, str) else list(stated or MODELS.get(fit.name.split("(")[0], [UNKNOWN]))
+    found = stated_assumptions(fit) or list(MODELS.get(fit.name.split("(")[0], [UNKNOWN]))
     if fit.table.period_count < fit.history.period_count:
         found.append(f"Only the last {fit.table.period_count} periods are fitted: the earlier ones no longer apply.")
     if getattr(fit.model, "anchor", False):

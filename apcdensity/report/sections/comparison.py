@@ -6,6 +6,9 @@ from functools import partial
 import polars as pl
 
 from apcdensity.diagnostics.comparison import Comparison
+from apcdensity.errors import InputError
+from apcdensity.models.fit import Fit
+from apcdensity.models.naive import Naive
 from apcdensity.report.document import Block, Numbers, Paragraph, Picture, Points
 from apcdensity.report.numbers import percent
 from apcdensity.report.plots.backtests import plot_backtest, plot_calibration
@@ -14,22 +17,31 @@ from apcdensity.report.plots.forecasts import plot_forecast
 from apcdensity.report.subject import Subject
 
 OVERVIEW = {
-    "total": "Total to come",
     "difference": "Against this report",
     "deviance": "Poisson deviance",
     "parameters": "Effective parameters",
 }
-OVERLAID = {"cohort": "The cohort effects", "period": "The period effects, without their linear trend"}
-LEAST_OUTCOMES = 30
+OVERLAID = {
+    "cohort": "The cohort effects",
+    "age": "The age effects",
+    "period": "The period effects, without their linear trend",
+}
+LEAST_OUTCOMES, LEAST_OUTCOMES_TO_WARN = 30, 8
+# The outcomes of one cut tend to miss together, so only a clear failure is warned of.
+SHORTFALL_OF_COVERAGE, EXCESS_OF_ERROR, NEGLIGIBLE_ERROR = 0.175, 1.25, 0.001
 
 
 def comparison(subject: Subject, compared: Comparison) -> Iterator[Block]:
     yield Paragraph(
         "The same data under other models. Differences between them show a risk that one model's interval may miss. "
-        "The chain ladder is the age-cohort GLM, and the naive forecast keeps each age at its last value."
+        "Glm is the discrete age-period-cohort model, the chain ladder is its age-cohort form, and the naive "
+        "forecast keeps each age at its last value."
     )
-    yield Numbers("Comparison", _overview(subject, compared), "Each model's forecast and fit.", OVERVIEW)
-    if subject.has_sums:
+    caption = "The opening figure under each model, and how closely each fits the data."
+    if len({fit.future.sum() for fit in compared.fits.values()}) > 1:
+        caption += " They do not all forecast the same cells."
+    yield Numbers("Comparison", _overview(subject, compared), caption, OVERVIEW)
+    if subject.has_sums and not subject.is_of_rates:
         yield Numbers("Comparison by period", compared.forecasts("period"))
         horizon = subject.plotted_horizon if compared.horizon == subject.horizon else None
         yield Picture(partial(plot_forecast, compared, horizon=horizon), "Each model's forecast by period.")
@@ -62,22 +74,38 @@ def backtest(subject: Subject, compared: Comparison) -> Iterator[Block]:
     )
     yield Numbers("Back-test outcomes", tested.outcomes)
     yield Picture(partial(plot_backtest, tested), "The error at each distance from the cut.")
-    if has_intervals:
+    if has_intervals and scores["outcomes"][0] >= LEAST_OUTCOMES_TO_WARN:
         yield Picture(
             partial(plot_calibration, tested),
             "Intervals that hold lie on the diagonal. Below it they were too narrow, and above it too wide.",
         )
     yield Points("Notes", tested.notes)
+    yield Points("Warnings", list(_doubts(subject, scores, tested.level)), is_warning=True)
 
 
 def _overview(subject: Subject, compared: Comparison) -> pl.DataFrame:
-    overview = compared.overview().select("model", "total", "deviance", "parameters")
-    if not subject.has_sums or overview["total"].null_count():
-        return overview.drop("total")
-    own = subject.fit.expected(subject.region).sum()
-    if not own or compared.horizon != subject.horizon:
-        return overview
-    return overview.insert_column(2, (pl.col("total") / own - 1).alias("difference"))
+    figures = pl.Series("estimate", [_figure(subject, fit) for fit in compared.fits.values()], pl.Float64)
+    own = _figure(subject, subject.fit)
+    columns = [figures, (figures / own - 1).alias("difference")] if own else [figures]
+    return compared.overview().select("model", *columns, "deviance", "parameters")
+
+
+def _figure(subject: Subject, fit: Fit) -> float | None:
+    try:
+        return subject.figure_of(fit)
+    except InputError:  # it forecasts cells whose exposure was not given
+        return None
+
+
+def _doubts(subject: Subject, scores: pl.DataFrame, level: float) -> Iterator[str]:
+    rows = {row["model"]: row for row in scores.drop_nulls("error").iter_rows(named=True)}
+    own, naive = rows.get(subject.fit.name), rows.get(Naive().name)
+    if own is None or own["outcomes"] < LEAST_OUTCOMES_TO_WARN:
+        return
+    if own["coverage"] is not None and own["coverage"] < level - SHORTFALL_OF_COVERAGE:
+        yield f"In the back-test, the {percent(level)} intervals held only {own['coverage']:.0%} of the outcomes."
+    if naive and own["error"] > EXCESS_OF_ERROR * naive["error"] and own["error"] > NEGLIGIBLE_ERROR:
+        yield f"In the back-test, the model erred by {own['error']:.1%}, and the naive forecast by {naive['error']:.1%}."
 
 
 def _verdict(subject: Subject, scores: pl.DataFrame, level: float) -> str:

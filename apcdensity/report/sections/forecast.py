@@ -13,24 +13,26 @@ RISK = {"value_at_risk": "Value at risk", "tail_value_at_risk": "Tail value at r
 
 
 def forecast(subject: Subject) -> Iterator[Block]:
-    if subject.has_sums:
-        yield from _sums(subject)
     if subject.region.size and subject.is_of_rates:
         yield from _cells(subject)
+    if subject.has_sums:
+        yield from _sums(subject)
     if subject.region.size and subject.is_whole_future:
         yield from _completed(subject)
     if subject.has_sums and subject.draws and subject.quantiles and not subject.is_of_rates:
         yield Numbers(
             "Risk",
             subject.draws.risk(subject.quantiles),
-            "Risk in the total. The value at risk is the quantile; the tail value at risk is the mean from there on.",
+            "The value at risk is the total's quantile; the tail value at risk is the mean from there on.",
             RISK,
         )
 
 
 def _sums(subject: Subject) -> Iterator[Block]:
-    total = subject.forecast("total")
+    total = None if subject.is_of_rates else subject.forecast("total")
     remark = " Estimates add up to the total; limits and quantiles do not." if subject.draws else ""
+    if subject.is_of_rates:
+        remark = " Each period lacks one more of the young ages, since later cohorts are not forecast."
     yield Numbers("By period", subject.forecast("period"), f"To come in each period.{remark}", subject.headings, total)
     yield Numbers(
         "By cohort", subject.forecast("cohort"), "To come for each cohort.", subject.headings, total, ends_matter=True
@@ -42,7 +44,8 @@ def _sums(subject: Subject) -> Iterator[Block]:
 def _cells(subject: Subject) -> Iterator[Block]:
     cells = subject.forecast("cell")
     first = cells.filter(period=cells["period"].min()).sort("age")
-    yield Numbers("Next period", first, "The rates of the next period.", subject.headings)
+    caption = f"The rates of {first['period'][0]}. The .xlsx report has those of every future cell."
+    yield Numbers("Next period", first.drop("period"), caption, subject.headings)
     yield Numbers("By cell", cells)
 
 
