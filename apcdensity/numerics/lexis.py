@@ -1,7 +1,7 @@
 """The three directions of a cohort x age grid. Cell (i, j) lies in period i + j. Leading axes are a batch."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 from apcdensity.arrays import Array, Mask
 
@@ -17,7 +17,8 @@ def lengths(shape: tuple[int, ...]) -> tuple[int, int, int]:
 
 def along_diagonals(by_period: Array, ages: int) -> Array:
     """A view of shape (..., cohorts, ages) that holds each period's value in all its cells."""
-    return sliding_window_view(by_period, ages, axis=-1)
+    shape = (*by_period.shape[:-1], by_period.shape[-1] - ages + 1, ages)
+    return as_strided(by_period, shape, (*by_period.strides, by_period.strides[-1]), writeable=False)
 
 
 def by_period(cells: Array) -> Array:
@@ -61,5 +62,5 @@ def is_connected(cells: Mask) -> bool:
 
 def ratio(numerator: Array, denominator: Array, otherwise: float = 0.0) -> Array:
     """Division that gives `otherwise` where the denominator is zero."""
-    result = np.full(np.broadcast_shapes(np.shape(numerator), np.shape(denominator)), otherwise)
+    result = np.full(np.broadcast(numerator, denominator).shape, otherwise)
     return np.divide(numerator, denominator, out=result, where=denominator != 0)
