@@ -1,7 +1,7 @@
 """A cohort x age array of cells, with a mask of the observed ones."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -224,6 +224,10 @@ class Table:
         """Where a table made by `keep`, `cut` or `recent` lies in this one's arrays."""
         row, column = self.cohorts.position(part.cohorts.start), self.ages.position(part.ages.start)
         return slice(row, row + part.shape[0]), slice(column, column + part.shape[1])
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The cached arrays would triple what is sent to a worker."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __repr__(self) -> str:
         cohorts, ages = self.shape
