@@ -9,16 +9,18 @@ import polars as pl
 from apcdensity.arrays import Array, Index
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.intervals import limits
-from apcdensity.bootstrap.predictive import simulated_tables
+from apcdensity.bootstrap.predictive import LEAST_TABLES, simulated_tables
 from apcdensity.errors import InputError
 from apcdensity.models.fit import Fit
 from apcdensity.numerics.lexis import ratio
 
+# Low, because six features are checked at once.
+MISFIT = 0.02
 # What it means if the real table has more of a feature than the simulated ones.
 EXCESS = {
-    "period pattern": "whole periods lie above or below the fit, as under a calendar effect or a season",
-    "runs along cohorts": "neighbouring cohorts err alike at the same age, as if the age pattern were changing",
-    "runs along ages": "a cohort errs alike at neighbouring ages, so its cells are not independent",
+    "period pattern": "whole periods lie above or below the fit",
+    "runs along cohorts": "neighbouring cohorts err alike at the same age",
+    "runs along ages": "a cohort errs alike at neighbouring ages",
     "uneven dispersion": "the noise differs between early and late ages by more than the model allows",
     "largest residual": "at least one cell is an outlier",
     "zero cells": "more cells are zero than the model expects",
@@ -29,15 +31,15 @@ def predictive_check(draws: Draws, level: float = 0.9) -> pl.DataFrame:
     """Six features of the real table beside those of tables simulated from the fit, with the draws' noise and seed.
 
     The columns are check, observed, lower and upper (which hold `level` of the simulated tables), p_value (the share
-    of tables with at least as much of the feature) and the meaning of a small one. The simulated tables are not
-    refitted, so the p-values are a guide and no exact test.
+    of tables with at least as much of the feature), misfit (whether there is clearly too much of it) and the meaning
+    of a misfit. The simulated tables are not refitted, so the p-values are a guide and no exact test.
 
     Examples
     --------
     >>> import apcdensity as apcd
     >>> fit = apcd.ChainLadder().fit(apcd.read("sample:barnett-zehnwirth"))
     >>> checks = predictive_check(apcd.resample(fit, draws=400, seed=1))
-    >>> "period pattern" in checks.filter(pl.col("p_value") < 0.01)["check"]
+    >>> "period pattern" in checks.filter("misfit")["check"]
     True
     """
     if not isinstance(draws, Draws):
@@ -49,7 +51,10 @@ def predictive_check(draws: Draws, level: float = 0.9) -> pl.DataFrame:
     simulated = np.array([features.of(cells) for cells in simulated_tables(draws.plan)])
     lower, upper = limits(simulated, level)
     p_value = (1 + (simulated >= observed - 1e-12).sum(axis=0)) / (1 + len(simulated))
-    columns = {"observed": observed, "lower": lower, "upper": upper, "p_value": p_value}
+    # A large table gets too few simulations for a small p-value, so the distance from them all counts too.
+    is_far = observed > simulated.max(axis=0) + np.ptp(simulated, axis=0) + 1e-9
+    misfit = (p_value < MISFIT) | (is_far & (len(simulated) >= LEAST_TABLES))
+    columns = {"observed": observed, "lower": lower, "upper": upper, "p_value": p_value, "misfit": misfit}
     return pl.DataFrame({"check": list(EXCESS), **columns, "meaning": list(EXCESS.values())})
 
 

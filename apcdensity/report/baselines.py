@@ -1,5 +1,7 @@
 """The comparison that a report makes by itself. Its effort depends on the table alone, so it can be reproduced."""
 
+import numpy as np
+
 from apcdensity.diagnostics.backtesting import Backtest, backtest
 from apcdensity.diagnostics.comparison import Comparison, fit_all
 from apcdensity.diagnostics.contenders import BASELINES, named
@@ -10,8 +12,8 @@ from apcdensity.models.model import Model
 from apcdensity.report.subject import Subject
 
 # Beyond so many cells, or where each fit runs Markov chains, the back-test has only a few cuts.
-LARGE_TABLE, FEW_CUTS = 40_000, 2
-DRAWS_AT_A_CUT = 200
+LARGE_TABLE, FEW_CUTS = 40_000, 3
+DRAWS_AT_A_CUT, LEAST_DRAWS_AT_A_CUT, MOST_CELLS_DRAWN_AT_A_CUT = 200, 40, 50_000_000
 # With more cohorts and ages than this, the discrete age-period-cohort model is slow and says little.
 MOST_DISCRETE_EFFECTS = 300
 
@@ -39,12 +41,13 @@ def _baselines(subject: Subject) -> list[Model]:
 def _backtest(subject: Subject, models: dict[str, Model]) -> Backtest:
     table, draws = subject.table, subject.draws
     is_slow = table.values.size > LARGE_TABLE or subject.fit.origin_of_draws == "posterior"
+    most_draws = np.clip(MOST_CELLS_DRAWN_AT_A_CUT // table.values.size, LEAST_DRAWS_AT_A_CUT, DRAWS_AT_A_CUT)
     return backtest(
         table,
         models,
         cuts=FEW_CUTS if is_slow and table.period_count >= 2 * FEW_CUTS else None,
         step=default_horizon(table) if is_slow else None,
-        draws=min(draws.size, DRAWS_AT_A_CUT) if draws else 0,
+        draws=min(draws.size, int(most_draws)) if draws else 0,
         level=subject.level,
         seed=draws.seed if draws else 0,
         jobs=subject.jobs,

@@ -15,6 +15,11 @@ def value_name(table: Table) -> str:
     return generic if table.value_name in ("", "value") else table.value_name
 
 
+def users_word(given: str, own: str) -> str:
+    """The user's word in brackets, to follow the package's own if it is another."""
+    return "" if given.lower() in ("", own) else f" ({given})"
+
+
 def cell_name(table: Table) -> str:
     """What `Fit.surface` holds."""
     return value_name(table) if table.exposure is None else f"{value_name(table)} per unit of exposure"

@@ -17,7 +17,7 @@ from apcdensity.report.numbers import percent
 from apcdensity.table import Table
 
 # A plot of a longer path stops once this share of the forecast has come.
-LONG_PATH, SHARE_PLOTTED = 80, 0.95
+LONG_PATH, SHARE_PLOTTED = 80, 0.8
 
 
 @dataclass(frozen=True, eq=False)

@@ -43,7 +43,7 @@ def plot_forecast(
     horizon, exposure
         As in `Fit.forecast`.
     history
-        How many past periods to show. Left out: twice as many as are forecast, and at least 52.
+        How many past periods to show. Left out: as many as are forecast, and at least 52.
 
     Examples
     --------
@@ -58,7 +58,7 @@ def plot_forecast(
         raise InputError("There is nothing to forecast, so there is no path to plot.")
     table, ax = next(iter(fits.values())).history, style.canvas(ax, "Forecast by period")
     past = _observed_by_period(table).tail(
-        max(2 * path["period"].n_unique(), LEAST_HISTORY) if history is None else history
+        max(path["period"].n_unique(), LEAST_HISTORY) if history is None else history
     )
     at = style.label_axis(ax.xaxis, past["period"], axis_name(table, "period"))
     style.line(ax, at, past["value"], "observed", color=style.INK, linewidth=1.1)
@@ -80,7 +80,7 @@ def plot_completed(
 ) -> Axes:
     """Each cohort's total so far and when complete: ultimates, a nowcast, or completed fertility.
 
-    `cohorts` is how many of the youngest to show. Left out: twice as many as hold 95% of the forecast, and at least 20.
+    `cohorts` is how many of the youngest to show. Left out: twice as many as hold 80% of the forecast, and at least 20.
 
     Examples
     --------
@@ -164,9 +164,9 @@ def plot_total(
 
 
 def _open_cohorts(completed: pl.DataFrame) -> int:
-    """How many of the youngest cohorts hold nearly all that is to come."""
+    """How many of the youngest cohorts hold most of what is to come."""
     to_come = completed["future"].abs().to_numpy()[::-1].cumsum()
-    return int(np.searchsorted(to_come, 0.95 * to_come[-1])) + 1
+    return int(np.searchsorted(to_come, 0.8 * to_come[-1])) + 1
 
 
 def _paths(result: Any, level: float, horizon: int | None, exposure: Any) -> tuple[dict[str, Fit], pl.DataFrame]:

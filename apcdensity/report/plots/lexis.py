@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from apcdensity.table import Axis, Table
 
 # More blocks than this along a side could not be told apart on a page.
 MOST_BLOCKS = 160
+# A run-off with more ages than that is cut where its tail is nearly empty.
+SHARE_SHOWN = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,13 @@ class Lexis:
     @property
     def is_triangle(self) -> bool:
         return self.table.is_run_off or self.table.ages_per_cohort > 1
+
+    @cached_property
+    def ages(self) -> int:
+        """How many ages are shown."""
+        ages, so_far = self.table.shape[1], np.abs(self.table.filled).sum(axis=0).cumsum()
+        needed = int(np.searchsorted(so_far, SHARE_SHOWN * so_far[-1])) + 1
+        return max(needed, MOST_BLOCKS // 4) if self.is_triangle and ages > MOST_BLOCKS and 2 * needed < ages else ages
 
     def sums(self, values: Array | float, cells: Mask) -> Array:
         """The chosen cells' sum in each block, with the rows and columns of the picture; NaN where there is none."""
@@ -42,6 +52,8 @@ class Lexis:
         names = ("age", "cohort") if self.is_triangle else ("period", "age")
         for side, axis, name in zip((ax.xaxis, ax.yaxis), (across, up), names, strict=True):
             label_axis(side, axis.labels([0]), axis_name(self.table, name))
+        if self.ages < self.table.shape[1]:
+            ax.set_xlabel(f"{ax.get_xlabel()}, to {SHARE_SHOWN:.0%} of the data")
         extent = (*_edges(across, first, width), *_edges(up, 0, height))
         image = ax.imshow(blocks, origin="lower", aspect="auto", interpolation="none", extent=extent, **style)
         ax.set_ylim(sorted(extent[2:], reverse=self.is_triangle))
@@ -55,13 +67,13 @@ class Lexis:
         table = self.table
         cohorts, ages = table.shape
         if self.is_triangle:
-            return (table.ages, 0, ages), (table.cohorts, 0, cohorts)
+            return (table.ages, 0, self.ages), (table.cohorts, 0, cohorts)
         periods = cohorts + ages - 1 - table.first_period if self.with_future else table.period_count
         return (table.periods, table.first_period, periods), (table.ages, 0, ages)
 
     def _arranged(self, grid: Array) -> Array:
         if self.is_triangle:
-            return grid
+            return grid[:, : self.ages]
         (_, first, periods), (_, _, ages) = self._sides()
         sheared = np.zeros((ages, sum(grid.shape) - 1))
         sheared[np.arange(ages), self.table.period_index] = grid

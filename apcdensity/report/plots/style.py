@@ -26,7 +26,7 @@ SERIES = (
 )
 KEY: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.8, "labelspacing": 0.3}
 SIZE = (6.4, 4.0)
-MOST_MARKERS = 25
+MOST_MARKERS, CROWDED = 25, 120
 LONGEST_LABEL = 44
 UNLABELLED = re.compile(r"|_child\d+|_nolegend_")
 SCALES = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"))
@@ -60,10 +60,11 @@ def series_styles() -> Any:
     return ({"color": colour, "linestyle": dashes, "marker": marker} for colour, dashes, marker in cycle(SERIES))
 
 
-def line(ax: Axes, x: Any, y: Any, label: str = "", marker: str = "o", **style: Any) -> None:
-    """A line whose points are marked if they are few."""
+def line(ax: Axes, x: Any, y: Any, label: str = "", marker: str = "o", linewidth: float = 1.6, **style: Any) -> None:
+    """A line whose points are marked if they are few, and that is thinner if they are many."""
+    style["linewidth"] = linewidth * np.clip(np.sqrt(CROWDED / max(len(x), 1)), 0.4, 1)
     marker = marker if len(x) <= MOST_MARKERS else ""
-    ax.plot(x, y, **{"color": BLUE, "linewidth": 1.6, "markersize": 3.5, **style}, marker=marker, label=literal(label))
+    ax.plot(x, y, **{"color": BLUE, "markersize": 3.5, **style}, marker=marker, label=literal(label))
 
 
 def band(ax: Axes, x: Any, frame: pl.DataFrame, label: str, alpha: float = 0.22) -> None:

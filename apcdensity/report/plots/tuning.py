@@ -39,7 +39,7 @@ def plot_kappa(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
     ax.plot(
         best["kappa"], 0, "D", color=style.RED, markeredgecolor="white", markersize=7, label=f"best: {best['kappa']}"
     )
-    score = "Log marginal likelihood below the best" if "weight" in curve.columns else "Validation loss above the best"
+    score = "Log evidence below the best" if "weight" in curve.columns else "Validation loss above the best"
     style.value_axis(ax.yaxis, score)
     style.legend(ax)
     return ax

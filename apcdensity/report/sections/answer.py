@@ -8,7 +8,7 @@ import polars as pl
 
 from apcdensity.bootstrap.intervals import describe
 from apcdensity.report.document import Block, Headline, Numbers, Paragraph, Picture
-from apcdensity.report.names import value_name
+from apcdensity.report.names import users_word
 from apcdensity.report.numbers import decimals_for, number, percent
 from apcdensity.report.plots.forecasts import plot_completed, plot_forecast, plot_next_period, plot_total
 from apcdensity.report.subject import Subject
@@ -75,9 +75,9 @@ def _rates(subject: Subject) -> Iterator[Block]:
 
 def _headline(subject: Subject, frame: pl.DataFrame) -> Headline:
     row = frame.row(0, named=True)
-    shown = partial(number, decimals=decimals_for([row["estimate"]]))
-    what = f"{value_name(subject.table)}, {'next period' if subject.is_of_rates else 'to come'}"
-    figures = {f"Estimate: {what}": shown(row["estimate"])}
+    shown = partial(number, decimals=0 if abs(row["estimate"]) >= 100 else decimals_for([row["estimate"]]))
+    what = "Estimate for the next period" if subject.is_of_rates else "Estimated total to come"
+    figures = {what + users_word(subject.table.value_name, "value"): shown(row["estimate"])}
     if subject.draws:
         figures[subject.interval] = f"{shown(row['lower'])} to {shown(row['upper'])}"
         figures |= {f"{percent(p)} quantile": shown(row[f"q{p:.10g}"]) for p in subject.quantiles}

@@ -21,6 +21,11 @@ OVERVIEW = {
     "deviance": "Poisson deviance",
     "parameters": "Effective parameters",
 }
+BASELINES = {
+    "Glm(": "Glm is the discrete age-period-cohort model.",
+    "ChainLadder(": "The chain ladder has an effect for each cohort and each age.",
+    "Naive(": "The naive forecast keeps each age at its last value.",
+}
 OVERLAID = {
     "cohort": "The cohort effects",
     "age": "The age effects",
@@ -32,11 +37,8 @@ SHORTFALL_OF_COVERAGE, EXCESS_OF_ERROR, NEGLIGIBLE_ERROR = 0.175, 1.25, 0.001
 
 
 def comparison(subject: Subject, compared: Comparison) -> Iterator[Block]:
-    yield Paragraph(
-        "The same data under other models. Differences between them show a risk that one model's interval may miss. "
-        "Glm is the discrete age-period-cohort model, the chain ladder is its age-cohort form, and the naive "
-        "forecast keeps each age at its last value."
-    )
+    known = [meaning for start, meaning in BASELINES.items() if any(name.startswith(start) for name in compared.fits)]
+    yield Paragraph(" ".join(["Differences between models show a risk that one model's interval may miss.", *known]))
     caption = "The opening figure under each model, and how closely each fits the data."
     if len({fit.future.sum() for fit in compared.fits.values()}) > 1:
         caption += " They do not all forecast the same cells."
@@ -87,7 +89,8 @@ def _overview(subject: Subject, compared: Comparison) -> pl.DataFrame:
     figures = pl.Series("estimate", [_figure(subject, fit) for fit in compared.fits.values()], pl.Float64)
     own = _figure(subject, subject.fit)
     columns = [figures, (figures / own - 1).alias("difference")] if own else [figures]
-    return compared.overview().select("model", *columns, "deviance", "parameters")
+    overview = compared.overview().select("model", *columns, "deviance", "parameters")
+    return overview.select(column for column in overview if column.is_not_null().any())
 
 
 def _figure(subject: Subject, fit: Fit) -> float | None:
@@ -105,7 +108,7 @@ def _doubts(subject: Subject, scores: pl.DataFrame, level: float) -> Iterator[st
     if own["coverage"] is not None and own["coverage"] < level - SHORTFALL_OF_COVERAGE:
         yield f"In the back-test, the {percent(level)} intervals held only {own['coverage']:.0%} of the outcomes."
     if naive and own["error"] > EXCESS_OF_ERROR * naive["error"] and own["error"] > NEGLIGIBLE_ERROR:
-        yield f"In the back-test, the model erred by {own['error']:.1%}, and the naive forecast by {naive['error']:.1%}."
+        yield f"In the back-test, the model erred by {own['error']:.1%} and the naive forecast by {naive['error']:.1%}."
 
 
 def _verdict(subject: Subject, scores: pl.DataFrame, level: float) -> str:

@@ -15,8 +15,6 @@ from apcdensity.report.subject import Subject
 
 AXES: tuple[Along, ...] = ("period", "cohort", "age")
 NEGLIGIBLE_RESIDUAL = 0.01
-# Six features are checked, so a true model shows one at this level in about one report out of ten or fewer.
-MISFIT = 0.02
 
 
 def diagnostics(subject: Subject) -> Iterator[Block]:
@@ -51,11 +49,11 @@ def _predictive_check(subject: Subject, draws: Draws) -> Iterator[Block]:
     except InputError as error:
         yield Paragraph(f"There is no predictive check. {error}")
         return
-    misfits = checks.filter(pl.col("p_value") < MISFIT).select("check", "meaning").iter_rows()
-    yield Points("Warnings", [f"The data differ from the model ({check}): {why}." for check, why in misfits], True)
+    if misfits := "; ".join(checks.filter("misfit")["meaning"]):
+        yield Points("Warnings", [f"The data differ from those that the model simulates: {misfits}."], is_warning=True)
     yield Numbers(
         "Predictive check",
-        checks.drop("meaning"),
+        checks.drop("misfit", "meaning"),
         "Features of the real table beside those of tables simulated from the fit. A small p-value means that the "
         "real table has more of the feature than the model explains.",
         subject.headings | {"p_value": "p-value"},

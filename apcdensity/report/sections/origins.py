@@ -11,13 +11,12 @@ import numpy as np
 
 from apcdensity import __version__
 from apcdensity.report.document import Block, Code, Facts, Numbers, Paragraph, Picture, Points
-from apcdensity.report.names import axis_name, value_name
+from apcdensity.report.names import axis_name, users_word
 from apcdensity.report.numbers import number
 from apcdensity.report.plots.maps import plot_data
 from apcdensity.report.subject import Subject
 from apcdensity.table import Axis, Table
 
-GENERIC = ("Count", "Amount", "Rate")
 LIBRARIES = ("numpy", "scipy", "polars", "matplotlib")
 
 
@@ -32,11 +31,8 @@ def data(subject: Subject) -> Iterator[Block]:
     kind = f"{table.kind}{'' if table.exposure is None else ' with exposures'}"
     yield Facts(
         {
-            "values": f"{kind}{_called(value_name(table), GENERIC)}, which sum to {number(float(cells.sum()))}",
-            **{
-                f"{axis}s": f"{span}{_called(axis_name(table, axis), (axis.capitalize(),))}"
-                for axis, span in axes.items()
-            },
+            "values": f"{kind}{users_word(table.value_name, 'value')}, which sum to {number(float(cells.sum()))}",
+            **{f"{axis}s": f"{span}{users_word(axis_name(table, axis), axis)}" for axis, span in axes.items()},
             "cells": f"{len(cells):,} observed, of which {(cells == 0).sum():,} are zero and {(cells < 0).sum():,} "
             f"negative; {subject.region.size:,} forecast",
         }
@@ -84,10 +80,6 @@ def cells_hash(table: Table) -> str:
 def _span(axis: Axis, first: int, count: int) -> str:
     step = f", {axis.step:g} {axis.unit}{'s' * (axis.step != 1)} apart" if axis.unit else ""
     return f"{count:,}, from {axis.label(first)} to {axis.label(first + count - 1)}{step}"
-
-
-def _called(name: str, generic: tuple[str, ...]) -> str:
-    return "" if name in generic else f" ({name})"
 
 
 def _keywords(options: Mapping[str, Any]) -> str:
