@@ -1,5 +1,6 @@
 """Where parallel work runs: in joblib's processes, or on the Dask cluster of the active client."""
 
+import logging
 import signal
 import sys
 import threading
@@ -41,8 +42,18 @@ def cluster(address: str) -> Iterator[None]:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Give the address that it prints, as tcp://HOST:PORT."
         ) from error
-    with client:
+    with _unlogged("distributed.client"), client:  # it logs a traceback for what `WorkerError` says in a line
         yield
+
+
+@contextmanager
+def _unlogged(name: str) -> Iterator[None]:
+    logger = logging.getLogger(name)
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
 
 
 def _active_client() -> Any:
@@ -88,6 +99,7 @@ def _deaf_to_interrupts() -> Iterator[None]:
 
 def _on_cluster(function: Callable[[Any], Any], tasks: Sequence[Any], client: Any) -> Generator[Any]:
     from distributed import KilledWorker
+    from distributed.comm import CommClosedError
 
     # The function is sent once, as a task. Scattered data, which joblib's Dask backend uses, die with their worker.
     shared = client.submit(lambda: function, pure=False)
@@ -99,8 +111,8 @@ def _on_cluster(function: Callable[[Any], Any], tasks: Sequence[Any], client: An
             yield result
     except KilledWorker as error:
         raise WorkerError("One task lost its Dask worker again and again, most often for want of memory.") from error
-    except CancelledError as error:
-        raise WorkerError(f"The Dask scheduler was lost, or it cancelled the work: {error}") from error
+    except (CancelledError, CommClosedError) as error:
+        raise WorkerError("The Dask scheduler was lost, or it cancelled the work. Check it and run again.") from error
     finally:
         if client.status == "running":
             client.cancel([shared, *futures])
