@@ -1,7 +1,7 @@
 """The classical chain ladder, with the textbook over-dispersed Poisson bootstrap."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -14,7 +14,6 @@ from apcdensity.models.components import Factors
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.mack import mack_frame
 from apcdensity.models.model import Model
-from apcdensity.models.region import summing_matrix
 from apcdensity.models.requirements import require_connected
 from apcdensity.models.summary import listed
 from apcdensity.numerics.backfitting import backfit_product
@@ -40,7 +39,7 @@ class ChainLadder(Model):
 
     def estimate(self, table: Table) -> "ChainLadderFit":
         require_connected(table, "the chain ladder")
-        factors, converged = _solve(table, table.filled.sum(axis=1), table.filled.sum(axis=0))
+        factors, converged = _Solver(table)(table.filled.sum(axis=1), table.filled.sum(axis=0))
         return ChainLadderFit(
             model=self,
             table=table,
@@ -108,17 +107,43 @@ class ChainLadderFit(Fit):
         return float(residuals @ residuals / max(freedom, 1)), np.inf
 
     def replicate(self, sampling: Sampling) -> Replicates:
-        cells = self.simulate(sampling)
-        by_cohort, by_age = (np.zeros((sampling.size, length)) for length in self.table.shape)
-        for sums, (groups, matrix) in zip((by_cohort, by_age), self._summing, strict=True):
-            sums[:, groups] = cells @ matrix
-        factors, converged = _solve(self.table, by_cohort, by_age, self.effects["age"])
+        by_cohort, by_age = np.split(self._simulated_sums(sampling), [self.table.shape[0]])
+        factors, converged = self._solver(by_cohort.T, by_age.T, self.effects["age"])
         factors.cohort[~converged] = np.nan
-        return Replicates({"estimation": factors.at(sampling.region)}, factors.components())
+        cells = factors.cohort.T.take(sampling.region.rows, axis=0)
+        cells *= factors.age.T.take(sampling.region.columns, axis=0)
+        return Replicates({"estimation": cells.T}, factors.components())
+
+    def realise(self, expected: Array, sampling: Sampling) -> Array:
+        return super().realise(expected.T, replace(sampling, dispersion=sampling.dispersion.T)).T
+
+    def _simulated_sums(self, sampling: Sampling) -> Array:
+        """The sums by cohort and then by age, which are all that a refit needs.
+
+        From here to the outcomes the draws are last in memory, so that NumPy's loops run along them.
+        """
+        if sampling.scheme != "residual":
+            return self._summing @ self.simulate(sampling).T
+        pool = self._residual_pool
+        residuals = pool.take(sampling.rng.integers(len(pool), size=(len(self.fitted_cells), sampling.size)))
+        fitted_sums, summing_residuals = self._residual_sums
+        return fitted_sums + summing_residuals @ residuals
 
     @cached_property
-    def _summing(self) -> list[tuple[Index, Any]]:
-        return [summing_matrix(positions) for positions in np.nonzero(self.table.observed)]
+    def _solver(self) -> "_Solver":
+        return _Solver(self.table)
+
+    @cached_property
+    def _summing(self) -> Any:
+        from scipy.sparse import csr_array
+
+        rows, columns = np.nonzero(self.table.observed)
+        places = np.concatenate([rows, self.table.shape[0] + columns]), np.tile(np.arange(len(rows)), 2)
+        return csr_array((np.ones(2 * len(rows)), places), shape=(sum(self.table.shape), len(rows)))
+
+    @cached_property
+    def _residual_sums(self) -> tuple[Array, Any]:
+        return self._summing @ self.fitted_cells[:, None], (self._summing * np.sqrt(np.abs(self.fitted_cells))).tocsr()
 
 
 def last_ages(table: Table) -> Index | None:
@@ -140,10 +165,15 @@ def unsized_cohorts(table: Table, age: Array) -> tuple[str, ...]:
     )
 
 
-def _solve(table: Table, by_cohort: Array, by_age: Array, start: Array | None = None) -> tuple[Factors, Any]:
-    last = last_ages(table)
-    if last is None:
-        solution = backfit_product(by_cohort, by_age, table.weights, start)
-        return Factors(table, *solution.factors[:2]), solution.converged
-    ladder = chain_ladder(by_cohort, by_age, last, negligible_in(table.filled))
-    return Factors(table, ladder.ultimate, ladder.pattern), np.ones(by_age.shape[:-1], dtype=bool)
+class _Solver:
+    """From sums by cohort and by age to the factors, and whether they converged."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self.last_ages, self.negligible = table, last_ages(table), negligible_in(table.filled)
+
+    def __call__(self, by_cohort: Array, by_age: Array, start: Array | None = None) -> tuple[Factors, Any]:
+        if self.last_ages is None:
+            solution = backfit_product(by_cohort, by_age, self.table.weights, start)
+            return Factors(self.table, *solution.factors[:2]), solution.converged
+        ladder = chain_ladder(by_cohort, by_age, self.last_ages, self.negligible)
+        return Factors(self.table, *ladder), np.ones(by_age.shape[:-1], dtype=bool)

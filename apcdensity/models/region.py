@@ -107,7 +107,7 @@ def summing_matrix(positions: Index) -> tuple[Index, Any]:
     """The distinct positions, and the matrix of shape (cells, distinct positions) that sums the cells of each."""
     present = np.bincount(positions) > 0
     groups, group_of = np.flatnonzero(present), (np.cumsum(present) - 1)[positions]
-    if len(positions) * len(groups) <= 200_000:
+    if len(groups) <= 20 and len(positions) <= 10_000:
         return groups, (group_of[:, None] == np.arange(len(groups))) * 1.0
     from scipy.sparse import csr_array
 
