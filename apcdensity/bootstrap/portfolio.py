@@ -114,7 +114,9 @@ class Portfolio:
             }
         notes = by_message({key: self[key].fit.notes for key in self})
         if len(notes) > MOST_NOTES_SHOWN:
-            notes[MOST_NOTES_SHOWN:] = [f"{len(notes) - MOST_NOTES_SHOWN:,} more notes are in Portfolio.notes()."]
+            notes[MOST_NOTES_SHOWN:] = [
+                f"{len(notes) - MOST_NOTES_SHOWN:,} more: see Portfolio.notes(), or apcdensity table --group."
+            ]
         left_out = [f"Sums leave out what failed: {listed([name_of(key) for key in failed])}."] if failed else []
         return Summary.of(f"Portfolio of {self.name}", facts, [*left_out, *self._notes_on_ends(), *notes])
 

@@ -37,7 +37,7 @@ class Segments(Generic[Result]):
                 frames[key] = frame
         if not frames:
             raise InputError(next(iter(refusals.values()))[0])
-        for message in by_message(refusals):
+        for message in by_message({key: refusals.get(key, ()) for key in self.results}):
             warnings.warn(f"No rows for {message}", ApcWarning, stacklevel=3)
         rows = pl.concat(frames.values(), how="diagonal_relaxed")
         owners = np.repeat(np.arange(len(frames)), [frame.height for frame in frames.values()])
@@ -65,7 +65,8 @@ def each_segment(
     reasons = {key: done[key].failure if key in done else str(table) for key, table in tables.items()}
     failed = {key: reason for key, reason in reasons.items() if reason is not None}
     if len(failed) == len(tables):
-        raise InputError(f"Every segment failed. {by_message({key: [why] for key, why in failed.items()})[0]}")
+        key, reason = next(iter(failed.items()))
+        raise InputError(f"Every segment failed. The first, {name_of(key)}: {reason}")
     results = {key: attempt.result for key, attempt in done.items() if key not in failed}
     for key, reason in failed.items():
         warnings.warn(f"The segment {name_of(key)} failed and is left out: {reason}", ApcWarning, stacklevel=3)
@@ -83,12 +84,15 @@ def name_of(key: Any) -> str:
 
 
 def by_message(messages: Mapping[Any, Iterable[str]]) -> list[str]:
-    """Each distinct message once, after the names of the segments that have it."""
+    """Each distinct message once, after the names of the segments that have it, unless they all do."""
     owners: dict[str, list[str]] = {}
     for key, own in messages.items():
         for message in dict.fromkeys(own):
             owners.setdefault(message, []).append(name_of(key))
-    return [f"{listed(names, most=4)}: {message}" for message, names in owners.items()]
+    return [
+        message if len(names) == len(messages) > 1 else f"{listed(names, most=4)}: {message}"
+        for message, names in owners.items()
+    ]
 
 
 class _Attempt(NamedTuple):

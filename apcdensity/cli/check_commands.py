@@ -141,7 +141,8 @@ def sensitivity(
     require_choice("--over", over, ("kappa", "bandwidth"))
     show = _shown(show, by)
     if over == "kappa":
-        refuse_flags("here: list the kappas in --values", kappa=tuning.kappa, kappa_range=tuning.kappa_range)
+        fixing = {name: getattr(tuning, name) for name in ("kappa", "kappa_range", "normalisation")}
+        refuse_flags("while kappa is varied; list the kappas in --values", **fixing)
         varied = tuning.build(model or "calendar")
     else:
         varied = tuning.with_kernel().build(model or "product")

@@ -9,7 +9,7 @@ from apcdensity.cli.group_options import SumOptions
 from apcdensity.cli.job import Job
 from apcdensity.cli.output import Output, tell
 from apcdensity.errors import require_choice
-from apcdensity.report.numbers import number, percent
+from apcdensity.report.numbers import decimals_for, number, percent
 
 if TYPE_CHECKING:
     import polars as pl
@@ -66,7 +66,6 @@ def _footer(outlook: "Outlook", by: str, level: float) -> str:
 
 def _in_words(name: str, frame: "pl.DataFrame", level: float) -> str:
     row = frame.row(0, named=True)
-    interval = (
-        f" ({percent(level)} interval {number(row['lower'])} to {number(row['upper'])})" if "lower" in row else ""
-    )
-    return f"{name}: {number(row['estimate'])}{interval}"
+    values = [row[column] for column in ("estimate", "lower", "upper") if column in row]
+    estimate, *limits = (number(value, decimals_for(values)) for value in values)
+    return f"{name}: {estimate}" + (f" ({percent(level)} interval {' to '.join(limits)})" if limits else "")
