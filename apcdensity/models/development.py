@@ -24,10 +24,10 @@ WALK_KNOTS = 40, 20
 # The largest share of the movements that may start or end at a cumulative amount of zero or less.
 MOST_LEFT_OUT = 0.05
 # A small cohort's links are noisier, but by no more than at this share of the usual volume.
-LEAST_VOLUME = 0.1
+LEAST_VOLUME = 0.3
 MOST_SKEW = 1.0
 # No drawn log link ratio passes the largest observed one by more than this, which keeps the mean finite.
-BEYOND_LARGEST = 2.0
+BEYOND_LARGEST = 1.0
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from apcdensity.models.penalised_terms import Member, PenalisedProblem
 from apcdensity.models.requirements import require_connected
 from apcdensity.models.structure import LEAST_KAPPA, Structure
 from apcdensity.numerics import lexis
+from apcdensity.numerics.smoothing import tempered
 from apcdensity.table import Table
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ class Penalised:
     --------
     >>> import apcdensity as apcd
     >>> fit = apcd.Product(smoother=Penalised()).fit(apcd.read("sample:mesothelioma"))
-    >>> fit.parameters < 40
+    >>> fit.parameters < sum(fit.table.shape) / 2
     True
     """
 
@@ -58,6 +59,7 @@ class Penalised:
             parameters=float(weights @ [member.smooth.freedom.sum() for member in members]),
             converged=all(m.smooth.solution.converged for m, w in zip(members, weights, strict=True) if w > 1e-3),
             problem=problem,
+            factors=factors,
             members=tuple(members),
             weights=weights,
         )
@@ -69,6 +71,7 @@ class PenalisedFit(Fit):
     """An average of `members`, one for each kappa, by their posterior `weights`."""
 
     problem: PenalisedProblem
+    factors: Factors
     members: tuple[Member, ...]
     weights: Array
 
@@ -81,7 +84,9 @@ class PenalisedFit(Fit):
 
     def replicate(self, sampling: Sampling) -> Replicates:
         factors = self.refit_factors(sampling)
-        return Replicates({"estimation": factors.at(sampling.region)}, factors.components())
+        cells = tempered(factors.at(sampling.region), self.surface[sampling.region.cells])
+        cohort, age = tempered(factors.cohort, self.factors.cohort), tempered(factors.age, self.factors.age)
+        return Replicates({"estimation": cells}, replace(factors, cohort=cohort, age=age).components())
 
     def refit_factors(self, sampling: Sampling) -> Factors:
         noise = np.zeros((sampling.size, *self.table.shape))
@@ -107,8 +112,9 @@ def _kappas(structure: Structure, periods: int) -> list[int]:
 
 
 def _posterior(members: list[Member], kappas: list[int], periods: int) -> Array:
-    with_effect = (1 - PRIOR_OF_NO_CALENDAR_EFFECT) / max(len(kappas) - 1, 1)
-    prior = np.array([PRIOR_OF_NO_CALENDAR_EFFECT if member.kappa == periods else with_effect for member in members])
+    """The prior of a kappa grows with it, since a short one leaves the trend of the forecast to a few periods."""
+    step = (1 - PRIOR_OF_NO_CALENDAR_EFFECT) / (sum(kappa for kappa in kappas if kappa < periods) or 1)
+    prior = np.array([PRIOR_OF_NO_CALENDAR_EFFECT if m.kappa == periods else step * m.kappa for m in members])
     evidence = np.array([member.smooth.evidence for member in members])
     weights = prior * np.exp(evidence - evidence.max())
     return weights / weights.sum()
@@ -120,6 +126,8 @@ def _choices(fit: PenalisedFit) -> dict[str, str]:
     choices = {"smoothness": f"by marginal likelihood; degrees of freedom: {freedom}"}
     if fit.problem.age_scale != "age":
         choices["age penalty"] = f"on {fit.problem.age_scale}, which has the higher marginal likelihood"
+    if raised := [name for name in ("cohort", "age") if getattr(fit.problem, f"{name}_order") == 2]:
+        choices["penalty order"] = f"second and third differences for {' and '.join(raised)}, by marginal likelihood"
     structure, periods = fit.problem.structure, fit.table.period_count
     if structure.normalisation:
         choices["calendar trend"] = f"fixed by the normalisation {structure.normalisation}"

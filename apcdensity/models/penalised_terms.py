@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from apcdensity.models.seasons import season_of_periods
 from apcdensity.models.structure import Structure
 from apcdensity.numerics import lexis
 from apcdensity.numerics.backfitting import backfit_product
-from apcdensity.numerics.bases import SmoothBasis, cycle_basis, knots_from, line_basis
+from apcdensity.numerics.bases import SmoothBasis, cycle_basis, drifting_basis, knots_from
 from apcdensity.numerics.design import Basis, Design
 from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple
+from apcdensity.numerics.newton import Cholesky
 from apcdensity.numerics.noise import estimate_dispersion
 from apcdensity.numerics.poisson import Intensity, intensity_on, poisson_likelihood
 from apcdensity.numerics.smoothing import Penalties, Smooth, choose_smoothness, scaled
@@ -24,6 +26,8 @@ AGE_SCALES = {"age": lambda ages: ages, "log(1 + age)": np.log1p}
 # The most knots on an axis, and how many of them are neighbours: the latest cohorts and periods, the first ages.
 KNOTS = {"cohort": (200, 100), "age": (120, 40), "period": (110, 40)}
 FIRST_LOG_WEIGHTS = np.array([0.0, 3.0])
+# Where a penalty one order higher starts, from the weight of the second derivative.
+RAISED_LOG_WEIGHTS = np.array([-3.0, 4.0])
 UNSMOOTHED_LOG_WEIGHTS = np.array([-5.0, -30.0])
 
 
@@ -50,15 +54,19 @@ class Member:
     def freedom_by_component(self) -> dict[str, float]:
         return {name: self.smooth.freedom[where].sum() for name, _, where in self._terms() if name != "level"}
 
+    def is_smooth(self, name: str) -> bool:
+        """Whether a term is long and smooth enough for a penalty of higher order to be worth a try."""
+        points = self.bases[name].matrix.shape[1]
+        return points >= 8 and 1.5 < self.freedom_by_component()[name] < points / 2
+
     def as_start_for(self, bases: dict[str, SmoothBasis]) -> tuple[Array, Array]:
         """The coefficients and weights that come closest to this fit in other bases."""
         effects = {name: (basis, self.smooth.coefficients[where]) for name, basis, where in self._terms()}
         coefficients = []
         for name, basis in bases.items():
             old, values = effects[name]
-            if old is not basis:
-                ridge = 1e-8 * np.eye(basis.matrix.shape[1])
-                values = np.linalg.solve(basis.matrix.T @ basis.matrix + ridge, basis.matrix.T @ (old.matrix @ values))
+            if old is not basis and name != "level":
+                values = Cholesky.of(basis.matrix.T @ basis.matrix).solve(basis.matrix.T @ (old.matrix @ values))
             coefficients.append(values)
         weights = dict(zip(list(self.bases)[1:], self.smooth.log_weights.reshape(-1, 2), strict=True))
         return np.concatenate(coefficients), np.concatenate([weights[name] for name in list(bases)[1:]])
@@ -77,10 +85,12 @@ class PenalisedProblem:
     intensity: Intensity
     dispersion: float
     age_scale: str = "age"
+    cohort_order: int = 1
+    age_order: int = 1
 
     @classmethod
     def start(cls, table: Table, structure: Structure, kappa: int) -> tuple["PenalisedProblem", Member]:
-        """Settle the age scale and the dispersion on the most flexible member, and return it too."""
+        """Settle the kinds of penalty and the dispersion on the most flexible member, and return it too."""
         margins = lexis.margins(table.filled)
         rough = Factors(table, *backfit_product(*margins[:2], table.weights, most_sweeps=5).factors[:2])
         problem = cls(table, structure, margins, intensity_on(table.weights), _dispersion(rough, sum(table.shape) - 1))
@@ -88,23 +98,32 @@ class PenalisedProblem:
         problem = problem._with_dispersion_of(member)
         member = problem.member(kappa, member)
         if table.is_run_off and table.shape[1] > 2:
-            other = replace(problem, age_scale="log(1 + age)")
-            rival = other.member(kappa, member, new_ages=True)
-            if rival.smooth.evidence > member.smooth.evidence:
-                problem, member = other, rival
+            problem, member = problem._or_rival(member, "age", age_scale="log(1 + age)")
+        for name in ("age", "cohort"):
+            if member.is_smooth(name):
+                problem, member = problem._or_rival(member, name, **{f"{name}_order": 2})
         problem = problem._with_dispersion_of(member)
         return problem, problem.member(kappa, member)
 
-    def member(self, kappa: int, near: Member | None, new_ages: bool = False) -> Member:
-        bases = self._bases(kappa, near, new_ages)
+    def _or_rival(self, member: Member, term: str, **change: Any) -> tuple["PenalisedProblem", Member]:
+        """The problem with another penalty on one term, if that has the higher marginal likelihood."""
+        other = replace(self, **change)
+        rival = other.member(member.kappa, member, renewed=term)
+        is_better = rival.smooth.solution.converged and rival.smooth.evidence > member.smooth.evidence
+        return (other, rival) if is_better else (self, member)
+
+    def member(self, kappa: int, near: Member | None, renewed: str | None = None) -> Member:
+        """The fit for one kappa, starting from a `near` one and sharing its bases but for the `renewed` term's."""
+        bases = self._bases(kappa, {} if near is None else {n: b for n, b in near.bases.items() if n != renewed})
         design = Design(self.table.shape, tuple(Basis(DIRECTIONS[name], basis.matrix) for name, basis in bases.items()))
         if near is None:
             start, log_weights = np.zeros(design.size), np.tile(FIRST_LOG_WEIGHTS, len(bases) - 1)
             start[0] = np.log(self.margins[COHORT].sum() / self.table.weights.sum())
         else:
             start, log_weights = near.as_start_for(bases)
-            if new_ages:
-                log_weights[2:4] = FIRST_LOG_WEIGHTS[0]
+            if renewed is not None:
+                own = log_weights.reshape(-1, 2)[list(bases).index(renewed) - 1]
+                own[:] = own[1] + RAISED_LOG_WEIGHTS if getattr(self, f"{renewed}_order") == 2 else 0.0
         roughness = np.zeros((len(log_weights), design.size))
         for term, (basis, where) in enumerate(list(zip(bases.values(), design.slices, strict=True))[1:]):
             roughness[2 * term : 2 * term + 2, where] = basis.roughness
@@ -112,7 +131,8 @@ class PenalisedProblem:
         if self.structure.season_bandwidth is not None:
             log_weights[-2:], free[-2:] = self._season_log_weights(self.structure.season_bandwidth), False
         likelihood = scaled(poisson_likelihood(design, design.reduce(self.margins), self.intensity), self.dispersion)
-        smooth = choose_smoothness(likelihood, Penalties(roughness, free), start, log_weights)
+        floor = np.concatenate([np.broadcast_to(basis.floor, basis.matrix.shape[1]) for basis in bases.values()])
+        smooth = choose_smoothness(likelihood, Penalties(roughness, free, floor), start, log_weights)
         return Member(kappa, bases, design, smooth)
 
     def factors(self, log_effects: Sequence[Array]) -> Factors:
@@ -127,25 +147,22 @@ class PenalisedProblem:
         factors = self.factors(member.log_effects(member.smooth.coefficients))
         return replace(self, dispersion=_dispersion(factors, member.smooth.freedom.sum()))
 
-    def _bases(self, kappa: int, near: Member | None, new_ages: bool) -> dict[str, SmoothBasis]:
-        cohorts, ages, periods = lexis.lengths(self.table.shape)
-        known = {} if near is None else dict(near.bases)
-        if near is None:
-            knots = cohorts - 1 - knots_from(cohorts, *KNOTS["cohort"])[::-1]
-            known["level"] = SmoothBasis(np.ones((cohorts, 1)), np.zeros((0, 1)))
-            known["cohort"] = line_basis(np.arange(float(cohorts)), knots).centred(self.margins[COHORT])
-        if near is None or new_ages:
-            scale = AGE_SCALES[self.age_scale](np.arange(float(ages)))
+    def _bases(self, kappa: int, known: dict[str, SmoothBasis]) -> dict[str, SmoothBasis]:
+        cohorts, ages, periods = (np.arange(float(length)) for length in lexis.lengths(self.table.shape))
+        if "cohort" not in known:
+            knots = len(cohorts) - 1 - knots_from(len(cohorts), *KNOTS["cohort"])[::-1]
+            known["cohort"] = drifting_basis(cohorts, knots, self.cohort_order).centred(self.margins[COHORT])
+        if "age" not in known:
             most, dense = KNOTS["age"]
-            knots = knots_from(ages, most if ages <= most else most * 2 // 3, dense)
-            known["age"] = line_basis(scale, knots).centred(self.margins[AGE])
-        bases = {name: known[name] for name in ("level", "cohort", "age")}
+            knots = knots_from(len(ages), most if len(ages) <= most else most * 2 // 3, dense)
+            scale = AGE_SCALES[self.age_scale](ages)
+            known["age"] = drifting_basis(scale, knots, self.age_order).centred(self.margins[AGE])
+        level = SmoothBasis(np.ones((len(cohorts), 1)), np.zeros((0, 1)))
+        bases = {"level": level, "cohort": known["cohort"], "age": known["age"]}
         free_periods = self.table.period_count - kappa
         if free_periods > 0:
             knots = self.table.first_period + free_periods - knots_from(free_periods + 1, *KNOTS["period"])[::-1]
-            bases["period"] = line_basis(np.arange(float(periods)), knots, flat_after=True).centred(
-                self.margins[PERIOD]
-            )
+            bases["period"] = drifting_basis(periods, knots, flat_after=True).centred(self.margins[PERIOD])
         if self.structure.cycle is not None:
             waves = cycle_basis(self.structure.cycle)
             on_periods = replace(waves, matrix=waves.matrix[season_of_periods(self.table, self.structure.cycle)])

@@ -1,24 +1,30 @@
 """Bases for smooth effects, rotated so that their roughness penalties are diagonal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from apcdensity.arrays import Array, Index
 
 MOST_HARMONICS = 100
+# The prior standard deviation of a log effect's rise over its whole axis. It only keeps the estimate finite.
+VAGUE_RISE = 30.0
 
 
 @dataclass(frozen=True, eq=False)
 class SmoothBasis:
-    """`matrix` is (points, coefficients). Penalty k of coefficients b is ``sum(roughness[k] * b**2)``."""
+    """`matrix` is (points, coefficients). Penalty k of coefficients b is ``sum(roughness[k] * b**2)``.
+
+    `floor` is a precision that holds whatever weights the penalties get.
+    """
 
     matrix: Array
     roughness: Array
+    floor: Array | float = 0.0
 
     def centred(self, weights: Array) -> "SmoothBasis":
         """Each column less its weighted mean, which keeps it apart from the level."""
-        return SmoothBasis(self.matrix - weights @ self.matrix / weights.sum(), self.roughness)
+        return replace(self, matrix=self.matrix - weights @ self.matrix / weights.sum())
 
 
 def line_basis(scale: Array, knots: Index, flat_after: bool = False) -> SmoothBasis:
@@ -35,9 +41,44 @@ def line_basis(scale: Array, knots: Index, flat_after: bool = False) -> SmoothBa
     if flat_after and len(widths):
         slopes, widths = np.vstack([slopes, np.zeros(len(widths))]), np.append(widths, widths[-1])
     bends = np.diff(slopes, axis=0) / np.sqrt((widths[1:] + widths[:-1]) / 2)[:, None]
-    curvature, rotation = np.linalg.eigh(bends.T @ bends)
-    curvature[curvature < 1e-14 * curvature.max(initial=0.0)] = 0.0
+    curvature, rotation = _spectrum(bends)
     return SmoothBasis(ramps @ rotation, np.array([np.ones(len(curvature)), curvature]))
+
+
+def drifting_basis(scale: Array, knots: Index, order: int = 1, flat_after: bool = False) -> SmoothBasis:
+    """Like `line_basis`, but the overall slope goes free, and the penalties are on derivatives `order` and one more.
+
+    A penalised slope would let the marginal likelihood move trends between cohort, age and period, which the data
+    cannot tell apart.
+    """
+    places = scale[knots]
+    if len(knots) < 2:
+        return line_basis(scale, knots)
+    basis = line_basis(scale, knots, flat_after) if order == 1 else _bending_basis(scale, places)
+    matrix, roughness, floor = basis.matrix.copy(), basis.roughness.copy(), np.zeros(basis.matrix.shape[1])
+    rise = np.ptp(matrix[:, 0])
+    matrix[:, 0] /= rise
+    roughness[:, 0], floor[0] = [0.0, roughness[1, 0] / rise**2], VAGUE_RISE**-2
+    return SmoothBasis(matrix, roughness, floor)
+
+
+def _bending_basis(scale: Array, places: Array) -> SmoothBasis:
+    """A slope, then bends whose penalties are the integrated squares of the second and third derivatives."""
+    inside, spans = np.clip(scale, places[0], places[-1]) - places[-1], (places[2:] - places[:-2]) / 2
+    hinges = np.maximum(places[1:-1] - places[-1] - inside[:, None], 0.0) * np.sqrt(spans)
+    # Without their chords the bends leave the rise over the axis to the slope alone.
+    hinges -= inside[:, None] / inside.min() * hinges[inside.argmin()]
+    jerks = np.diff(np.diag(1 / np.sqrt(spans)), axis=0) / np.sqrt(np.diff(places[1:-1]))[:, None]
+    change, rotation = _spectrum(jerks)
+    roughness = np.column_stack([np.zeros(2), [np.ones(len(change)), change]])
+    return SmoothBasis(np.column_stack([inside, hinges @ rotation]), roughness)
+
+
+def _spectrum(differences: Array) -> tuple[Array, Array]:
+    """The penalty ``|differences @ b|^2`` as a weight for each of some orthonormal directions, smoothest first."""
+    weights, rotation = np.linalg.eigh(differences.T @ differences)
+    weights[weights < 1e-14 * weights.max(initial=0.0)] = 0.0
+    return weights, rotation
 
 
 def cycle_basis(cycle: int) -> SmoothBasis:

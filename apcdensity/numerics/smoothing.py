@@ -18,6 +18,7 @@ LONGEST_MOVE = 3.0
 # In units of log likelihood; differences this small change no forecast.
 ENOUGH_GAIN = 0.03
 DRAWS_FOR_ONE_SMOOTHNESS = 25
+LARGEST_PLAIN_FACTOR = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +27,10 @@ class Penalties:
 
     roughness: Array
     free: Mask
+    floor: Array | float = 0.0
 
     def precision(self, log_weights: Array) -> Array:
-        return np.exp(log_weights) @ self.roughness
+        return np.exp(log_weights) @ self.roughness + self.floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +81,19 @@ class Smooth:
             some += np.sqrt(precision) * rng.standard_normal(some.shape)
             some[:] = Cholesky.of(information, precision).solve(some)
         return target
+
+
+def tempered(drawn: Array, estimate: Array) -> Array:
+    """Pull in the draws that exceed the estimate many times over.
+
+    Where a table is empty, the likelihood rules out large values but not small ones. One Newton step on the log
+    scale cannot see that, and would let a few draws explode.
+    """
+    limit = LARGEST_PLAIN_FACTOR * np.maximum(estimate, 1e-300)
+    beyond = np.nonzero(drawn > limit)
+    limits, drawn = np.broadcast_to(limit, drawn.shape)[beyond], drawn.copy()
+    drawn[beyond] = limits * (1 + np.log(np.minimum(drawn[beyond], 1e300)) - np.log(limits))
+    return drawn
 
 
 def scaled(likelihood: Likelihood, dispersion: float) -> Likelihood:
