@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from apcdensity.models.kernel_fit import KernelFit
 
 # The formula understates a component if refits vary this many times more, at more than this share of its points.
-TOLERATED_FACTOR = 1.5
+TOLERATED_FACTOR = 1.3
 TOLERATED_SHARE = 0.1
 
 

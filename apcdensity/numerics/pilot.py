@@ -192,5 +192,5 @@ def cycle_matrix(weights: Array, cycle: int) -> Array:
 def smooth_cycle(values: Array, exposure: Array, bandwidth: float) -> Array:
     """The kernel smooth of one margin around a cycle, relative to an exposure and rescaled to the same total."""
     matrix = cycle_matrix(kernel_weights(bandwidth), len(values))
-    smoothed = exposure * ratio(matrix @ values, matrix @ exposure)
+    smoothed = exposure * ratio(matrix @ ratio(values, exposure), matrix @ (exposure > 0))
     return smoothed * ratio(values.sum(), smoothed.sum())
