@@ -15,6 +15,7 @@ from .diagnostics.sensitivities import sensitivity as sensitivity
 from .errors import ApcWarning as ApcWarning
 from .errors import InputError as InputError
 from .models.auto import Auto as Auto
+from .models.bayes.model import Bayes as Bayes
 from .models.calendar import Calendar as Calendar
 from .models.chain_ladder import ChainLadder as ChainLadder
 from .models.development import Development as Development

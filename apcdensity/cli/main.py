@@ -9,7 +9,14 @@ from typing import Annotated, NoReturn
 import typer
 
 from apcdensity import __version__
-from apcdensity.cli import check_commands, data_commands, document_options, fit_commands, forecast_command
+from apcdensity.cli import (
+    check_commands,
+    data_commands,
+    discrete_commands,
+    document_options,
+    fit_commands,
+    forecast_command,
+)
 from apcdensity.cli.flags import expanded
 from apcdensity.cli.output import tell
 from apcdensity.errors import InputError
@@ -26,6 +33,12 @@ COMMANDS = {
         fit_commands.components,
     ),
     "Check": (check_commands.backtest, check_commands.compare, check_commands.sensitivity),
+    "Discrete models": (
+        discrete_commands.deviance,
+        discrete_commands.parameters,
+        discrete_commands.trends,
+        discrete_commands.analytic,
+    ),
     "Data": (data_commands.table, data_commands.samples),
 }
 

@@ -59,8 +59,16 @@ class ModelOptions:
     speed: Annotated[Text, _continuous("NAME", "The estimator of operational time, such as published.")] = None
     speed_bandwidth: Annotated[Text, _continuous("WIDTH", "How far the speed is smoothed.")] = None
     design: Annotated[Text, _discrete("NAME", "APC (the default), AC, AP, PC, Ad and so on.")] = None
-    family: Annotated[Text, _discrete("NAME", "poisson, odp, lognormal or binomial.")] = None
+    family: Annotated[Text, _discrete("NAME", "poisson, odp, lognormal, binomial; Bayes: negative-binomial.")] = None
     forecaster: Annotated[Text, _discrete("NAME", "For the period effect: i0, i1, i2, ar1 or ar1-diff2.")] = None
+    drop_cohorts: Annotated[Whole, _discrete("N", "Glm: leave out the N youngest cohorts.")] = None
+    future_cohorts: Annotated[Whole, _discrete("N", "Glm: also forecast N cohorts after the last one.")] = None
+    cohort_forecaster: Annotated[Text, _discrete("NAME", "Glm: as --forecaster, for those cohorts.")] = None
+    engine: Annotated[Text, _discrete("NAME", "Glm: structured (the default) or statsmodels.")] = None
+    samples: Annotated[Whole, _discrete("N", "Bayes: the draws that each chain keeps (1000).")] = None
+    tune: Annotated[Whole, _discrete("N", "Bayes: the steps that adapt the sampler (500).")] = None
+    chains: Annotated[Whole, _discrete("N", "Bayes: the number of chains (4).")] = None
+    chain_seed: Annotated[Whole, _discrete("N", "Bayes: the sampler's seed (0).")] = None
 
     def build(self, name: str | None) -> "Model":
         """The named model, which must take every flag that was given."""

@@ -28,6 +28,13 @@ def estimate_dispersion(values: Array, expected: Array, parameters: float) -> tu
     return dispersion, freedom
 
 
+def exceeds_poisson(dispersion: float, freedom: float) -> bool:
+    """Whether an estimated dispersion of counts is above 1 beyond reasonable doubt."""
+    from scipy.special import chdtrc
+
+    return bool(chdtrc(freedom, dispersion * freedom) < 0.001)
+
+
 def draw_counts(rng: np.random.Generator, mean: Array, dispersion: Array | float) -> Array:
     """Poisson counts, or negative binomial ones where the dispersion exceeds 1."""
     size, excess = np.abs(mean), np.asarray(dispersion - 1.0)

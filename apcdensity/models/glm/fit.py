@@ -24,9 +24,6 @@ from apcdensity.numerics import noise
 from apcdensity.numerics.lexis import COHORT, ratio
 from apcdensity.table import Label
 
-# Counts that pass the Poisson test at this level keep Poisson noise in the bootstrap.
-POISSON_TEST_LEVEL = 0.001
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GlmFit(Fit):
@@ -164,12 +161,10 @@ class PoissonFit(GlmFit):
     @cached_property
     def noise_level(self) -> tuple[float, float]:
         """Poisson noise would make the bootstrap's intervals far too narrow for data that are not Poisson counts."""
-        from scipy.special import chdtrc
-
         dispersion, freedom = noise.estimate_dispersion(
             self.table.values[self.table.observed], self.fitted_cells, self.parameters
         )
-        plausible = self.table.kind == "counts" and chdtrc(freedom, dispersion * freedom) > POISSON_TEST_LEVEL
+        plausible = self.table.kind == "counts" and not noise.exceeds_poisson(dispersion, freedom)
         return (1.0, np.inf) if plausible or not self.df_resid else (dispersion, freedom)
 
     @property

@@ -83,6 +83,19 @@ class Trends:
     def frames(self) -> dict[str, pl.DataFrame]:
         return {part.name: getattr(self, part.name) for part in fields(self)}
 
+    def to_frame(self) -> pl.DataFrame:
+        """All in one frame: summary, at (the label or hypothesis, as text), and the other columns."""
+        labels = (*NAMES.values(), "hypothesis")
+        parts = [
+            frame.select(
+                pl.lit(name).alias("summary"),
+                pl.lit(frame[:, 0] if frame.columns[0] in labels else None).cast(pl.String).alias("at"),
+                pl.exclude(*labels),
+            )
+            for name, frame in self.frames().items()
+        ]
+        return pl.concat(parts, how="diagonal")
+
     def __repr__(self) -> str:
         return "\n\n".join(f"{name}\n{frame_text(frame)}" for name, frame in self.frames().items())
 
