@@ -93,7 +93,7 @@ def _sums(draws: "Draws") -> xr.Dataset:
     sums = xr.Dataset()
     for by in () if draws.plan.region.holds_rates else ("period", "cohort"):
         stages = {stage: values for (what, stage), values in draws.kept.items() if what == by}
-        labels = {"stage": list(stages), by: draws.plan.region.labels(by)[by].to_numpy()}  # type: ignore[arg-type]
+        labels = {"stage": list(stages), by: draws.plan.region.labels(by)[by].to_numpy()}
         sums[f"by_{by}"] = xr.DataArray(np.stack(list(stages.values())), labels, ("stage", "draw", by))
     return sums
 

@@ -20,7 +20,7 @@ MEANING = {
 }
 
 
-def arviz_data(groups: Mapping[str, xr.Dataset]) -> Any:
+def arviz_data(groups: Mapping[str, Any]) -> Any:
     """The one place that knows ArviZ's two containers: InferenceData before 1.0, and xarray's DataTree from then on."""
     import arviz
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array, Index
+from apcdensity.arrays import Array, Index, Mask
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.intervals import limits
 from apcdensity.bootstrap.predictive import LEAST_TABLES, simulated_tables
@@ -92,7 +92,7 @@ class _Features:
         return self.fit.table.period_index[self.fit.table.observed]
 
     @cached_property
-    def _late(self) -> Array:
+    def _late(self) -> Mask:
         ages = np.nonzero(self.fit.table.observed)[1]
         return ages > np.median(ages)
 

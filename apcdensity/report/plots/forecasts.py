@@ -197,8 +197,7 @@ def _mark_peak(ax: Axes, path: pl.DataFrame) -> None:
     peak = int(path["estimate"].to_numpy().argmax())
     if 0 < peak < path.height - 1:
         size, label = path["estimate"][peak], path["period"][peak]
-        mark = {"color": style.RED, "markeredgecolor": "white", "markersize": 7}
-        ax.plot(path["period"].to_numpy()[peak], size, "D", label=f"peak: {number(size)} in {label}", **mark)
+        style.mark(ax, path["period"].to_numpy()[peak], size, f"peak: {number(size)} in {label}")
 
 
 def _bins(totals: Any, marks: Sequence[float]) -> Any:

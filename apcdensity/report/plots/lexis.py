@@ -56,7 +56,7 @@ class Lexis:
             ax.set_xlabel(f"{ax.get_xlabel()}, to {SHARE_SHOWN:.0%} of the data")
         extent = (*_edges(across, first, width), *_edges(up, 0, height))
         image = ax.imshow(blocks, origin="lower", aspect="auto", interpolation="none", extent=extent, **style)
-        ax.set_ylim(sorted(extent[2:], reverse=self.is_triangle))
+        ax.set_ylim(*sorted(extent[2:], reverse=self.is_triangle))
         return image
 
     def tint(self, ax: Axes, blocks: Mask, colour: str) -> None:

@@ -127,7 +127,7 @@ def _heat_map(ax: Axes, lexis: Lexis, blocks: Array) -> Axes:
     for cells, colour in shown.values():
         lexis.tint(ax, cells, colour)
     image = lexis.paint(ax, np.where(blocks > 0, blocks, np.nan), cmap=SHADES, norm=scale)
-    _colour_bar(ax, image, cell_name(table), extend="max" if (blocks > scale.vmax).any() else "neither")
+    _colour_bar(ax, image, cell_name(table), extend="max" if (blocks > image.get_clim()[1]).any() else "neither")
     if shown:
         patches = [Patch(facecolor=colour, label=name) for name, (_, colour) in shown.items()]
         spacing = {"handlelength": 1, "handletextpad": 0.4, "columnspacing": 0.9, "borderaxespad": 0.1}
@@ -147,7 +147,7 @@ def _colour_scale(data: Array) -> Normalize:
 
 def _colour_bar(ax: Axes, image: Any, name: str, **options: Any) -> None:
     bar = ax.figure.colorbar(image, ax=ax, pad=0.02, aspect=25, **options)
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     bar.ax.tick_params(which="both", color=style.GREY)
     style.value_axis(bar.ax.yaxis, name)
 

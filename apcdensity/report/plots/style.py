@@ -67,6 +67,10 @@ def line(ax: Axes, x: Any, y: Any, label: str = "", marker: str = "o", linewidth
     ax.plot(x, y, **{"color": BLUE, "markersize": 3.5, **style}, marker=marker, label=literal(label))
 
 
+def mark(ax: Axes, x: Any, y: float, label: str) -> None:
+    ax.plot(x, y, "D", color=RED, markeredgecolor="white", markersize=7, label=label)
+
+
 def band(ax: Axes, x: Any, frame: pl.DataFrame, label: str, alpha: float = 0.22) -> None:
     """The columns lower and upper, as an area or, for one point, as a bar."""
     if len(x) == 1:

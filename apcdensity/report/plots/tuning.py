@@ -36,9 +36,7 @@ def plot_kappa(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
         raise InputError(f"{fit.name} did not choose a kappa. Fit Calendar() and leave kappa out.")
     ax, best = style.canvas(ax, "Choice of kappa"), curve.sort("score").row(0, named=True)
     style.line(ax, style.label_axis(ax.xaxis, curve["kappa"], KAPPA), curve["score"] - best["score"])
-    ax.plot(
-        best["kappa"], 0, "D", color=style.RED, markeredgecolor="white", markersize=7, label=f"best: {best['kappa']}"
-    )
+    style.mark(ax, best["kappa"], 0, f"best: {best['kappa']}")
     score = "Log evidence below the best" if "weight" in curve.columns else "Validation loss above the best"
     style.value_axis(ax.yaxis, score)
     style.legend(ax)
