@@ -1,84 +1,135 @@
-"""From a source to a table."""
+"""`read` and `read_groups`."""
 
-from dataclasses import replace
-from datetime import date, timedelta
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import polars as pl
-
 from apcdensity.errors import InputError
-from apcdensity.reading.bundled import PREFIX, find_sample
-from apcdensity.table import Axis, Table
+from apcdensity.reading.options import Options, Range
+from apcdensity.reading.pipeline import read_tables
+from apcdensity.table import Kind, Table
 
 
-def read(source: Any, **options: Any) -> Table:
-    """Read clean records, a clean long table, a wide triangle or an HMD or HFD file."""
-    if str(source).startswith(PREFIX):
-        sample = find_sample(source)
-        return replace(read(sample.path, **options), kind=sample.kind)
-    frame = source if isinstance(source, pl.DataFrame) else _frame(Path(source))
-    if frame.dtypes[:2] == [pl.Date, pl.Date]:
-        table = _records(frame, options.get("grain") or "week")
-    elif frame.columns[1].isdigit():
-        start = frame[0, 0]
-        axis = Axis(start, 7, "day") if isinstance(start, date) else Axis(start)
-        ages = Axis(int(frame.columns[1]))
-        table = Table(frame[:, 1:].cast(pl.Float64, strict=False).to_numpy(), axis, ages, axis)
-    else:
-        table = _long(frame)
-    if options.get("ages"):
-        low, high = options["ages"].split(":") if isinstance(options["ages"], str) else options["ages"]
-        ages = table.ages.labels(np.arange(table.shape[1])).to_numpy()
-        table = table.keep(np.broadcast_to((ages >= int(low)) & (ages <= int(high)), table.shape))
-    table = replace(table, kind="rates") if frame.columns[-1] == "ASFR" else table
-    return table.differenced() if options.get("cumulative") else table
+def read(
+    source: Any,
+    *,
+    cohort: str | None = None,
+    age: str | None = None,
+    period: str | None = None,
+    value: str | None = None,
+    exposure: Any = None,
+    cumulative: bool | None = None,
+    count: bool = False,
+    kind: Kind | None = None,
+    age_unit: str | None = None,
+    absent: str | None = None,
+    duplicates: str | None = None,
+    allow_dropped: bool = False,
+    grain: str | float | None = None,
+    age_grain: str | float | None = None,
+    as_of: Any = None,
+    year_end: str | int | None = None,
+    week_end: str | int | None = None,
+    cohorts: Range = None,
+    ages: Range = None,
+    periods: Range = None,
+    max_delay: int | None = None,
+    where: str | Sequence[str] | Mapping[str, Any] | None = None,
+    sheet: str | int | None = None,
+    range: str | None = None,
+    header: int | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """Read records, a long table or a wide one. What is left out is guessed, and each guess is in `Table.notes`.
+
+    Parameters
+    ----------
+    source
+        The path of a text, Excel or Parquet file; "sample:NAME"; "-" for standard input; an open file; a Polars or
+        pandas frame; an array whose rows are cohorts; or a triangle of the chainladder package.
+    cohort, age, period
+        The columns of any two axes. A wide table also takes "rows" and "columns".
+    value
+        The column of counts, amounts or rates. Without one, rows are counted.
+    exposure
+        A column, a second source with the same labels, or "none".
+    cumulative
+        Whether the values add up along each cohort. It must be given if they look as if they do.
+    count
+        Count the rows, whatever numbers they hold.
+    kind
+        "counts", "amounts" or "rates".
+    age_unit
+        What the ages count: "day", "week", "month", "quarter", "half" or "year".
+    absent
+        "zero" or "unobserved": how to take past cells that a table leaves out.
+    duplicates
+        "refuse" or "sum": what to do with several rows for one cell.
+    allow_dropped
+        Leave out any number of rows that cannot be placed, unreadable dates included.
+    grain, age_grain
+        "day", "week", "month", "quarter", "half", "year", or such as "4w" and "5y". `age_grain` may be finer.
+    as_of
+        The last day or period that the data cover.
+    year_end, week_end
+        The last month of the year and the last day of the week, by name or number.
+    cohorts, ages, periods
+        The labels to keep, as "FROM:TO" or a pair. Both ends are included, and either may be left out.
+    max_delay
+        Keep delays of at most so many periods.
+    where
+        Conditions such as "line=Motor" and "paid>0", or a mapping from columns to values.
+    sheet, range, header
+        The sheet's name or number; cells such as "B6:M17"; the row of the column names, or 0 for none.
+    separator, decimal, date_order, encoding
+        A character, "tab" or "space"; "point" or "comma"; "dmy", "mdy" or "ymd"; such as "cp1250".
+
+    Raises
+    ------
+    InputError
+        If the data are damaged or ambiguous. The message names the row or column, the value and the remedy.
+
+    Examples
+    --------
+    >>> read("sample:taylor-ashe").shape
+    (10, 10)
+    >>> read("sample:hus", grain="week", max_delay=3).shape
+    (9, 4)
+    """
+    keywords = {name: given for name, given in locals().items() if name != "source"}
+    table = read_tables(source, Options(**keywords), ())[()]
+    if isinstance(table, InputError):
+        raise table
+    return table
 
 
-def read_groups(source: Any, group: Any, **options: Any) -> dict[Any, Table | InputError]:
-    """A table for each value of the column."""
-    frame = source if isinstance(source, pl.DataFrame) else _frame(Path(source))
-    parts = frame.sort(group).partition_by(group, as_dict=True, include_key=False)
-    return {key[0] if isinstance(group, str) else key: read(part, **options) for key, part in parts.items()}
+def read_groups(source: Any, group: str | Sequence[str], **keywords: Any) -> dict[Any, Table | InputError]:
+    """Read a file once, and make a table of each segment. The keywords are those of `read`.
 
+    The grain, the date of the data and every other guess are made for the whole file, so the labels of the tables
+    match. Each table starts at its own first cohort.
 
-def _frame(path: Path) -> pl.DataFrame:
-    if path.suffix != ".txt":
-        return pl.read_csv(path, infer_schema_length=None, try_parse_dates=True)
-    names, *rows = (line.split() for line in path.read_text().splitlines()[2:])
-    frame = pl.DataFrame([(int(r[0]), int(r[1]), float(r[-1])) for r in rows if r[1].isdigit()], orient="row")
-    return frame.rename(dict(zip(frame.columns, ("year", "age", names[-1]), strict=True)))
+    Parameters
+    ----------
+    group
+        The column, or the columns, whose values name the segments.
 
+    Returns
+    -------
+    dict
+        Sorted by the value of the column (a tuple, for a list of columns). A segment that cannot be read has its
+        error in place of a table. A fault of the whole file is raised.
 
-def _records(frame: pl.DataFrame, grain: str) -> Table:
-    days = frame[:, :2].to_numpy().astype("datetime64[D]")
-    days = days[days[:, 0] <= days[:, 1]]
-    if grain in ("day", "week"):
-        step = 1 if grain == "day" else 7
-        last = days.max() + (6 if (np.diff(days.astype(int).ravel()) % 7 == 0).all() else 0)
-        bins = (days - last - 1).astype(int) // step
-        bins = bins[bins[:, 0] >= -((last - days.min() + 1).astype(int) // step)]
-        axis = Axis(last.item() + timedelta(int(bins.min()) * step + 1), step, "day")
-    else:
-        step = {"month": 1, "quarter": 3, "year": 12}[grain]
-        bins = days.astype("datetime64[M]").astype(int) // step
-        axis = Axis(np.datetime64(int(bins.min()) * step, "M").item(), step, "month")
-    bins = bins - bins.min()
-    size = bins.max() + 1
-    values = np.where(np.add.outer(np.arange(size), np.arange(size)) < size, 0.0, np.nan)
-    np.add.at(values, (bins[:, 0], bins[:, 1] - bins[:, 0]), 1)
-    return Table(values, axis, Axis(0), axis, kind="counts")
-
-
-def _long(frame: pl.DataFrame) -> Table:
-    first, age, *numbers = (column.to_numpy() for column in frame)
-    step = int(np.gcd.reduce(age - age.min()))
-    by_period = frame.columns[0] == "year"
-    cohort = first - age if by_period else first
-    rows, columns = (cohort - cohort.min()) // step, (age - age.min()) // step
-    grids = np.full((len(numbers), rows.max() + 1, columns.max() + 1), np.nan)
-    grids[:, rows, columns] = numbers
-    starts = cohort.min(), age.min(), cohort.min() + by_period * age.min()
-    cohorts, ages, periods = (Axis(int(start), step) for start in starts)
-    return Table(grids[0], cohorts, ages, periods, exposure=grids[1] if len(grids) > 1 else None)
+    Examples
+    --------
+    >>> cells = {"line": ["a", "a", "b"], "origin": [1, 1, 1], "lag": [0, 1, 0], "paid": [5, 3, 4]}
+    >>> {line: table.shape for line, table in read_groups(cells, "line").items()}
+    {'a': (1, 2), 'b': (1, 1)}
+    """
+    columns = [group] if isinstance(group, str) else list(group)
+    if not columns:
+        raise InputError("group is empty; name the column whose values are the segments.")
+    tables = read_tables(source, Options.of(keywords), columns)
+    return {key[0] if isinstance(group, str) else key: table for key, table in tables.items()}

@@ -1,0 +1,1 @@
+"""From a page to entries: what each column is, and what its labels and numbers say."""

@@ -1,0 +1,145 @@
+"""The rows of a page as arrays: labels, values and segments."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from apcdensity.arrays import Array, Index, Mask
+from apcdensity.errors import InputError
+from apcdensity.reading.meaning.roles import Roles
+from apcdensity.reading.meaning.wide import ACROSS, CELL
+from apcdensity.reading.options import Options
+from apcdensity.reading.sources.page import Page
+from apcdensity.reading.spelling.labels import Labels
+from apcdensity.reading.wording import counted, first_rows, quoted
+
+
+@dataclass(frozen=True)
+class Key:
+    """A column of labels. Ten million dates have few distinct ones, so each row only holds the code of its label."""
+
+    name: str
+    labels: Labels
+    codes: Index
+
+    @cached_property
+    def used(self) -> Mask:
+        """For each label, whether a row has it."""
+        used = np.zeros(len(self.labels.texts), bool)
+        used[self.codes] = True
+        return used
+
+    @property
+    def distinct(self) -> Array:
+        """The labels in use, sorted."""
+        return np.unique(self.labels.starts[self.used])
+
+    @property
+    def starts(self) -> Array:
+        return self.labels.starts[self.codes]
+
+    def text(self, entry: int) -> str:
+        return self.labels.texts[self.codes[entry]]
+
+    def take(self, chosen: Mask | Index) -> "Key":
+        return replace(self, codes=self.codes[chosen])
+
+
+@dataclass(frozen=True)
+class Entries:
+    """One entry for each row that is still in play.
+
+    Parameters
+    ----------
+    keys
+        By axis.
+    values
+        None if the rows are counted.
+    nil
+        Entries that stand for zero if they lie in the past and for nothing if not, such as a dash in a triangle.
+    segments
+        The number of each entry's segment, if the rows are grouped.
+    ticks
+        The time of each entry by axis, once that is worked out.
+    notes, unplaced, failed
+        Shared by all the entries taken from one page: what was guessed or left out, the numbers of rows that could not
+        be placed, and the error of each segment that has one.
+    """
+
+    page: Page
+    roles: Roles
+    options: Options
+    rows: Index
+    keys: Mapping[str, Key]
+    values: Array | None = None
+    exposures: Array | None = None
+    nil: Mask | None = None
+    segments: Index | None = None
+    ticks: Mapping[str, Index] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    unplaced: list[int] = field(default_factory=list)
+    failed: dict[int, InputError] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def noun(self) -> str:
+        return "cell" if self.roles.wide else "record" if self.values is None else "row"
+
+    @property
+    def value_name(self) -> str:
+        return "count" if self.roles.value is None else "value" if self.roles.value == CELL else self.roles.value
+
+    def take(self, chosen: Mask | Index) -> "Entries":
+        arrays = {name: getattr(self, name) for name in ("rows", "values", "exposures", "nil", "segments")}
+        taken = {name: array[chosen] for name, array in arrays.items() if array is not None}
+        keys = {axis: key.take(chosen) for axis, key in self.keys.items()}
+        return replace(self, keys=keys, ticks={axis: ticks[chosen] for axis, ticks in self.ticks.items()}, **taken)
+
+    def without(self, unwanted: Mask) -> "Entries":
+        if unwanted.all():
+            raise InputError(f"No row of data is left. {' '.join(self.notes[-1:])}".strip())
+        return self.take(~unwanted) if unwanted.any() else self
+
+    def leave_out(self, unwanted: Mask, why: str) -> "Entries":
+        """The other entries. A note gives the count, the sum and the first rows of these."""
+        if note := self.describe(unwanted):
+            self.notes.append(f"Left out {note}: {why}.")
+        return self.without(unwanted)
+
+    def describe(self, chosen: Mask) -> str:
+        if self.nil is not None:
+            chosen = chosen & ~self.nil
+        if not chosen.any():
+            return ""
+        total = "" if self.values is None else f"sum {np.nansum(self.values[chosen]):,.10g}; "
+        return f"{counted(chosen.sum(), self.noun)} ({total}{first_rows(self.rows[chosen])})"
+
+    def refuse(self, faulty: Mask, fault: Callable[[int], str]) -> None:
+        """Raise the fault of the first such entry. With segments, only those that have one fail."""
+        entries = np.flatnonzero(faulty)
+        if self.segments is None:
+            if entries.size:
+                raise InputError(f"row {self.rows[entries[0]]}: {fault(entries[0])}")
+            return
+        segments, firsts = np.unique(self.segments[entries], return_index=True)
+        for segment, entry in zip(segments.tolist(), entries[firsts], strict=True):
+            self.failed.setdefault(segment, InputError(f"row {self.rows[entry]}: {fault(entry)}"))
+
+    def surviving(self) -> "Entries":
+        """The entries of the segments that have not failed."""
+        if self.segments is None or not self.failed:
+            return self
+        lost = np.isin(self.segments, list(self.failed))
+        if lost.all():
+            raise next(iter(self.failed.values()))
+        return self.without(lost)
+
+    def cite(self, text: object, column: str, entry: int) -> str:
+        """Such as: "abc" in column "paid"."""
+        if column == CELL:
+            column = next(key for key in self.keys.values() if key.name == ACROSS).text(entry)
+        return f"the column label {quoted(text)}" if column == ACROSS else f"{quoted(text)} in column {quoted(column)}"

@@ -1,0 +1,148 @@
+"""The one pass over all the rows of a page."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Index, Mask
+from apcdensity.errors import InputError
+from apcdensity.reading.meaning.entries import Entries, Key
+from apcdensity.reading.meaning.filters import conditions
+from apcdensity.reading.meaning.roles import Roles
+from apcdensity.reading.meaning.screening import find_furniture, without_unlabelled
+from apcdensity.reading.options import Options
+from apcdensity.reading.sources.page import ROW, SPILL, Page, exactly
+from apcdensity.reading.spelling import dates
+from apcdensity.reading.spelling.labels import parse_labels
+from apcdensity.reading.spelling.numbers import parse_numbers, settle_decimal
+from apcdensity.reading.wording import counted, quoted
+
+MAX_LABELS = 1_000_000
+
+
+def load(page: Page, roles: Roles, options: Options, groups: Sequence[str], notes: list[str]) -> tuple[Entries, list]:
+    """The entries that have labels and a value, and the key of each segment."""
+    axes = {**roles.axes, **({"spare": roles.spare_age} if roles.spare_age else {})}
+    numbers = {role: name for role, name in (("value", roles.value), ("exposure", roles.exposure)) if name}
+    filters = [(condition, page.column(condition.column, "where")) for condition in conditions(options)]
+    frame = page.rows.select(
+        ROW,
+        *(_encoded(page, name).alias(axis) for axis, name in axes.items()),
+        *(_number_column(page, name).alias(role) for role, name in numbers.items()),
+        *(_encoded(page, name).alias(f"where {at}") for at, (_, name) in enumerate(filters)),
+        *(exactly(name).alias(f"group {at}") for at, name in enumerate(groups)),
+        spills=pl.col(SPILL).is_not_null() if SPILL in page.rows.collect_schema() else False,
+    ).collect()
+    coded = {axis: _codes(frame.drop_in_place(axis), name) for axis, name in axes.items()}
+    texts = [text for axis in roles.axes for text in coded[axis][1]]
+    order = _date_order(page, texts, options, notes)
+    keys = {axis: Key(axes[axis], parse_labels(found, order), codes) for axis, (codes, found) in coded.items()}
+    entries = Entries(page, roles, options, frame.drop_in_place(ROW).to_numpy(), keys, notes=notes)
+    kept = ~find_furniture(entries, frame["spills"])
+    for at, (condition, name) in enumerate(filters):
+        codes, found = _codes(frame.drop_in_place(f"where {at}"), name)
+        kept &= condition.matches(found, options, page.separator)[codes]
+    if filters:
+        shown = " and ".join(str(condition) for condition, _ in filters)
+        notes.append(f"Kept the {counted(kept.sum(), 'cell' if roles.wide else 'row')} where {shown}.")
+    if not kept.all():
+        entries, frame = entries.without(~kept), frame.filter(kept)
+    segments, names = _segments(frame.select(f"group {at}" for at in range(len(groups)))) if groups else (None, [])
+    entries = _with_numbers(replace(entries, segments=segments), frame, numbers)
+    return without_unlabelled(entries), names
+
+
+def _encoded(page: Page, name: str) -> pl.Expr:
+    """The column as dates or as categories of text, without the time of day."""
+    column, dtype = exactly(name), page.head[name].dtype
+    if dtype in (pl.Date, pl.Datetime):
+        return column.dt.date()
+    if dtype == pl.Duration:
+        column = column.dt.total_days().cast(pl.String) + " days"
+    elif dtype.is_nested() or dtype in (pl.Object, pl.Binary):
+        raise InputError(f"The column {quoted(name)} holds {dtype}, not dates, numbers or text.")
+    elif dtype == pl.String and (timed := page.head[name].drop_nulls()).str.contains(r"\d:\d\d").any():
+        if timed.str.contains(r"^\d{4}-\d\d-\d\d([ T]|$)").all():
+            ends_there = column.str.slice(10, 1).is_in([" ", "T"]) & column.str.starts_with(" ").not_()
+            column = pl.when(ends_there).then(column.str.head(10)).otherwise(column)
+        else:
+            column = column.str.replace(dates.TIME_OF_DAY + r"(\s\d{4})?\s*$", "${1}")
+    return column.cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
+
+
+def _number_column(page: Page, name: str) -> pl.Expr:
+    dtype = page.head[name].dtype
+    if dtype.is_temporal() or dtype.is_nested() or dtype in (pl.Object, pl.Binary):
+        raise InputError(f"The column {quoted(name)} holds {dtype}, not numbers.")
+    return exactly(name) if dtype.is_numeric() or dtype == pl.Boolean else exactly(name).cast(pl.String)
+
+
+def _codes(column: pl.Series, name: str) -> tuple[Index, list[str]]:
+    """The distinct texts of a column of dates or categories, and each row's position among them. Null is ""."""
+    distinct = column.unique().drop_nulls()
+    if len(distinct) > MAX_LABELS:
+        raise InputError(f"The column {quoted(name)} has over {MAX_LABELS:,} distinct labels. Round or group them.")
+    distinct = distinct.sort()
+    physical = distinct.to_physical().cast(pl.Int64).to_numpy()
+    blank = physical.max(initial=0) + 1
+    lowest = physical.min(initial=0)
+    positions = np.zeros(blank - lowest + 1, np.int32)
+    positions[physical - lowest] = np.arange(1, len(physical) + 1)
+    raw = column.to_physical().fill_null(int(blank)).to_numpy()
+    return positions[raw - lowest if lowest else raw], ["", *distinct.cast(pl.String).str.strip_chars()]
+
+
+def _date_order(page: Page, texts: list[str], options: Options, notes: list[str]) -> str:
+    if short := next(filter(dates.has_short_year, texts[:50]), None):
+        notes.append(f"Two-digit years, as in {quoted(short)}, are taken to lie in 1969 to 2068.")
+    return options.date_order or dates.settle_order(texts, notes, chain.from_iterable(map(page.texts, page.names)))
+
+
+def _segments(frame: pl.DataFrame) -> tuple[Index, list[tuple[Any, ...]]]:
+    """Whole numbers in a text file become numbers, so that segment 2 comes before segment 10."""
+    frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
+    frame = frame.with_columns(pl.col(pl.String).str.strip_chars())
+    distinct = frame.unique()
+    whole = [
+        pl.col(column.name).cast(pl.Int64)
+        for column in distinct
+        if column.dtype == pl.String and column.str.contains(r"^(0|[1-9]\d{0,17})$").all()
+    ]
+    distinct = distinct.with_columns(whole).sort(pl.all(), nulls_last=True)
+    numbered = frame.with_columns(whole).join(
+        distinct.with_row_index(), on=frame.columns, how="left", nulls_equal=True, maintain_order="left"
+    )
+    return numbered["index"].to_numpy(), distinct.rows()
+
+
+def _with_numbers(entries: Entries, frame: pl.DataFrame, columns: dict[str, str]) -> Entries:
+    if not columns:
+        return entries
+    options, notes = entries.options, entries.notes
+    decimal = options.decimal or settle_decimal([frame[role] for role in columns], entries.page.separator, notes)
+    read = {role: parse_numbers(frame[role], decimal) for role in columns}
+    for role, name in columns.items():
+        _refuse_unreadable(entries, read[role].unreadable, frame[role], name, decimal)
+    exposures = read["exposure"].values if "exposure" in read else None
+    if "value" not in read:
+        raise InputError("Counted records cannot take a column of exposures. Give a second file as --exposure.")
+    values, nil = read["value"].values, read["value"].dashes
+    if options.absent == "zero":
+        nil = np.isnan(values)
+    elif options.absent == "unobserved" or not nil.any():
+        return replace(entries, values=values, exposures=exposures)
+    return replace(entries, values=values, exposures=exposures, nil=nil)
+
+
+def _refuse_unreadable(entries: Entries, unreadable: Mask, column: pl.Series, name: str, decimal: str) -> None:
+    def fault(entry: int) -> str:
+        text = str(column[int(entry)])
+        mark = f" with a decimal {decimal} (--decimal)" if "," in text or "." in text else ""
+        what = "infinite" if "inf" in text.lower() else f"not a number{mark}"
+        return f"{entries.cite(text, name, entry)} is {what}. Correct it, or leave the cell empty."
+
+    entries.refuse(unreadable, fault)

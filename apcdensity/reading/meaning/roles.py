@@ -1,0 +1,210 @@
+"""Which columns of a long table are the axes, the value and the exposure."""
+
+import shlex
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+import polars as pl
+
+from apcdensity.errors import InputError
+from apcdensity.reading.options import Options
+from apcdensity.reading.sources.page import Page, exactly, is_unnamed
+from apcdensity.reading.spelling import names
+from apcdensity.reading.spelling.labels import Labels, parse_any_order
+from apcdensity.reading.spelling.numbers import looks_like_number
+from apcdensity.reading.wording import listed, quoted
+
+AXES = ("cohort", "age", "period")
+SAMPLED_LABELS = 300
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Columns by what they mean.
+
+    Parameters
+    ----------
+    axes
+        Two of cohort, age and period, or "time" and age where the shape must tell a cohort from a period.
+    value
+        None if the rows are counted.
+    spare_age
+        A third axis, whose labels the table keeps if they fit.
+    wide
+        Whether the rows were unpivoted from a wide table.
+    """
+
+    axes: Mapping[str, str]
+    value: str | None = None
+    exposure: str | None = None
+    spare_age: str | None = None
+    wide: bool = False
+
+
+def find_roles(page: Page, options: Options, reserved: Collection[str], source: str, notes: list[str]) -> Roles:
+    """`reserved` columns group the rows, so they take no other role."""
+    value = None if options.value is None else page.column(options.value, "value")
+    exposure = named_exposure(page, options)
+    given = {axis: page.column(name, axis) for axis in AXES if (name := getattr(options, axis)) is not None}
+    chosen = [*given.values(), *filter(None, (value, exposure))]
+    if len(set(chosen)) < len(chosen):
+        raise InputError(f"The column {quoted(max(chosen, key=chosen.count))} is given two roles. Give it one.")
+    free = [name for name in page.names if name not in (*chosen, *reserved)]
+    axes = _axes(page, given, free, source)
+    numeric = [name for name in free if name not in axes.values() and _is_numeric(page, name)]
+    if options.exposure is None:
+        exposure = _one([name for name in numeric if _names_exposure(name, numeric, value)], "exposure")
+    numeric = [name for name in numeric if name != exposure]
+    spare_age = axes.pop("age") if len(axes) == 3 else None
+    if value is None and not options.count:
+        dated = all(labels_of(page, name).span for name in axes.values())
+        events = dated and not (options.cumulative or exposure or options.kind == "rates" or options.duplicates)
+        value = _value_of_events(page, axes, numeric) if events else _value_of_cells(page, axes, numeric, free)
+    if unused := [name for name in numeric if name != value]:
+        notes.append(f"Numeric columns left unused: {listed(unused)} (--value, --exposure).")
+    return Roles(axes, value, exposure, spare_age)
+
+
+def named_exposure(page: Page, options: Options) -> str | None:
+    """The column that `exposure` names, if it names one."""
+    return page.find(options.exposure) if isinstance(options.exposure, str) else None
+
+
+def labels_of(page: Page, name: str) -> Labels:
+    return parse_any_order(tuple(page.texts(name)[:SAMPLED_LABELS]))
+
+
+def _axes(page: Page, given: dict[str, str], free: list[str], source: str) -> dict[str, str]:
+    if "age" in given and "period" not in given and labels_of(page, given["age"]).are_times:
+        given["period"] = given.pop("age")
+    if len(given) >= 2:
+        return given
+    axis_of = cache(partial(_axis_of, page))
+    found = {axis: [name for name in free if axis_of(name) == axis] for axis in (*AXES, "time") if axis not in given}
+    lags = [name for name in found.get("age", []) if names.says(name, names.LAG)]
+    if lags:
+        found["age"] = lags
+    axes = given | {axis: fit[0] for axis, fit in found.items() if len(fit) == 1 and axis != "time"}
+    rivals = [name for axis, fit in found.items() if len(fit) > 1 and axis != "time" for name in fit]
+    times = [name for name in found["time"] if labels_of(page, name).are_times] or found["time"]
+    if len(axes) == 3 and not given and labels_of(page, axes["age"]).are_groups:
+        del axes["cohort"]
+    if len(axes) == 2 and "age" in axes and not lags and len(times) == 1 and "age" not in given:
+        # Beside two dates, an age is that of the patient.
+        (other,) = set(axes) - {"age"}
+        if labels_of(page, axes[other]).span and labels_of(page, times[0]).span:
+            del axes["age"]
+    if len(axes) == 1 and len(times) == 1 and not rivals:
+        axes["time" if "age" in axes else "period" if "cohort" in axes else "cohort"] = times[0]
+    if len(axes) < 2 or (len(found.get("period", [])) > 1 and not lags and "age" not in given):
+        raise _unrecognised(page, axes, rivals, free, source)
+    return axes
+
+
+def _axis_of(page: Page, name: str) -> str | None:
+    """The name proposes an axis, and the cells must agree."""
+    axis, labels = names.axis_of(name), labels_of(page, name)
+    if not labels.mostly_read and axis != "age":
+        return None
+    spelled = labels.span is not None and labels.coding is None
+    if axis is None or names.is_identifier(name) or names.says(name, names.EXPOSURE):
+        return "time" if spelled else None
+    # "Paid" and "reported" head dates, but more often amounts.
+    if not spelled and names.says(name, names.VALUE) and not names.says(name, names.TIME | names.AGE):
+        return None
+    if not labels.are_times and names.says(name, names.VALUE) and names.words(name)[-1] not in names.TIME:
+        return axis if axis == "age" and names.words(name)[0] in names.AGE else None
+    if axis == "age":
+        return "period" if labels.are_times else axis if labels.known.size else None
+    return "age" if axis == "time" and not labels.are_times and names.words(name)[-1].endswith("s") else axis
+
+
+def _unrecognised(page: Page, axes: dict[str, str], rivals: list[str], free: list[str], source: str) -> InputError:
+    """Lists the columns and shows the likeliest command."""
+    if len(page.names) < 2:
+        return InputError(
+            f"There is only one column, {quoted(page.names[0])}, and a table needs two axes. "
+            "If the fields are parted in some other way, give --separator."
+        )
+    left = [name for name in free if name not in axes.values() and labels_of(page, name).known.size]
+    left.sort(key=lambda name: (name not in rivals, not labels_of(page, name).are_times, is_unnamed(name)))
+    proposal = dict(axes)
+    for name in (left + ["COLUMN"] * 2)[: max(2 - len(axes), 0)]:
+        is_time = name in left and labels_of(page, name).are_times
+        order = ("cohort", "period", "age") if is_time else ("cohort", "age", "period")
+        proposal[next(axis for axis in order if axis not in proposal)] = name
+    numeric = [name for name in left if name not in proposal.values() and _is_numeric(page, name)]
+    if numeric and "age" in proposal:
+        proposal["value"] = numeric[0]
+    flags = " ".join(f"--{role} {shlex.quote(name)}" for role, name in proposal.items())
+    doubt = f"More than one of {listed(rivals)} could be the same axis" if rivals else "The axes are not recognised"
+    return InputError(
+        f"{doubt}. The columns are {listed(page.names)}. Name two of --cohort, --age and --period, "
+        f"and the --value if there is one; for example:\n  apcdensity table {shlex.quote(source)} {flags}"
+    )
+
+
+def _is_numeric(page: Page, name: str) -> bool:
+    texts = [text for text in page.texts(name)[:SAMPLED_LABELS] if not names.is_missing(text)]
+    if names.is_identifier(name) or not texts or (is_unnamed(name) and page.named and _counts_rows(page, name)):
+        return False
+    return sum(map(looks_like_number, texts)) >= len(texts) / 2
+
+
+def _counts_rows(page: Page, name: str) -> bool:
+    return name == page.names[0] and page.head[name].n_unique() == page.head.height
+
+
+def _names_exposure(name: str, numeric: list[str], value: str | None) -> bool:
+    is_only_number = value is None and len(numeric) == 1
+    return names.says(name, names.EXPOSURE) and not names.says(name, names.RATES) and not is_only_number
+
+
+def _one(candidates: list[str], flag: str) -> str | None:
+    if len(candidates) > 1:
+        raise InputError(
+            f"The {flag} could be any of {listed(candidates)}. Choose one, as in --{flag} {shlex.quote(candidates[0])}"
+        )
+    return candidates[0] if candidates else None
+
+
+def _pairs_repeat(page: Page, axes: Mapping[str, str]) -> bool:
+    keys = [exactly(name) for name in axes.values()]
+    repeats = pl.struct(keys).filter(pl.all_horizontal(key.is_not_null() for key in keys)).is_duplicated().any()
+    return bool(page.head.select(repeats).item() or page.rows.select(repeats).collect().item())
+
+
+def _value_of_events(page: Page, axes: Mapping[str, str], numeric: list[str]) -> str | None:
+    """Rows with two dates are counted, unless no pair of dates repeats and there is one number."""
+    if not numeric:
+        return None
+    if any(names.says(name, names.CUMULATIVE) for name in numeric):
+        return _value_of_cells(page, axes, numeric, [])
+    if _pairs_repeat(page, axes):
+        return None
+    cohorts = min(len(page.texts(name)) for name in axes.values())
+    is_grid = page.head.height >= 2 * cohorts
+    return _value_of_cells(page, axes, numeric, []) if len(numeric) == 1 or is_grid else None
+
+
+def _value_of_cells(page: Page, axes: Mapping[str, str], numeric: list[str], free: list[str]) -> str | None:
+    worded = [name for name in numeric if names.says(name, names.VALUE)]
+    totals = [name for name in numeric if names.words(name) == ("total",)]
+    counts = [name for name in worded if names.kind_of(name) != "rates"]
+    if numeric:
+        return _one(counts or worded or totals or numeric, "value")
+    # A column that is named as the value but holds no numbers is reported by row, not passed over.
+    damaged = [name for name in free if name not in axes.values() and names.kind_of(name) and _has_digits(page, name)]
+    if damaged or _pairs_repeat(page, axes):
+        return damaged[0] if damaged else None
+    raise InputError(
+        f"No column of numbers is left for the value; the columns are {listed(page.names)}. "
+        "Name it with --value, or give --count if each row is one event."
+    )
+
+
+def _has_digits(page: Page, name: str) -> bool:
+    texts = page.texts(name)[:SAMPLED_LABELS]
+    return bool(texts) and bool(np.mean([text[:1].isdecimal() for text in texts]) >= 0.5)

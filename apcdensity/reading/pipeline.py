@@ -1,0 +1,196 @@
+"""From a source to a table, or to a table for each segment."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from apcdensity.errors import InputError
+from apcdensity.reading.bundled import PREFIX
+from apcdensity.reading.meaning import wide
+from apcdensity.reading.meaning.entries import Entries
+from apcdensity.reading.meaning.filters import conditions
+from apcdensity.reading.meaning.loading import load
+from apcdensity.reading.meaning.roles import find_roles
+from apcdensity.reading.options import Options
+from apcdensity.reading.placing import lexis, run_off, triangles
+from apcdensity.reading.placing.draft import Draft
+from apcdensity.reading.placing.lags import is_lifetime, settle_axes
+from apcdensity.reading.sources.source import Source
+from apcdensity.reading.spelling import names
+from apcdensity.reading.wording import quoted
+from apcdensity.table import Table
+
+Results = dict[tuple[Any, ...], Table | InputError]
+
+
+def read_tables(given: Any, options: Options, groups: Sequence[str]) -> Results:
+    """A table or an error for each segment. Without groups there is one segment, whose key is ()."""
+    source = Source.of(given)
+    with _naming(source):
+        try:
+            entries, keys = _entries(source, options, groups, scanning=True)
+        except pl.exceptions.PolarsError:
+            entries, keys = _entries(source, options, groups, scanning=False)
+        entries = _with_kind(settle_axes(entries))
+        _note_columns(entries)
+        tabulate, entries = _planned(entries)
+    exposures = _second_file(entries, groups)
+    provenance = {"source": source.name, "sha256": source.fingerprint(), "options": _recorded(options)}
+    results: Results = {}
+    for number, (key, part) in enumerate(zip(keys or [()], _segments(entries, len(keys)), strict=True)):
+        try:
+            with _naming(source):
+                if number in entries.failed:
+                    raise entries.failed[number]
+                if not len(part):
+                    raise InputError("Every row of this segment is left out.")
+                draft = tabulate(part)
+                if exposures is not None:
+                    draft = draft.with_exposures_from(_exposures_of(exposures, key))
+                results[key] = replace(_finished(draft, part), provenance=provenance)
+        except InputError as error:
+            results[key] = error
+    return results
+
+
+@contextmanager
+def _naming(source: Source) -> Iterator[None]:
+    """Errors start with the name of the file."""
+    try:
+        yield
+    except InputError as error:
+        message = str(error)
+        if not isinstance(source.content, Path | bytes):
+            raise InputError(message[0].upper() + message[1:]) from None
+        raise InputError(f"{source.name}{',' if message.startswith('row ') else ':'} {message}") from None
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise InputError(f"Cannot read {source.name}: {str(error).splitlines()[0]}") from error
+
+
+def _entries(source: Source, options: Options, groups: Sequence[str], scanning: bool) -> tuple[Entries, list]:
+    notes: list[str] = []
+    page = source.open(options, notes, scanning)
+    options = options.with_defaults(page.defaults)
+    groups = [page.column(name, "group") for name in groups]
+    if _is_column_name(options.exposure):
+        page.column(options.exposure, "exposure (nor a file of that name)")
+    reserved = [*groups, *(page.column(kept.column, "where") for kept in conditions(options) if kept.relation == "=")]
+    reserved = [name for name in reserved if name in groups or not names.axis_of(name)]
+    page, roles = wide.as_long(page, options, reserved, notes) or (
+        page,
+        find_roles(page, options, reserved, source.name, notes),
+    )
+    return load(page, roles, options, groups, notes)
+
+
+def _is_column_name(exposure: Any) -> bool:
+    if not isinstance(exposure, str) or exposure.lower() == "none" or exposure.startswith(PREFIX):
+        return False
+    return not os.path.exists(os.path.expanduser(exposure))  # noqa: PTH110, PTH111
+
+
+def _with_kind(entries: Entries) -> Entries:
+    """The name of the value, or the title of an HMD file, may say what the values are."""
+    kind = entries.options.kind or ("counts" if entries.values is None else names.kind_of(entries.value_name))
+    if kind is None and entries.page.title and "age" in entries.keys:
+        kind = names.kind_of(entries.page.title.replace("Mortality Database", "").replace("Fertility Database", ""))
+        kind = None if kind == "rates" and not np.nansum(entries.values % 1) else kind  # type: ignore[operator]
+    if kind == "counts" and entries.options.kind is None and entries.values is not None and (entries.values < 0).any():
+        kind = "amounts"
+    if kind == "rates" and entries.values is not None and entries.exposures is not None:
+        entries.notes.append("The rates are multiplied by the exposures, to give the numbers of events.")
+        entries, kind = replace(entries, values=entries.values * entries.exposures), "counts"
+    return replace(entries, options=replace(entries.options, kind=kind))
+
+
+def _note_columns(entries: Entries) -> None:
+    roles = entries.roles
+    if roles.wide:
+        parts = [f"the {'columns' if name == wide.ACROSS else 'rows'} are {axis}s" for axis, name in roles.axes.items()]
+        note = f"A wide table: {' and '.join(parts)} (--cohort, --age or --period, with rows or columns)."
+    else:
+        parts = [
+            f"{role} {quoted(name)}"
+            for role, name in (*roles.axes.items(), ("value", roles.value), ("exposure", roles.exposure))
+            if name
+        ]
+        note = f"Columns: {', '.join(parts)}{'' if roles.value else '; each row is one event'}."
+    entries.notes.insert(0, note)
+
+
+def _planned(entries: Entries) -> tuple[Callable[[Entries], Draft], Entries]:
+    if "age" in entries.keys and is_lifetime(entries):
+        ages, entries = lexis.plan(entries)
+        return partial(lexis.tabulate, ages), entries
+    delays, entries = run_off.plan(entries)
+    return partial(triangles.tabulate, delays), entries
+
+
+def _segments(entries: Entries, count: int) -> Iterator[Entries]:
+    if entries.segments is None:
+        yield entries
+        return
+    order = np.argsort(entries.segments, kind="stable")
+    for chosen in np.split(order, np.searchsorted(entries.segments[order], np.arange(1, count))):
+        yield replace(entries.take(chosen), segments=None, notes=list(entries.notes))
+
+
+def _second_file(entries: Entries, groups: Sequence[str]) -> Results | None:
+    """The exposures, read with those of the options that apply to them."""
+    options, given = entries.options, entries.options.exposure
+    if given is None or entries.roles.exposure or (isinstance(given, str) and given.lower() == "none"):
+        return None
+    dialect = {name: getattr(options, name) for name in ("separator", "decimal", "date_order", "encoding")}
+    source = Source.of(given)
+    with _naming(source):
+        page = source.open(Options(**dialect), [])
+    columns = {**entries.roles.axes, "value": entries.roles.value}
+    shape = ("grain", "age_grain", "year_end", "week_end", "ages", "periods", "as_of", "duplicates", "age_unit")
+    second = Options(
+        **dialect,
+        **{name: getattr(options, name) for name in shape},
+        **{role: name for role, name in columns.items() if name and (page.find(name) or name == wide.ACROSS)},
+        where=[str(condition) for condition in conditions(options) if page.find(condition.column)],
+        exposure="none",
+        cumulative=False,
+        kind="amounts",
+    )
+    entries.notes.append(f"The exposures come from {source.name}.")
+    return read_tables(source.content, second, groups)
+
+
+def _exposures_of(exposures: Results, key: tuple[Any, ...]) -> Table:
+    found = exposures.get(key, InputError("The exposures have no such segment."))
+    if isinstance(found, InputError):
+        raise found
+    return found
+
+
+def _finished(draft: Draft, entries: Entries) -> Table:
+    options = entries.options
+    is_database = "Last modified" in entries.page.title
+    if options.kind == "rates" and draft.exposure is not None:
+        raise InputError("The values are rates already. Read the counts with these exposures, or the rates without.")
+    table = draft.finished(options.allow_dropped or is_database)
+    table = replace(table, kind=options.kind, value_name=entries.value_name, notes=(*entries.notes, *table.notes))
+    return table if entries.values is None else table.with_notes(f"The values are {table.kind} (--kind).")
+
+
+def _recorded(options: Options) -> dict[str, Any]:
+    """The keywords given, as JSON can hold them."""
+
+    def plain(given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            return [plain(part) for part in given]
+        if isinstance(given, dict):
+            return {str(name): plain(part) for name, part in given.items()}
+        return given if given is None or isinstance(given, str | int | float) else str(given)[:200]
+
+    return {name: plain(given) for name, given in options.given().items()}

@@ -1,0 +1,188 @@
+"""What the labels of an age axis count, and whether the other axis is the cohort or the period."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from apcdensity.arrays import Array, Index
+from apcdensity.errors import InputError
+from apcdensity.reading.meaning.entries import Entries, Key
+from apcdensity.reading.placing.clock import Clock
+from apcdensity.reading.placing.grains import DAY, WEEK, Grain
+from apcdensity.reading.placing.times import Times
+from apcdensity.reading.spelling import names
+from apcdensity.reading.wording import quoted
+from apcdensity.table import Axis
+
+MONTH_STEPS = (3, 6, 12)
+USUAL_RATIOS = (1, 4, 12, 2, 3, 6)
+
+
+@dataclass(frozen=True)
+class Lags:
+    """The age `own + k * step` lies k periods of this `grain` after the start of its cohort."""
+
+    own: float
+    step: float
+    grain: Grain
+    name: str = ""
+
+    def delays(self, ages: Array) -> Index:
+        return np.floor(np.clip((np.nan_to_num(ages) - self.own) / self.step + 1e-6, -1e6, 1e6)).astype(np.intp)
+
+    def axis(self, first: int, grain: Grain) -> Axis:
+        """The labels from that delay on, for periods of that grain."""
+        own, step = self.own, self.step
+        if grain != self.grain:
+            factor = grain.size / self.grain.size if grain.unit == self.grain.unit else 0
+            own, step = (own * factor, step * factor) if step != 1 and factor else (min(own, 1), 1)
+        return Axis(plain(own + first * step), plain(step), None, self.name)
+
+
+def plain(number: float) -> int | float:
+    return int(number) if float(number).is_integer() else float(number)
+
+
+def settle_axes(entries: Entries) -> Entries:
+    """Decide from the shape what names leave open. A column such as "year" is a cohort if the rows form a triangle."""
+    keys = dict(entries.keys)
+    if "time" in keys:
+        keys["cohort" if _time_is_cohort(entries) else "period"] = keys.pop("time")
+    if "age" in keys and "cohort" in keys and entries.options.age is None and _ages_are_periods(entries, keys):
+        keys["period"] = keys.pop("age")
+    return replace(entries, keys=keys, roles=replace(entries.roles, axes=_names_of(keys)))
+
+
+def is_lifetime(entries: Entries) -> bool:
+    """Whether the ages are those of people, as against the delays of a run-off triangle."""
+    age, options = entries.keys["age"], entries.options
+    unit = _stated_unit(entries)
+    if options.cumulative or names.says(age.name, names.LAG) or unit not in (None, "year"):
+        return False
+    if "period" in entries.keys:
+        return True
+    cohort, step = entries.keys["cohort"], step_of(age.distinct)
+    if names.says(cohort.name, names.BIRTH):
+        return True
+    if cohort.labels.span:
+        return False
+    in_months = step in MONTH_STEPS and age.distinct[0] <= 12
+    return not in_months and age.distinct[0] > 1 and (age.distinct[0] != step or age.labels.are_groups)
+
+
+def find_lags(entries: Entries, times: Times, clock: Clock) -> Lags:
+    """How long a step of the ages is, and which age falls in the cohort's own period."""
+    age, width = entries.keys["age"], times.native.grain
+    ages, unit = age.distinct, _stated_unit(entries)
+    step = step_of(ages) or (ages[0] if ages[0] in MONTH_STEPS else 1.0)
+    if unit and clock.per is None:
+        step = 1.0 if entries.values is None and not (ages % 1).any() else step
+        grain = _stated_grain(unit, step, age.name)
+    else:
+        grain = _guessed_grain(entries, times, step, clock)
+        step = 1.0 if grain == DAY else step
+    # A delay in days or weeks is a difference of dates. A lag is a label, and may count from 1.
+    is_difference = grain.unit == "day" and (entries.values is None or not names.says(age.name, names.LAG - {"delay"}))
+    is_difference = is_difference and not entries.roles.wide
+    lowest = ages[ages >= 0].min(initial=np.inf)
+    if is_difference or lowest == np.inf or lowest % step == 0 == lowest:
+        own = 0.0
+    elif lowest <= step or (step in MONTH_STEPS and ages[0] >= 0):
+        own = (lowest - 1e-9) % step + 1e-9
+    else:
+        own = lowest % step
+    lags = Lags(round(own, 6), step, grain, age.name if not entries.roles.wide else "")
+    length = f"one {clock.name(grain)}" if clock.per is None else f"{grain.size / width.size:g} of a cohort's width"
+    entries.notes.append(
+        f"A step of {plain(step)} in the ages is taken as {length}, and age {plain(lags.own)} falls in the cohort's "
+        "own period (--age-unit)."
+    )
+    return lags
+
+
+def step_of(labels: Array) -> float:
+    """The largest step that leads from each of the sorted labels to the next; 0 for one label."""
+    return float(np.gcd.reduce(np.rint(np.diff(np.clip(labels, -1e12, 1e12)) * 1e6).astype(np.int64))) / 1e6
+
+
+def _names_of(keys: dict[str, Key]) -> dict[str, str]:
+    return {axis: keys[axis].name for axis in ("cohort", "age", "period") if axis in keys}
+
+
+def _stated_unit(entries: Entries) -> str | None:
+    age = entries.keys["age"]
+    named = names.unit_of(age.name)
+    # "Development year" heads 12, 24, 36 as often as 1, 2, 3.
+    if named in ("year", "quarter") and step_of(age.distinct) in MONTH_STEPS and age.distinct[0] <= 12:
+        named = None
+    return entries.options.age_unit or age.labels.unit or named
+
+
+def _stated_grain(unit: str, step: float, name: str) -> Grain:
+    one = Grain.named(unit)
+    if not (one.size * step).is_integer():
+        raise InputError(f"The ages in {quoted(name)} step by {step:g} of a {unit}. Round them to whole {unit}s.")
+    return replace(one, size=int(one.size * step))
+
+
+def _guessed_grain(entries: Entries, times: Times, step: float, clock: Clock) -> Grain:
+    width, unit = times.native.grain, _stated_unit(entries)
+    if width == DAY:
+        return DAY
+    in_months = 12 * width.size // clock.per if clock.per else width.size if width != WEEK else 0
+    months = Grain.named(unit).size * step if unit in ("month", "quarter", "half") else step * (step in MONTH_STEPS)
+    by_labels = int(in_months // months) if months and in_months and in_months % months == 0 else 1
+    ratios = [ratio for ratio in (by_labels, *USUAL_RATIOS) if width.size % ratio == 0 and width.unit != "day"]
+    if "cohort" in entries.keys and entries.values is not None:
+        cohorts, lasts = _last_ages(entries, "cohort")
+        cohorts = times.native.index(times.ticks[cohorts])
+        for ratio in ratios:
+            if _is_staircase(cohorts * ratio, lasts / step, 1 if ratio in (by_labels, 1, 4, 12) else 2):
+                return replace(width, size=width.size // ratio)
+    return replace(width, size=width.size // (ratios or [1])[0])
+
+
+def _last_ages(entries: Entries, axis: str) -> tuple[Index, Array]:
+    """The code of each label of the axis, and the highest age that has a number."""
+    real = slice(None) if entries.nil is None else ~entries.nil
+    lasts = np.full(len(entries.keys[axis].labels.texts), -np.inf)
+    np.maximum.at(lasts, entries.keys[axis].codes[real], entries.keys["age"].starts[real])
+    codes = np.flatnonzero(np.isfinite(lasts))
+    return codes, lasts[codes]
+
+
+def _is_staircase(starts: Array, lasts: Array, least_steps: int) -> bool:
+    """Whether the unfinished cohorts all end in one period, and no other ends later."""
+    ends, unfinished = starts + lasts, lasts < lasts.max()
+    if unfinished.sum() < least_steps:
+        return False
+    return bool(
+        np.allclose(ends[unfinished], ends.max(), rtol=0)
+        and unfinished.sum() + np.isclose(ends[~unfinished], ends.max(), rtol=0).sum() > 1
+    )
+
+
+def _time_is_cohort(entries: Entries) -> bool:
+    time, age = entries.keys["time"], entries.keys["age"]
+    codes, lasts = _last_ages(entries, "time")
+    lasts = lasts[np.argsort(time.labels.starts[codes])]
+    falls, rises = (np.diff(lasts) < 0).sum(), (np.diff(lasts) > 0).sum()
+    if falls > 2 * rises and lasts[-1] <= (age.distinct[0] + lasts.max()) / 2:
+        return True
+    if rises > 2 * falls and lasts[0] <= (age.distinct[0] + lasts.max()) / 2:
+        return False
+    if names.says(age.name, names.LAG) or entries.options.cumulative:
+        return True
+    if names.says(age.name, names.AGE) or age.labels.are_groups or entries.exposures is not None:
+        return step_of(age.distinct) == 12
+    return bool(age.distinct[0] <= 1 and len(age.distinct) < 40) or step_of(age.distinct) in MONTH_STEPS
+
+
+def _ages_are_periods(entries: Entries, keys: dict[str, Key]) -> bool:
+    """Cohorts 1 to n whose values start on the diagonal are laid out by calendar period."""
+    cohort, age = keys["cohort"], keys["age"]
+    if cohort.labels.are_times or len(cohort.distinct) < 3 or cohort.distinct[0] != age.distinct[0]:
+        return False
+    real = slice(None) if entries.nil is None else ~entries.nil
+    delays = age.starts[real] - cohort.starts[real]
+    return bool((delays >= 0).all() and (delays == 0).sum() >= len(cohort.distinct))

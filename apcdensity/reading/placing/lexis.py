@@ -1,0 +1,248 @@
+"""Tables of people's ages by period, or by birth cohort."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from apcdensity.arrays import Array
+from apcdensity.errors import InputError
+from apcdensity.reading.meaning.entries import Entries
+from apcdensity.reading.meaning.screening import leave_out_unplaced
+from apcdensity.reading.placing import cells, window
+from apcdensity.reading.placing.clock import Clock
+from apcdensity.reading.placing.draft import Draft, age_limits
+from apcdensity.reading.placing.grains import DAY, Bins, Grain
+from apcdensity.reading.placing.lags import plain, step_of
+from apcdensity.reading.placing.times import SPARE_DAYS, Times, choose_clock, read_times, refuse_strays
+from apcdensity.reading.wording import counted, quoted
+from apcdensity.table import Axis, Table
+
+ABRIDGED = (0, 1, 5, 10)
+
+
+@dataclass(frozen=True)
+class Lexis:
+    """The time `axis` (period or cohort) and the ages, cut into bins of one `width` in years.
+
+    `times` are the whole bins, and age group 0 starts at `first_age`. `shares` is the part of a bin that each label of
+    the time axis and of the ages covers. The entries that go with it have `ticks` for "time", and for "age" its group.
+    """
+
+    clock: Clock
+    axis: str
+    labels: Times
+    bins: Bins
+    times: range
+    width: float
+    first_age: float
+    shares: tuple[Array, Array]
+
+
+def plan(entries: Entries) -> tuple[Lexis, Entries]:
+    """The plan, and the entries that lie in its whole bins."""
+    axis = "period" if "period" in entries.keys else "cohort"
+    options, of_cells = entries.options, entries.values is not None
+    clock = choose_clock([entries.keys[axis]], options)
+    strays = refuse_strays(entries, axis, read_times(entries.keys[axis], clock, options, of_cells), clock)
+    entries = entries.leave_out(strays, "the date is far from all the others").surviving()
+    entries = leave_out_unplaced(entries, entries.keys["age"].starts < 0, "the age is negative")
+    labels = read_times(entries.keys[axis], clock, options, of_cells)
+    age_widths = _age_widths(entries)
+    entries = _selected(replace(entries, ticks={"time": labels.ticks[entries.keys[axis].codes]}), axis, clock)
+    entries = cells.settle_duplicates(entries) if of_cells else entries
+    grain = _grain(entries, labels.native.grain, age_widths, clock)
+    width = grain.size / (clock.per or 12)
+    spans = _spans(entries, axis, labels, clock)
+    bins, times, entries = _whole_times(entries, labels, spans, grain, clock)
+    first_age, entries = _whole_ages(entries, age_widths, width)
+    entries.notes.append(f"The grain is {clock.name(grain)} (--grain), and cohort = period - age.")
+    absent = "zero" if cells.absent_is_zero(entries) else "unobserved"
+    layout = Lexis(clock, axis, labels, bins, times, width, first_age, (spans / width, age_widths / width))
+    return layout, replace(entries, options=replace(options, absent=absent))
+
+
+def tabulate(layout: Lexis, entries: Entries) -> Draft:
+    rows, columns = layout.bins.index(entries.ticks["time"]), entries.ticks["age"]
+    first = layout.times.start if entries.values is None else int(rows.min())
+    first_group = int(columns.min())
+    rows, columns = rows - first, columns - first_group
+    shape = int(rows.max()) + 1 if entries.values is not None else layout.times.stop - first, int(columns.max()) + 1
+    cells.require_room(entries, sum(shape) - 1 if layout.axis == "period" else shape[0], shape[1])
+    values = cells.summed(rows, columns, None if entries.values is None else np.nan_to_num(entries.values), shape)
+    exposure = None if entries.exposures is None else cells.summed(rows, columns, entries.exposures, shape)
+    covered = np.ones(shape)
+    if entries.values is not None:
+        shares = layout.shares[0][entries.keys[layout.axis].codes] * layout.shares[1][entries.keys["age"].codes]
+        covered = cells.summed(rows, columns, shares * ~cells.repeats(entries), shape)
+        if entries.options.kind == "rates" and exposure is None and (shares < 0.999).any():
+            values = cells.summed(rows, columns, shares * np.nan_to_num(entries.values), shape)
+            entries.notes.append("The rate of a wide cell is the plain mean of the rates in it.")
+    if entries.nil is not None and entries.nil.any():
+        entries.notes.append(f"Took {counted(entries.nil.sum(), 'cell')} with a dash or no value as zero (--absent).")
+    table = _table(layout, entries, values, first, first_group)
+    draft = Draft(table, None if exposure is None else _by_cohort(layout, exposure))
+    return _without_absent(layout, entries, draft, _by_cohort(layout, covered), (first, first_group))
+
+
+def _without_absent(layout: Lexis, entries: Entries, draft: Draft, covered: Array, corner: tuple[int, int]) -> Draft:
+    table, as_zero = draft.table, entries.options.absent == "zero"
+    periods = table.period_index[covered > 0]
+    past = (table.period_index >= periods.min()) & (table.period_index <= periods.max())
+    if layout.axis == "cohort" and entries.values is None:
+        periods = table.period_index[table.filled > 0]
+        past = (table.period_index >= periods.min()) & (table.period_index <= periods.max())
+    absent = past & (covered < 0.999)
+    if absent.any():
+        entries.notes.append(cells.absent_note(absent.sum(), table.name_cell(*np.argwhere(absent)[0]), as_zero))
+    unobserved = ~past if as_zero else ~past | ((covered == 0) & absent)
+    draft = replace(draft, table=replace(table, values=np.where(unobserved, np.nan, table.values)))
+    if layout.axis == "cohort":
+        options, first = entries.options, corner[0] + round(table.ages.start / layout.width)  # type: ignore[operator]
+        starts = layout.bins.start(first + table.period_index)
+        low, high = layout.clock.limits("periods", options)
+        high = high if options.as_of is None else min(high, layout.clock.span(options.as_of, "as_of", options)[1])
+        absent = absent & (starts >= low) & (starts <= high)
+        outside = (starts < low) | (starts > high)
+        return draft.without(
+            outside | (absent & (not as_zero)), "outside --periods, after --as-of or only partly listed"
+        )
+    return draft if as_zero else draft.without(absent, "only part of each is listed")
+
+
+def _age_widths(entries: Entries) -> Array:
+    """The width in years of each age label."""
+    key = entries.keys["age"]
+    ages, starts = key.distinct, key.labels.starts
+    if entries.values is None and not key.labels.are_groups:
+        return np.where(starts % 1, 1e-6, 1.0)
+    widths = np.full(len(starts), step_of(ages) or 1.0)
+    stated = key.labels.widths[key.used]
+    if tuple(ages[:4]) == ABRIDGED or (stated > 0).any():
+        gaps = np.diff(ages, append=ages[-1] + (np.diff(ages)[-1] if len(ages) > 1 else 1))
+        widths = gaps[np.searchsorted(ages, np.nan_to_num(starts)).clip(0, len(ages) - 1)]
+        widths = np.where(widths > 5, 1, widths) if (stated > 0).any() else widths
+    widths = np.where(key.labels.widths > 0, key.labels.widths, widths)
+    order = np.flatnonzero(key.used)[np.argsort(starts[key.used], kind="stable")]
+    overlap = (starts[order][:-1] + widths[order][:-1] > starts[order][1:] + 1e-6) & (
+        (np.diff(starts[order]) > 0) | (np.diff(widths[order]) != 0)
+    )
+    if overlap.any():
+        one, other = (quoted(key.labels.texts[code]) for code in order[overlap.argmax() :][:2])
+        raise InputError(f"The age groups {one} and {other} overlap. Leave one out with --where.")
+    return widths
+
+
+def _selected(entries: Entries, axis: str, clock: Clock) -> Entries:
+    options, ages = entries.options, entries.keys["age"].starts
+    low, high = age_limits(options)
+    if options.max_delay is not None:
+        raise InputError("--max-delay is for delays, but these are ages by period. Give --ages FROM:TO.")
+    whole_ages = np.floor(ages) if entries.values is None else ages
+    entries = entries.leave_out((ages < low) | (whole_ages > high), "outside the range of --ages")
+    first, last = clock.limits(f"{axis}s", options)
+    ticks = entries.ticks["time"]
+    return entries.leave_out((ticks < first) | (ticks > last), f"outside the range of --{axis}s")
+
+
+def _grain(entries: Entries, native: Grain, age_widths: Array, clock: Clock) -> Grain:
+    options, unit = entries.options, clock.per or 12
+    widths = age_widths[entries.keys["age"].used]
+    steps = np.unique(np.rint(widths * unit).astype(np.int64).clip(1))
+    usual = int(
+        np.lcm.reduce(
+            steps[steps >= np.median(steps)][-3:] if len(widths) < 3 else [round(np.median(widths) * unit) or unit]
+        )
+    )
+    common = Grain("tick" if clock.per else "month", int(np.lcm(usual, 1 if native.unit == "day" else native.size)))
+    grain = common if options.grain is None else window.given_grain(options.grain, native, clock)
+    is_square = entries.values is None or (native.unit != "day" and native.size == usual)
+    if options.age_grain is not None or not grain.holds(common) or not (is_square or options.grain is not None):
+        raise InputError(
+            f"The ages come in groups of {usual / unit:g} and the time axis in steps of one {clock.name(native)}, so the "
+            f"diagonals of this table are not cohorts. Give --grain {clock.name(common)}, which sums both to one width."
+        )
+    return grain
+
+
+def _spans(entries: Entries, axis: str, labels: Times, clock: Clock) -> Array:
+    """The width in years of each time label."""
+    native, stated = labels.native, entries.keys[axis].labels.widths
+    if native.grain.unit == "day":
+        return np.full(len(stated), native.grain.size / 365.25)
+    usual = native.grain.size / (clock.per or 12)
+    return np.where(stated > 0, np.minimum(stated, usual), usual)
+
+
+def _whole_times(
+    entries: Entries, labels: Times, spans: Array, grain: Grain, clock: Clock
+) -> tuple[Bins, range, Entries]:
+    options, native, ticks = entries.options, labels.native, entries.ticks["time"]
+    by_period = "period" in entries.keys
+    end = window.find_end(ticks, native, grain, clock, options if by_period else replace(options, as_of=None))
+    entries = entries.leave_out(ticks > end, "later than --as-of")
+    ticks = entries.ticks["time"]
+    start = int(native.start(native.index(ticks.min())))
+    if native.grain == DAY:
+        # The first record comes some days after recording began: more, the rarer the records are.
+        start -= int(max(SPARE_DAYS, 10 * (end - start) / len(entries)))
+        start = max(
+            start,
+            int(Bins(grain, options.last_month or 0).start(Bins(grain, options.last_month or 0).index(ticks.min()))),
+        )
+    bins = window.choose_bins(grain, native, end, clock, options)
+    low, high = options.bounds("periods" if by_period else "cohorts")
+    if low is not None and high is None and grain != native.grain and native.grain.unit == grain.unit:
+        bins = Bins(grain, native.anchor + int(native.index(start)) * native.grain.size)
+    times = range(max(int(bins.index(start - 1)) + 1, int(bins.index(ticks.min()))), bins.last_whole(end) + 1)
+    index = bins.index(ticks)
+    partial = (index < times.start) | (index >= times.stop)
+    advice = window.finer_grain(grain, native.grain, clock) if native.grain.length > 300 else ""
+    why = f"they fill only part of a period of one {clock.name(grain)}.{advice}".removesuffix(".")
+    return bins, times, entries.leave_out(partial, why)
+
+
+def _whole_ages(entries: Entries, widths: Array, width: float) -> tuple[float, Entries]:
+    key = entries.keys["age"]
+    starts, ends = key.labels.starts, key.labels.starts + widths
+    lowest, highest = starts[key.used].min(), ends[key.used].max()
+    tiles = (highest - lowest) % width == 0 or entries.options.bounds("ages")[0] is not None
+    is_native = entries.values is not None and np.median(widths[key.used]) > 1
+    first = lowest if (tiles and (entries.values is not None or entries.options.ages)) or is_native else 0.0
+    groups = np.floor(np.nan_to_num((starts - first) / width) + 1e-9)
+    edges = first + groups * width
+    if (straddles := key.used & (ends > edges + width + 1e-6)).any():
+        label = quoted(key.labels.texts[straddles.argmax()])
+        raise InputError(f"The age group {label} does not fit into groups of {width:g}. Change --grain or --ages.")
+    entries = replace(entries, ticks={**entries.ticks, "age": groups.astype(np.intp)[key.codes]})
+    if entries.values is None:
+        lowest, highest = age_limits(entries.options)[0], age_limits(entries.options)[1] + 1
+    partial = (edges < lowest - 1e-6) | (edges + width > highest + 1e-6)
+    return first, entries.leave_out(partial[key.codes], f"they fill only part of an age group of {width:g}")
+
+
+def _by_cohort(layout: Lexis, grid: Array) -> Array:
+    """Shear an array of periods x ages into one of cohorts x ages."""
+    if layout.axis == "cohort":
+        return grid
+    periods, ages = np.indices(grid.shape, sparse=True)
+    sheared = np.full((sum(grid.shape) - 1, grid.shape[1]), np.nan)
+    sheared[periods - ages + grid.shape[1] - 1, ages] = grid
+    return sheared
+
+
+def _table(layout: Lexis, entries: Entries, values: Array, first: int, first_group: int) -> Table:
+    clock, labels, width = layout.clock, layout.labels, layout.width
+    age = layout.first_age + first_group * width
+    ages = Axis(plain(age), plain(width), "year" if clock.per is None else None, entries.keys["age"].name)
+
+    def axis(years_later: float, name: str) -> Axis:
+        anchor = layout.bins.anchor + round(years_later * (clock.per or 12))
+        if labels.as_years and years_later % 1:
+            known = clock.axis(layout.bins, first, name, True)
+            return replace(known, start=known.start + years_later)  # type: ignore[operator]
+        return clock.axis(replace(layout.bins, anchor=anchor), first, name, labels.as_years)
+
+    if layout.axis == "cohort":
+        return Table(values, axis(0, labels.name), ages, axis(age, ""), kind="amounts")
+    back = (values.shape[1] - 1) * width
+    return Table(_by_cohort(layout, values), axis(-age - back, ""), ages, axis(-back, labels.name), kind="amounts")

@@ -1,0 +1,209 @@
+"""The table of one segment of run-off data, from its records or from its cells."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from apcdensity.arrays import Array, Index
+from apcdensity.errors import InputError
+from apcdensity.reading.meaning.entries import Entries
+from apcdensity.reading.placing import cells
+from apcdensity.reading.placing.draft import Draft, age_limits
+from apcdensity.reading.placing.grains import Bins
+from apcdensity.reading.placing.lags import plain
+from apcdensity.reading.placing.run_off import RunOff
+from apcdensity.reading.spelling import names
+from apcdensity.reading.wording import counted, first_rows
+from apcdensity.table import Axis, Table
+
+
+def tabulate(layout: RunOff, entries: Entries) -> Draft:
+    draft, first, delay = (_of_records if layout.events else _of_cells)(layout, entries)
+    own = _own_period(layout.cohort_bins, layout.period_bins, first)
+    chosen = draft.within_periods(entries.options, layout.clock, layout.period_bins, own + delay)
+    return chosen.within_ages(entries.options, delay + draft.table.block_of(chosen.table)[1].start)
+
+
+def _own_period(cohort_bins: Bins, period_bins: Bins, cohort: int) -> int:
+    return int(period_bins.index(cohort_bins.start(cohort)))
+
+
+def _positions(cohort_bins: Bins, period_bins: Bins, ticks: dict[str, Index]) -> tuple[int, Index, Index]:
+    """The first cohort, and each entry's row and delay. Both dates are binned, and only then subtracted."""
+    rows, delays = cohort_bins.index(ticks["cohort"]), period_bins.index(ticks["period"])
+    first, ratio = int(rows.min()), cohort_bins.grain.size // period_bins.grain.size
+    rows -= first
+    delays -= rows if ratio == 1 else rows * ratio
+    delays -= _own_period(cohort_bins, period_bins, first)
+    return first, rows, delays
+
+
+def _table(layout: RunOff, values: Array, first: int, delay: int, bins: tuple[Bins, Bins] | None = None) -> Table:
+    """A table whose first cell is at that cohort and delay. Its kind is settled later."""
+    cohort_bins, period_bins = bins or (layout.cohort_bins, layout.period_bins)
+    clock, period = layout.clock, _own_period(cohort_bins, period_bins, first) + delay
+    cohorts = clock.axis(cohort_bins, first, layout.cohorts.name, layout.cohorts.as_years)
+    periods = clock.axis(period_bins, period, layout.periods.name, layout.periods.as_years)
+    ratio = cohort_bins.grain.size // period_bins.grain.size
+    ages = Axis(delay)
+    if layout.lags is not None:
+        ages = layout.lags.axis(delay, period_bins.grain)
+    elif ratio == 1 and cohorts.unit == periods.unit in (None, "year"):
+        ages = Axis(plain(round(delay * periods.step, 9)), periods.step)
+    return Table(values, cohorts, ages, periods, kind="amounts", ages_per_cohort=ratio)
+
+
+def _of_records(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
+    """No row means zero, in every cell from the first cohort to the last period."""
+    options, ratio, cohort_bins = entries.options, layout.ages_per_cohort, layout.cohort_bins
+    first, rows, delays = _positions(cohort_bins, layout.period_bins, dict(entries.ticks))
+    periods = layout.last - _own_period(cohort_bins, layout.period_bins, first) + 1
+    last_cohort = min(layout.period_bins.start(layout.last), layout.clock.limits("cohorts", options)[1])
+    limit = min(np.inf if options.max_delay is None else options.max_delay, max(age_limits(options)[1], 0))
+    shape = int(cohort_bins.index(int(last_cohort))) - first + 1, int(min(periods, limit + 1))
+    cells.require_room(entries, *shape)
+    _note_start(layout, entries, int((rows * ratio + delays).min()))
+    if shape[1] < periods and (late := delays >= shape[1]).any():
+        entries = entries.leave_out(late, "beyond --max-delay or --ages")
+        rows, delays = rows[~late], delays[~late]
+    if entries.nil is not None and entries.nil.any():
+        where = first_rows(entries.rows[entries.nil])
+        entries.notes.append(f"{counted(entries.nil.sum(), 'row')} with no amount ({where}) add nothing to the sums.")
+    values = cells.summed(rows, delays, None if entries.values is None else np.nan_to_num(entries.values), shape)
+    for row in range(shape[0]):
+        values[row, periods - row * ratio :] = np.nan
+    draft = Draft(_table(layout, values, first, 0))
+    if names.says(layout.cohorts.name, names.BIRTH):
+        early = (draft.table.period_index < (rows * ratio + delays).min()) & (options.periods is None)
+        kept = draft.table.keep(~early & (np.arange(shape[1]) >= delays.min()) & (np.arange(shape[1]) <= delays.max()))
+        entries.notes.append("The cohorts are births, so only the periods and ages that the records span are observed.")
+        block = draft.table.block_of(kept)
+        return Draft(kept), first + block[0].start, block[1].start
+    return draft, first, 0
+
+
+def _note_start(layout: RunOff, entries: Entries, empty_periods: int) -> None:
+    if empty_periods > max(1, layout.ages_per_cohort) and entries.options.bounds("periods")[0] is None:
+        start = layout.clock.label(int(entries.ticks["period"].min()), layout.periods.as_years)
+        entries.notes.append(
+            f"The first {empty_periods:,} periods have no record and count as zeros. If recording only began on "
+            f"{start}, give --periods {start}:"
+        )
+
+
+def _of_cells(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
+    """The table at the grain of its labels, then its increments, then their sums at the grain asked for."""
+    assert entries.values is not None
+    fine_periods = layout.periods.native
+    fine_cohorts = layout.cohorts.native
+    if not fine_cohorts.grain.holds(fine_periods.grain):
+        fine_cohorts = fine_periods
+    elif fine_cohorts.grain.unit != fine_periods.grain.unit:
+        fine_periods = layout.period_bins
+        if entries.options.cumulative:
+            raise InputError("Cumulative values need regular valuation dates, such as the ends of months or years.")
+    bins = fine_cohorts, fine_periods
+    first, rows, delays = _positions(*bins, dict(entries.ticks))
+    delay = int(delays.min())
+    columns = delays - delay
+    shape = int(rows.max()) + 1, int(columns.max()) + 1
+    cells.require_room(entries, *shape)
+    listed = cells.summed(rows, columns, None, shape) > 0
+    values = np.where(listed, cells.summed(rows, columns, np.nan_to_num(entries.values), shape), np.nan)
+    table = _with_ages_as_given(_table(layout, values, first, delay, bins), entries, columns)
+    if entries.nil is not None and entries.nil.any():
+        entries.notes.append(
+            f"Took {counted(entries.nil.sum(), 'past cell')} with a dash or no value as zero (--absent)."
+        )
+        if entries.options.cumulative and entries.options.absent == "zero":
+            real = cells.summed(rows, columns, 1.0 * ~entries.nil, shape) > 0
+            table = replace(table, values=np.where(real, values, np.nan))
+    past = table.period_index <= max(table.last_period, int((rows * table.ages_per_cohort + columns).max()))
+    table = _increments(_filled(table, entries, past & (table.period_index >= table.first_period)), entries, delay)
+    exposure = None
+    if entries.exposures is not None:
+        exposure = np.where(listed, cells.summed(rows, columns, entries.exposures, shape), np.nan)
+    if (fine_cohorts.grain, fine_periods.grain) == (layout.cohort_bins.grain, layout.period_bins.grain):
+        return Draft(table, exposure), int(layout.cohort_bins.index(fine_cohorts.start(first))), delay
+    return _coarsened(layout, entries, Draft(table, exposure), bins, (first, delay), past)
+
+
+def _with_ages_as_given(table: Table, entries: Entries, columns: Index) -> Table:
+    """With all three axes in the file, the ages keep their labels if those follow the delays."""
+    if "spare" not in entries.keys:
+        return table
+    key = entries.keys["spare"]
+    ages = key.starts
+    start = ages[columns.argmin()]
+    step = (ages[columns.argmax()] - start) / columns.max() if columns.any() else 1
+    if not (step > 0 and np.allclose(ages, start + step * columns)):
+        return table
+    return replace(table, ages=Axis(plain(start), plain(round(step, 9)), None, key.name))
+
+
+def _filled(table: Table, entries: Entries, past: Array) -> Table:
+    absent = past & ~table.observed
+    if not absent.any():
+        return table
+    as_zero = entries.options.absent == "zero"
+    entries.notes.append(cells.absent_note(absent.sum(), table.name_cell(*np.argwhere(absent)[0]), as_zero))
+    if not as_zero:
+        return table
+    if not entries.options.cumulative:
+        return replace(table, values=np.where(absent, 0.0, table.values))
+    latest = np.maximum.accumulate(np.where(absent, 0, np.arange(table.shape[1])), axis=1)
+    carried = np.take_along_axis(np.where(absent, 0.0, table.values), latest, axis=1)
+    return replace(table, values=np.where(absent, carried, table.values))
+
+
+def _increments(table: Table, entries: Entries, delay: int) -> Table:
+    if not entries.options.cumulative:
+        return table
+    skipped = np.flatnonzero(~table.observed.any(axis=0))
+    if skipped.size > 1:
+        raise InputError(
+            f"The ages are not evenly spaced: no cohort has age {table.ages.label(skipped[0])}, nor "
+            f"{counted(skipped.size - 1, 'other')}, so the increments are unknown. Keep evenly spaced ages; or give "
+            "--absent zero and a --grain as wide as the widest step."
+        )
+    if delay:
+        entries.notes.append(f"The first increment, at age {table.ages.start}, holds everything up to that age.")
+    return table.differenced()
+
+
+def _coarsened(
+    layout: RunOff, entries: Entries, fine: Draft, bins: tuple[Bins, Bins], corner: tuple[int, int], past: Array
+) -> tuple[Draft, int, int]:
+    """A wide cell is observed only if all its narrow cells are."""
+    table = fine.table
+    first_period = _own_period(*bins, corner[0]) + corner[1]
+    past = bins[1].start(first_period + table.period_index) <= layout.period_bins.end(layout.last)
+    rows, columns = np.nonzero(past)
+    ticks = {
+        "cohort": bins[0].start(corner[0] + rows),
+        "period": bins[1].start(first_period + table.period_index[past]),
+    }
+    first, rows, delays = _positions(layout.cohort_bins, layout.period_bins, ticks)
+    delay = int(delays.min())
+    shape = int(rows.max()) + 1, int(delays.max()) - delay + 1
+    sizes = cells.summed(rows, delays - delay, None, shape)
+
+    def totals(grid: Array) -> Array:
+        return np.where(sizes > 0, cells.summed(rows, delays - delay, grid[past], shape), np.nan)
+
+    values = totals(table.values)
+    if (lost := np.isnan(values)[rows, delays - delay] & table.observed[past]).any():
+        entries.notes.append(
+            f"Left out {counted(lost.sum(), 'cell')} (sum {table.values[past][lost].sum():,.10g}): they make up only "
+            f"part of a wider cell. A finer --grain keeps them."
+        )
+    if ticks["cohort"].min() > layout.cohort_bins.start(first):
+        entries.notes.append(f"The first cohort is short: its data start at {table.cohorts.start}.")
+    if entries.options.kind == "rates" and fine.exposure is None:
+        values /= np.maximum(sizes, 1)
+        entries.notes.append("The rate of a wide cell is the plain mean of the rates in it.")
+    coarse = _table(layout, values, first, delay).with_notes(*table.notes)
+    kept = coarse.keep(coarse.observed)
+    block = coarse.block_of(kept)
+    exposure = None if fine.exposure is None else totals(fine.exposure)[block]
+    return Draft(kept, exposure), first + block[0].start, delay + block[1].start

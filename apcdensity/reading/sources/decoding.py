@@ -1,0 +1,119 @@
+"""From the bytes of a file to its text: compression and encodings."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from apcdensity.errors import InputError
+from apcdensity.reading.wording import listed
+
+MAX_UNPACKED_BYTES = 2_000_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(data: bytes) -> bool:
+    """Of bytes that `unpacked` has passed: any zip archive left is a workbook."""
+    return data.startswith((_ZIP, _OLD_EXCEL))
+
+
+def is_plain_text(start: bytes) -> bool:
+    """Whether a file that starts so can be scanned as it lies: UTF-8, not packed, and with line feeds."""
+    if start.startswith((*_PACKED, _ZIP, _OLD_EXCEL)) or b"\0" in start or re.search(rb"\r[^\n]", start):
+        return False
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def unpacked(data: bytes) -> bytes:
+    """The content of a gzip, bzip2 or xz file, or of a zip archive of one file. Other bytes pass unchanged."""
+    try:
+        stream = _only_member(data) if data.startswith(_ZIP) else None
+        for magic, opener in _PACKED.items():
+            if data.startswith(magic):
+                stream = opener(io.BytesIO(data))
+        return data if stream is None else _read_within_limit(stream)
+    except InputError:
+        raise
+    except (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+        raise InputError(f"The file is damaged or cut short, and cannot be unpacked ({error}).") from error
+
+
+def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
+    """The text, with a line feed for every kind of line end."""
+    chosen = encoding or _detect(data, notes)
+    try:
+        text = data.decode(chosen)
+    except LookupError as error:
+        raise InputError(f"encoding is {encoding!r}; give a name such as utf-8, utf-16 or cp1252.") from error
+    except ValueError as error:
+        raise InputError(f"The file is not {chosen} text ({error}). Name its encoding with --encoding.") from error
+    text = text.rstrip("\0\x1a").replace("\ufeff", "")
+    if "\0" in text:
+        raise InputError("The file is not text, Excel or Parquet. Save it as CSV, or name its --encoding.")
+    return re.sub("\r\r?\n?", "\n", text) if "\r" in text else text
+
+
+def _only_member(data: bytes) -> Any:
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    members = [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
+    if {"[Content_Types].xml", "mimetype"} & set(members):
+        return None
+    if len(members) != 1:
+        raise InputError(f"The archive holds {len(members)} files ({listed(members, 5)}). Unpack the one to read.")
+    return archive.open(members[0])
+
+
+def _read_within_limit(stream: Any) -> bytes:
+    content = io.BytesIO()
+    while piece := stream.read(1 << 24):
+        if content.tell() + len(piece) > MAX_UNPACKED_BYTES:
+            raise InputError(f"The file unpacks to more than {MAX_UNPACKED_BYTES:,} bytes. Unpack it first.")
+        content.write(piece)
+    return content.getvalue()
+
+
+def _detect(data: bytes, notes: list[str]) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:2000]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > len(start) / 4:
+            return encoding
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        encoding = _code_page(data)
+        notes.append(f"The text is not UTF-8, and is read as {encoding} (--encoding).")
+        return encoding
+    return "utf-8"
+
+
+def _code_page(data: bytes) -> str:
+    """Accents among ASCII letters are Western. A detector is asked only about whole words of other bytes."""
+    foreign = b"\n".join(re.findall(rb"[\x80-\xff]{4}[^\n]*", data[:1_000_000])[:200])
+    if foreign:
+        from charset_normalizer import from_bytes
+
+        for match in from_bytes(data[: data.rfind(b"\n", 0, 100_000) + 1] or data):
+            if not match.encoding.startswith("utf"):
+                return match.encoding
+    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"

@@ -1,0 +1,129 @@
+"""Which row of a grid names the columns."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from apcdensity.reading.sources.delimited import Cells
+from apcdensity.reading.spelling import names
+from apcdensity.reading.spelling.labels import looks_like_data, parse_any_order, stem
+
+SEARCHED_ROWS = 200
+USUAL_STEPS = (1, 2, 3, 4, 5, 6, 7, 12)
+
+
+def find_header(cells: Cells) -> tuple[int | None, int]:
+    """The positions of the row of names (None if there is none) and of the first row of the body."""
+    top = cells[:SEARCHED_ROWS]
+    worded: list[int] = []
+    for position, row in enumerate(top):
+        if is_remark(row):
+            continue
+        if sum(map(_holds_data, row)) < 2:
+            worded.append(position)
+            continue
+        below = [later for later in top[position + 1 : position + 30] if any(later)]
+        if covering := [above for above in worded if _covers(top[above], row, below)]:
+            header = max(covering, key=lambda above: (_recognised(top[above]) / len(filled(top[above])), above))
+            return header, header + 1
+        is_short = len(filled(row)) < max(map(len, map(filled, below)), default=0) - 1
+        is_prose = sum(map(_holds_data, row)) < len(filled(row)) / 3
+        if _is_ladder(row, below) and not ((is_short or is_prose) and _is_caption(row, below)):
+            return position, position + 1
+        if not _is_caption(row, below):
+            return None, position
+    header = max(worded, key=lambda above: (len(filled(top[above])), -above), default=0)
+    return header, header + 1
+
+
+def column_names(cells: Cells, header: int) -> tuple[list[str], int]:
+    """The names, completed from the rows around them, and the position of the first row of the body."""
+    row = list(cells[header])
+    body = [later for later in cells[header + 1 : header + SEARCHED_ROWS] if any(later)]
+    if body and _lacks_corner(row, body):
+        row.insert(0, "")
+    labels = [position for position, text in enumerate(row) if looks_like_data(text)]
+    if len(labels) < 2:
+        return row, header + 1
+    # Pivot tables put the name of the row labels one row above or below the column labels.
+    below = cells[header + 1] if header + 1 < len(cells) else []
+    if filled(below) and filled(below)[-1] < labels[0] and not any(map(_holds_data, below)):
+        if any(names.axis_of(text) for text in below):
+            return [*(below + [""] * labels[0])[: labels[0]], *row[labels[0] :]], header + 2
+    elif header and len(filled(cells[header - 1])) > 1:
+        for position, text in enumerate(cells[header - 1][: labels[0]]):
+            row[position] = row[position] or text
+    return row, header + 1
+
+
+def filled(row: list[str]) -> list[int]:
+    return [position for position, text in enumerate(row) if text]
+
+
+def is_remark(row: list[str]) -> bool:
+    return not any(row) or (row[0].startswith("#") and len(row[0]) > 1 and not _recognised(row[1:]))
+
+
+def _holds_data(text: str) -> bool:
+    """Also a year with a word to it, such as AY2020."""
+    return looks_like_data(text) or (len(text) < 10 and stem(text) is not None and parse_any_order((text,)).are_years)
+
+
+def _recognised(row: list[str]) -> int:
+    vocabulary = names.VALUE | names.EXPOSURE
+    return sum(bool(names.axis_of(text)) or names.says(text, vocabulary) for text in row if len(text) < 40)
+
+
+def _covers(above: list[str], row: list[str], below: list[list[str]]) -> bool:
+    """Whether a row of words has a name for the cells of a row of data, but for a corner or a stray field."""
+    named, needed = set(filled(above)), set(filled(row))
+    if len(named) < 2:
+        return False
+    if _is_ladder(row, below) and needed - named:
+        return len(named) >= len(needed) - 1 and _recognised(above) >= 2 and looks_like_data(row[min(needed)])
+    return len(needed - named) <= 1 or (_recognised(above) >= 2 and len(named) >= len(needed) / 2)
+
+
+def _is_ladder(row: list[str], below: list[list[str]]) -> bool:
+    """Whether the row is the ages or periods across the top of a wide table."""
+    labels = parse_any_order(tuple(filter(_holds_data, row)))
+    known = labels.known
+    if known.size < 2 or not labels.mostly_read:
+        return False
+    first = next(position for position, text in enumerate(row) if _holds_data(text))
+    has_corner = any(_holds_data(text) for later in below[:3] for text in later[:first])
+    steps = np.diff(np.unique(known))
+    if len(steps) == 0:
+        return False
+    even = np.ptp(steps) <= (3 if labels.span else 0)
+    if has_corner:
+        return bool(even or (np.diff(known) > 0).all() or (np.diff(known) < 0).all() or names.axis_of(row[first - 1]))
+    if first:
+        return bool(even and (labels.span or steps[0] in USUAL_STEPS))
+    if labels.span:
+        return bool(even and known.size > 2)
+    # With no corner, only labels that start as lags or years do are told from a first row of data.
+    return bool(even and steps[0] in USUAL_STEPS and (known[0] in (0, 1, steps[0]) or labels.are_years))
+
+
+def _is_caption(row: list[str], below: list[list[str]]) -> bool:
+    """Such as "Period:, 2020, 2023" above a wider table."""
+    first = row[filled(row)[0]]
+    names_below = any(_is_ladder(later, below[at + 1 :]) or _is_names(later) for at, later in enumerate(below[:10]))
+    return not _holds_data(first) and names_below
+
+
+def _is_names(row: list[str]) -> bool:
+    return len(filled(row)) >= 2 and not any(map(_holds_data, row))
+
+
+def _lacks_corner(row: list[str], body: list[list[str]]) -> bool:
+    """R writes no name above the row names, so that the names start one column early."""
+    widths = [filled(later)[-1] + 1 for later in body]
+    if not row or not row[0] or max(widths) != len(row) + 1 or len({later[0] for later in body}) < len(body):
+        return False
+    if stem(row[0]) is not None or looks_like_data(row[0]):
+        return True
+    numbers = [later[0] for later in body]
+    counts_up = all(map(str.isdecimal, numbers)) and all(int(a) < int(b) for a, b in pairwise(numbers))
+    return min(widths) == max(widths) and counts_up and not any(map(looks_like_data, row))

@@ -1,0 +1,109 @@
+"""What every source becomes: named columns, with the number of each row."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any
+
+import polars as pl
+
+from apcdensity.arrays import Index
+from apcdensity.errors import InputError
+from apcdensity.reading.spelling.names import words
+from apcdensity.reading.wording import listed, quoted
+
+# The NUL keeps these apart from any name in a file.
+ROW, SPILL = "\0row", "\0spill"
+HEAD_ROWS = 2000
+
+
+@dataclass(frozen=True)
+class Page:
+    """A table as the source holds it, not yet understood.
+
+    Parameters
+    ----------
+    rows
+        The columns, and `ROW`. A text file also has `SPILL`, which is null unless a row has more fields than names.
+    head
+        The first rows, on which the guesses are made. No `ROW`.
+    title
+        Any text above the column names.
+    separator
+        Of a text file. It bears on the decimal mark.
+    named
+        False if the source gives no column names.
+    defaults
+        Keywords of `read` that the source itself settles.
+    """
+
+    rows: pl.LazyFrame
+    head: pl.DataFrame
+    title: str = ""
+    separator: str | None = None
+    named: bool = True
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, frame: pl.DataFrame | pl.LazyFrame, **about: Any) -> "Page":
+        rows = frame.lazy()
+        return cls(rows.with_row_index(ROW, 1), rows.head(HEAD_ROWS).collect(), **about)
+
+    @property
+    def names(self) -> list[str]:
+        return self.head.columns
+
+    def find(self, wanted: object) -> str | None:
+        """The column of that name, whatever its case, spaces and punctuation."""
+        for form in (str, lambda name: " ".join(name.casefold().split()), _letters_and_digits):
+            found = [name for name in self.names if form(name) == form(str(wanted))]
+            if len(found) == 1:
+                return found[0]
+        return None
+
+    def column(self, wanted: object, flag: str) -> str:
+        if name := self.find(wanted):
+            return name
+        nearest = "".join(f" Did you mean {quoted(name)}?" for name in get_close_matches(str(wanted), self.names, 1))
+        raise InputError(
+            f"There is no column {quoted(wanted)} for --{flag}. The columns are {listed(self.names)}.{nearest}"
+        )
+
+    def texts(self, name: str) -> list[str]:
+        """The distinct cells of a column in the first rows."""
+        column = self.head[name]
+        if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration):
+            return []
+        return column.drop_nulls().unique(maintain_order=True).cast(pl.String).str.strip_chars().to_list()
+
+    def look_up(self, rows: Index) -> pl.DataFrame:
+        """Whole rows, by their numbers."""
+        return self.rows.filter(pl.col(ROW).is_in(pl.Series(rows).cast(pl.UInt32).implode())).collect()
+
+
+def distinct_names(names: Iterable[object]) -> list[str]:
+    """Tidy names. A blank one becomes "column 3", and a second "paid" becomes "paid (2)"."""
+    seen: dict[str, None] = {}
+    for position, given in enumerate(names, 1):
+        name = first = (
+            " ".join(str("" if given is None else given).replace("\ufeff", "").split()) or f"column {position}"
+        )
+        copies = 1
+        while name in seen:
+            copies += 1
+            name = f"{first} ({copies})"
+        seen[name] = None
+    return list(seen)
+
+
+def is_unnamed(name: str) -> bool:
+    return words(name) in (("column",), ("unnamed",), ("index",))
+
+
+def exactly(name: str) -> pl.Expr:
+    """`pl.col` would take the names "*" and "^...$" for patterns."""
+    return pl.col(f"^{pl.escape_regex(name)}$" if name == "*" or name.startswith("^") else name)
+
+
+def _letters_and_digits(name: str) -> str:
+    return "".join(words(name)) + "".join(filter(str.isdecimal, name))

@@ -1,0 +1,118 @@
+"""A path, a stream or an object in memory, opened as a page."""
+
+import hashlib
+import io
+import os
+import sys
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from apcdensity.errors import InputError
+from apcdensity.reading.bundled import PREFIX, find_sample
+from apcdensity.reading.options import Options
+from apcdensity.reading.sources import decoding, delimited, frames, grid, workbook
+from apcdensity.reading.sources.page import Page
+
+# Polars scans longer text; Python's reader, which forgives more, takes the rest and what Polars refuses.
+LONG_TEXT = 1 << 20
+START = 1 << 17
+_COLUMNAR = {b"PAR1": pl.scan_parquet, b"ARROW1": pl.scan_ipc}
+
+
+@dataclass(frozen=True)
+class Source:
+    """`content` is the path of a regular file, the bytes of a stream, or an object in memory."""
+
+    name: str
+    content: Any
+    defaults: dict[str, Any]
+
+    @classmethod
+    def of(cls, given: Any) -> "Source":
+        if isinstance(given, str) and given.startswith(PREFIX):
+            sample = find_sample(given)
+            return cls(PREFIX + sample.name, sample.path, {"kind": sample.kind, "cumulative": False})
+        if isinstance(given, str) and given == "-":
+            return cls("standard input", _drained(getattr(sys.stdin, "buffer", sys.stdin)), {})
+        if isinstance(given, str | os.PathLike):
+            return cls(str(given), _file(Path(given)), {})
+        if hasattr(given, "read"):
+            return cls(str(getattr(given, "name", "the stream")), _drained(given), {})
+        return cls("the data", given, {})
+
+    def fingerprint(self) -> str | None:
+        """The SHA-256 of a file or stream."""
+        if isinstance(self.content, Path):
+            with self.content.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").hexdigest()
+        return hashlib.sha256(self.content).hexdigest() if isinstance(self.content, bytes) else None
+
+    def open(self, options: Options, notes: list[str], scanning: bool = True) -> Page:
+        if isinstance(self.content, Path | bytes):
+            page = _open_file(self.content, options, notes, scanning and options.range is None)
+        else:
+            page = frames.to_page(self.content)
+        return replace(page, defaults={**page.defaults, **self.defaults})
+
+
+def _drained(stream: Any) -> bytes:
+    if stream is None or (hasattr(stream, "isatty") and stream.isatty()):
+        raise InputError("Nothing is piped to standard input. Give a file, or pipe one in.")
+    content = stream.read()
+    return content.encode() if isinstance(content, str) else content
+
+
+def _file(path: Path) -> Path | bytes:
+    try:
+        path = path.expanduser()
+        with path.open("rb") as file:
+            return path if path.is_file() else file.read()
+    except FileNotFoundError as error:
+        raise InputError(f"There is no file {path}. Check the path; bundled data are named sample:NAME.") from error
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from error
+
+
+def _open_file(content: Path | bytes, options: Options, notes: list[str], scanning: bool) -> Page:
+    if isinstance(content, Path):
+        with content.open("rb") as file:
+            start = file.read(START)
+        if page := _columnar(start, content):
+            return page
+        as_it_lies = scanning and not options.encoding and options.sheet is None and decoding.is_plain_text(start)
+        if as_it_lies and content.stat().st_size > LONG_TEXT:
+            text = start.decode("utf-8-sig", "ignore").replace("\r\n", "\n")
+            if scanned := _scanned(text, content, options):
+                return grid.to_page(scanned, options, notes)
+        content = content.read_bytes()
+    data = decoding.unpacked(content)
+    if page := _columnar(data, io.BytesIO(data)):
+        return page
+    if decoding.is_workbook(data):
+        return grid.to_page(workbook.open_sheet(data, options, notes), options, notes)
+    if options.sheet is not None:
+        raise InputError("--sheet is for workbooks, but this is a text file.")
+    text = decoding.decode(data, options.encoding, notes)
+    if scanning and len(text) > LONG_TEXT and (scanned := _scanned(text[:START], text.encode(), options)):
+        return grid.to_page(scanned, options, notes)
+    separator = delimited.choose_separator(text, options.separator)
+    return grid.to_page(grid.Grid(delimited.split(text, separator), separator), options, notes)
+
+
+def _columnar(start: bytes, content: Path | io.BytesIO) -> Page | None:
+    for magic, scan in _COLUMNAR.items():
+        if start.startswith(magic):
+            return frames.to_page(scan(content, glob=False))
+    return None
+
+
+def _scanned(start: str, whole: Path | bytes, options: Options) -> grid.Grid | None:
+    separator = delimited.choose_separator(start, options.separator)
+    if separator == delimited.SPACE or f'{separator} "' in start or start.count("\n") < 100:
+        return None
+    cells = delimited.split(start, separator)[:-1]
+    return grid.Grid(cells, separator, partial(delimited.scan, whole, separator))

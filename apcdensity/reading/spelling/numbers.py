@@ -1,0 +1,136 @@
+"""Columns of numbers as people type them: marks, currencies and brackets."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Mask
+from apcdensity.errors import InputError
+from apcdensity.reading.spelling.names import DASHES, MISSING
+from apcdensity.reading.wording import quoted
+
+_CURRENCY = (
+    r"(?:us|au?|ca?|nz|hk|r|s)?[$£€¥₹₩₽₺₪¤]|usd|eur|gbp|chf|jpy|cny|cad|aud|nzd|sek|nok|dkk|pln|czk|inr|zar|brl"
+    r"|kr\.?|zł|kč|fr\.|rs\.?"
+)
+_SPACES = "[\\s'\u2019\u00a0\u202f]"
+_LOOSE = re.compile(
+    rf"[-+(\u2212]?(?:{_CURRENCY})?\s?[-+(]?[.,]?\d(?:[\d.,]|{_SPACES})*(?:e[-+]?\d+)?\s?(?:{_CURRENCY})?[-)]?"
+)
+MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
+
+
+class Numbers(NamedTuple):
+    """NaN where there is no number. Dashes and unreadable texts are marked."""
+
+    values: Array
+    dashes: Mask
+    unreadable: Mask
+
+
+def looks_like_number(text: str) -> bool:
+    return _LOOSE.fullmatch(text.lower()) is not None
+
+
+def parse_numbers(column: pl.Series, decimal: str) -> Numbers:
+    """Read a column with the given decimal mark. Thousands separators must stand where they belong.
+
+    Examples
+    --------
+    >>> parse_numbers(pl.Series(["1.234,5 €", "(50)", "n/a"]), "comma").values.tolist()
+    [1234.5, -50.0, nan]
+    """
+    if column.dtype == pl.Float32:
+        column, decimal = column.cast(pl.String), "point"  # 0.1 stays 0.1
+    values = column.cast(pl.Float64, strict=False)
+    dashes, unreadable = np.zeros((2, len(column)), bool)
+    if column.dtype == pl.String:
+        hard = (column.is_not_null() if decimal == "comma" else column.is_not_null() & values.is_null()).arg_true()
+        texts = column.gather(hard)
+        distinct = pl.DataFrame({"text": texts.unique()}).with_columns(**_readings(decimal))
+        read = texts.to_frame("text").join(distinct, on="text", how="left", maintain_order="left")
+        values = values.scatter(hard, read["number"])
+        dashes[hard.to_numpy()] = read["dash"].to_numpy()
+        unreadable[hard.to_numpy()] = (read["number"].is_null() & ~read["missing"] & ~read["dash"]).to_numpy()
+    numbers = values.to_numpy()
+    return Numbers(numbers, dashes, unreadable | np.isinf(numbers))
+
+
+def numbers_of(texts: list[str], decimal: str | None, separator: str | None) -> Array:
+    column = pl.Series(texts, dtype=pl.String)
+    return parse_numbers(column, decimal or settle_decimal([column], separator, [])).values
+
+
+def settle_decimal(columns: list[pl.Series], separator: str | None, notes: list[str]) -> str:
+    """The decimal mark of a file. Where 1.234 or 1,234 could be either, the reader must be told."""
+    texts = [column for column in columns if column.dtype == pl.String]
+    if not texts or (separator == "," and all(map(_plainly_has_points, texts))):
+        return "point"
+    digits = pl.concat(texts).drop_nulls().unique(maintain_order=True).to_frame("text").select(_digits()).to_series()
+    point, comma = (digits.str.contains(_pattern(decimal)) for decimal in MARKS)
+    only_point, only_comma, either = point & ~comma, comma & ~point, point & comma & digits.str.contains("[.,]")
+    if only_point.any() or only_comma.any():
+        decimal = "comma" if only_comma.sum() > only_point.sum() else "point"
+    elif either.any():
+        decimal = _judge_doubtful(digits.filter(either), digits.filter(digits.str.contains(r"^[1-9]\d*$")), separator)
+    else:
+        return "point"
+    if decimal == "comma" or either.any():
+        example = digits.filter(either if either.any() else only_comma)[0]
+        number = parse_numbers(pl.Series([example]), decimal).values[0]
+        notes.append(f"The decimal mark is a {decimal}: {quoted(example)} is read as {number:.12g} (--decimal).")
+    return decimal
+
+
+def _plainly_has_points(column: pl.Series) -> bool:
+    """A short cut for long columns: an early number such as 12.5 settles the matter."""
+    return bool(column.head(1000).str.contains(r"^-?\d+\.(\d{1,2}|\d{4,})$").sum() > 100)
+
+
+def _judge_doubtful(marked: pl.Series, whole: pl.Series, separator: str | None) -> str:
+    """Every mark is followed by exactly three digits. The numbers without a mark may still tell."""
+    has_comma, has_point = marked.str.contains(",").any(), marked.str.contains(r"\.").any()
+    as_decimal, as_thousands = ("comma", "point") if has_comma else ("point", "comma")
+    if has_comma != has_point:
+        lengths = whole.str.len_chars()
+        # Fixed decimals would write 600 as 600.000, and trimmed ones would never end in 0.
+        grouped = (lengths >= 2).any() and (lengths <= 3).all() and (marked.str.ends_with("0").any() or len(marked) > 9)
+        if separator == "," and has_comma:
+            return "point"
+        if grouped and separator != ",":
+            return as_thousands
+        if not grouped and has_point and (separator != ";" or (lengths > 3).any()):
+            return as_decimal
+    raise InputError(
+        f"In {quoted(marked[0])} the mark can be a decimal mark or a thousands separator, and no number in the file "
+        "settles which. Give --decimal point or --decimal comma."
+    )
+
+
+def _pattern(decimal: str) -> str:
+    mark, group = MARKS[decimal]
+    grouped = "|".join(rf"[1-9]\d{{0,2}}(?:{gap}\d{{3}})+|[1-9]\d?(?:{gap}\d\d)+{gap}\d{{3}}" for gap in (group, " "))
+    return rf"^(?:(?:\d+|{grouped})(?:{mark}\d*)?|{mark}\d+)(?:e[-+]?\d+)?$"
+
+
+def _bare() -> pl.Expr:
+    """Without currency, and with one kind of space and of dash."""
+    text = pl.col("text").str.to_lowercase().str.replace_all(f"[{DASHES}]", "-").str.replace_all(f"{_SPACES}+", " ")
+    return text.str.replace(_CURRENCY, "").str.strip_chars(' "=')
+
+
+def _digits() -> pl.Expr:
+    return _bare().str.replace(r"^\((.*)\)$|^[-+](.*)$|^(.*)-$", "${1}${2}${3}").str.strip_chars()
+
+
+def _readings(decimal: str) -> dict[str, pl.Expr]:
+    mark, group = MARKS[decimal]
+    size = _digits().str.replace_all(f"{group}| ", "").str.replace(mark, ".").cast(pl.Float64, strict=False)
+    sign = pl.when(_bare().str.contains(r"^[-(]|-$")).then(-1.0).otherwise(1.0)
+    return {
+        "number": pl.when(_digits().str.contains(_pattern(decimal))).then(sign * size + 0.0),
+        "dash": _bare().str.contains(r"^-+$"),
+        "missing": pl.col("text").str.strip_chars().str.to_lowercase().is_in(sorted(MISSING)),
+    }
