@@ -5,16 +5,17 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from apcdensity.arrays import Array
 from apcdensity.errors import InputError, require_choice
 from apcdensity.models.kernel import Kernel, as_bandwidth
 from apcdensity.models.model import Model
-from apcdensity.models.operational.fit import KernelOperationalFit, OperationalFit
+from apcdensity.models.operational.fit import CurveStep, KernelOperationalFit, OperationalFit, SpeedStep
 from apcdensity.models.operational.folds import Folds
-from apcdensity.models.operational.kernel import LEAST_SPEED_BANDWIDTH, KernelCurves, KernelGrid, RatioSpeed, describe
+from apcdensity.models.operational.kernel import LEAST_SPEED_BANDWIDTH, KernelCurves, KernelGrid, RatioSpeed
+from apcdensity.models.operational.priors import fit_constant_speed, fit_free_speed, fit_known_speed
 from apcdensity.models.operational.spline import SplineFit
 from apcdensity.models.penalised import Penalised
 from apcdensity.models.requirements import require_connected, require_equal_widths, require_positive_sums
-from apcdensity.numerics.bandwidth import Bandwidth
 from apcdensity.numerics.choice import Choice
 from apcdensity.numerics.speed_ratio import SPEED_LIMIT
 from apcdensity.table import Table
@@ -76,32 +77,49 @@ class OperationalTime(Model):
         if isinstance(self.smoother, Kernel):
             table = self.smoother.trimmed(table)
         _require_fit_for_speed(table)
-        constant = SplineFit.at_constant_speed(table)
-        steps = self._by_likelihood(constant) if self.speed == "likelihood" else self._by_ratio(constant)
-        return _assemble(self, table, constant, *steps)
+        constant, grid = fit_constant_speed(table), KernelGrid(table)
+        speed_step, curve_step = (self._by_likelihood if self.speed == "likelihood" else self._by_ratio)(constant, grid)
+        steps = [step for step in (speed_step, curve_step) if step is not None]
+        test = constant.model.blocks.test_constant_speed(constant.linearisation.elasticities)
+        effects = curve_step.curves.components()
+        return (OperationalFit if speed_step is None else KernelOperationalFit)(
+            model=self,
+            table=table,
+            surface=curve_step.curves.surface(),
+            effects=effects,
+            parameters=sum((steps[0].freedom | curve_step.freedom).values()),
+            converged=all(step.converged for step in steps),
+            choices={
+                "speed": f"1 in the first cohort, {effects['speed'][-1]:.3g} in the last ({self.speed} estimator)",
+                "constant speed": str(test),
+                **(speed_step.choices if isinstance(speed_step, RatioSpeed) else {}),
+                **curve_step.choices,
+                "beyond its range": f"the age pattern {curve_step.rule}",
+            },
+            remarks=() if speed_step is None else (*grid.notes, *_note_on_limit(effects["speed"])),
+            speed_step=speed_step,
+            curve_step=curve_step,
+            constant_speed_test=test,
+        )
 
-    def _by_likelihood(self, constant: SplineFit) -> tuple[SplineFit | None, SplineFit | KernelCurves]:
-        spline = constant.with_free_speed(self.speed_bandwidth and self.speed_bandwidth[0])
+    def _by_likelihood(self, constant: SplineFit, grid: KernelGrid) -> tuple[SpeedStep, CurveStep]:
+        spline = fit_free_speed(constant, self.speed_bandwidth and self.speed_bandwidth[0])
         if not isinstance(self.smoother, Kernel):
             return None, spline
-        grid, given = KernelGrid(constant.model.blocks.table), self.smoother.bandwidth
-        speed = spline.curves.components()["speed"]
-        bandwidths = Choice.given(given) if given else Folds(grid, False, speed).choose_for_components()
-        return spline, KernelCurves(grid, bandwidths, speed)
+        speed, g = spline.curves.components()["speed"], self.smoother.bandwidth
+        for_components = Choice.given(g) if g else Folds(grid, speed=speed).choose_for_components()
+        return spline, KernelCurves(grid, for_components, speed)
 
-    def _by_ratio(self, constant: SplineFit) -> tuple[RatioSpeed, SplineFit | KernelCurves]:
-        grid, weighted = KernelGrid(constant.model.blocks.table), self.speed == "weighted"
-        by_kernel = isinstance(self.smoother, Kernel)
-        h: Bandwidth | None = self.speed_bandwidth
-        g: Bandwidth | None = getattr(self.smoother, "bandwidth", None)
-        if h and (g or not by_kernel):
-            for_speed, for_components = Choice.given(h), Choice.given(g or h)
-        else:
-            for_speed, for_components = Folds(grid, weighted).choose_both(h, g)
-        ratio = RatioSpeed(grid, for_speed, weighted)
-        return ratio, KernelCurves(grid, for_components, ratio.speed) if by_kernel else constant.with_known_speed(
-            ratio.speed
-        )
+    def _by_ratio(self, constant: SplineFit, grid: KernelGrid) -> tuple[SpeedStep, CurveStep]:
+        weighted, h = self.speed == "weighted", self.speed_bandwidth
+        if not isinstance(self.smoother, Kernel):
+            for_speed = Choice.given(h) if h else Folds(grid, weighted).choose_both(None, None)[0]
+            ratio = RatioSpeed(grid, for_speed, weighted)
+            return ratio, fit_known_speed(constant, ratio.speed)
+        g = self.smoother.bandwidth
+        choices = (Choice.given(h), Choice.given(g)) if h and g else Folds(grid, weighted).choose_both(h, g)
+        ratio = RatioSpeed(grid, choices[0], weighted)
+        return ratio, KernelCurves(grid, choices[1], ratio.speed)
 
 
 def _require_fit_for_speed(table: Table) -> None:
@@ -116,46 +134,10 @@ def _require_fit_for_speed(table: Table) -> None:
         )
 
 
-def _assemble(
-    model: OperationalTime,
-    table: Table,
-    constant: SplineFit,
-    speed_step: SplineFit | RatioSpeed | None,
-    curve_step: SplineFit | KernelCurves,
-) -> OperationalFit:
-    curves, test = curve_step.curves, constant.test()
-    effects = curves.components()
-    speed, parameters, converged = effects["speed"], curve_step.parameters, curve_step.converged
-    choices = {"speed": f"{speed[-1]:.3g} times the first cohort's in the last, by the {model.speed} estimator"}
-    remarks = []
-    if isinstance(speed_step, RatioSpeed):
-        choices["speed bandwidth"] = describe(speed_step.bandwidths)
-        parameters += speed_step.parameters
-        if np.abs(np.log(speed)).max() > 0.999 * np.log(SPEED_LIMIT):
-            remarks.append(
-                f"The ratio of derivatives is unstable here: the speed was stopped at a factor of {SPEED_LIMIT:g}. "
-                "Use a larger speed_bandwidth, or the default estimator."
-            )
-    elif speed_step is not None:
-        parameters += speed_step.model.design.split(speed_step.smooth.freedom)[2].sum()
-        converged &= speed_step.converged
-    return (OperationalFit if speed_step is None else KernelOperationalFit)(
-        model=model,
-        table=table,
-        surface=curves.surface(),
-        effects=effects,
-        parameters=parameters,
-        converged=converged,
-        choices={
-            **choices,
-            "constant speed": str(test),
-            **curve_step.choices,
-            "beyond observed times": f"the age pattern {curve_step.rule}",
-        },
-        remarks=tuple(remarks),
-        speed_step=speed_step,
-        curve_step=curve_step,
-        constant_speed_test=test,
-        bandwidth=curve_step.bandwidths.best if isinstance(curve_step, KernelCurves) else None,
-        speed_bandwidth=speed_step.bandwidths.best if isinstance(speed_step, RatioSpeed) else None,
+def _note_on_limit(speed: Array) -> tuple[str, ...]:
+    if not np.isclose(np.abs(np.log(speed)), np.log(SPEED_LIMIT)).any():
+        return ()
+    return (
+        f"The ratio of derivatives is unstable here: the speed was stopped at a factor of {SPEED_LIMIT:g}. "
+        "Use a larger speed_bandwidth, or the default estimator.",
     )

@@ -9,6 +9,9 @@ from apcdensity.arrays import Array, Index
 
 Scale = Literal["age", "log age"]
 
+# As multiples of the last age.
+TAIL_KNOTS = np.array([1.15, 1.4, 2.0])
+
 
 class Places(NamedTuple):
     """Where some times lie: the piece, the distance into it, and that distance's derivative by log time."""
@@ -23,7 +26,7 @@ class AgeSpline:
     """Quadratic between the knots and straight outside them, along `scale`.
 
     `pieces` has shape (3, knots + 1, coefficients): the factors of 1, distance and distance squared on each piece.
-    `roughness` holds the two diagonal penalties, as in `SmoothBasis`: the integrated squares of slope and curvature.
+    `roughness` holds the two diagonal penalties, as in `SmoothBasis`.
     """
 
     scale: Scale
@@ -32,17 +35,34 @@ class AgeSpline:
     roughness: Array
 
     @classmethod
-    def through(cls, times: Array, scale: Scale) -> "AgeSpline":
-        """The spline with knots at two or more positive times."""
-        knots = times if scale == "age" else np.log(times)
-        widths = np.diff(knots)[:, None]
-        shares = np.convolve(widths[:, 0], [0.5, 0.5])
-        # A coefficient is a knot's slope times the root of its share of the axis, so one penalty is the identity.
-        slopes = np.diag(1 / np.sqrt(shares))
-        bends = np.diff(slopes, axis=0) / np.sqrt(widths)
-        curvature, rotation = np.linalg.eigh(bends.T @ bends)
-        curvature[0] = 0.0
-        slopes, none = slopes @ rotation, np.zeros((1, len(knots)))
+    def on_age(cls, knots: Array) -> "AgeSpline":
+        """For gentle patterns. The penalties are the integrated squares of the slope and the curvature of log f2."""
+        values, rises = np.eye(len(knots)), _derivative(knots)
+        first = _integrated_square(values, np.convolve(np.diff(knots), [0.5, 0.5]))
+        return cls._penalised("age", knots, first, _integrated_square(rises, np.diff(knots)))
+
+    @classmethod
+    def on_log_age(cls, times: Array) -> "AgeSpline":
+        """For delays. The slope here is the elasticity z f2'(z) / f2(z), which is a line in z for a gamma density.
+
+        One penalty is on the elasticity's changes, and draws f2 towards a power of age. The other is on its curvature
+        in z, and draws f2 towards a gamma density. Knots beyond the last age let them shape the tail too.
+        """
+        times = np.concatenate([[times[0] - 0.5], times, times[-1] * TAIL_KNOTS])
+        knots, middles = np.log(times), (times[1:] + times[:-1]) / 2
+        first = _integrated_square(_derivative(knots), np.diff(knots))
+        first[0, 0] += 1.0  # the first elasticity needs a prior too, for marginal likelihoods to compare
+        bends = _derivative(middles) @ _derivative(times)
+        return cls._penalised("log age", knots, first, _integrated_square(bends, times[1:-1] ** 3 * np.diff(middles)))
+
+    @classmethod
+    def _penalised(cls, scale: Scale, knots: Array, first: Array, second: Array) -> "AgeSpline":
+        """From two penalties on the slopes at the knots, in coefficients that make both diagonal."""
+        from scipy.linalg import eigh
+
+        curvature, slopes = eigh(second, first)
+        curvature[curvature < 1e-13 * curvature[-1]] = 0.0
+        widths, none = np.diff(knots)[:, None], np.zeros((1, len(knots)))
         levels = np.vstack([none, none, np.cumsum(widths * (slopes[1:] + slopes[:-1]) / 2, axis=0)])
         squares = np.vstack([none, np.diff(slopes, axis=0) / widths / 2, none])
         pieces = np.array([levels, np.vstack([slopes[:1], slopes]), squares])
@@ -73,3 +93,12 @@ class AgeSpline:
         """The derivative by log time, z f2'(z) / f2(z): what a change of speed does to a cell."""
         slope, square = (self.pieces[1:] @ coefficients).take(places.piece, axis=1)
         return (slope + 2 * places.distance * square) * places.stretch
+
+
+def _derivative(points: Array) -> Array:
+    """The matrix from values at the points to slopes between them."""
+    return np.diff(np.eye(len(points)), axis=0) / np.diff(points)[:, None]
+
+
+def _integrated_square(operator: Array, weights: Array) -> Array:
+    return operator.T * weights @ operator

@@ -1,37 +1,21 @@
 """A fitted operational-time model."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 import numpy as np
 
-from apcdensity.arrays import Array
 from apcdensity.models.fit import Fit, Interval, Replicates, Sampling
-from apcdensity.models.operational.curves import Curves
+from apcdensity.models.operational.kernel import KernelCurves, RatioSpeed
+from apcdensity.models.operational.spline import SplineFit
 from apcdensity.numerics.bandwidth import Bandwidth
 from apcdensity.numerics.constant_speed import SpeedTest
 from apcdensity.numerics.lexis import ratio
 
-
-class SpeedStep(Protocol):
-    """An estimate of phi alone."""
-
-    def redraw_speed(self, rng: np.random.Generator, tables: Array) -> Array: ...
-
-
-class CurveStep(Protocol):
-    """An estimate of f1 and f2, given phi or together with it."""
-
-    @property
-    def curves(self) -> Curves: ...
-
-    @property
-    def rule(self) -> str:
-        """What f2 does beyond its observed range."""
-
-    def redraw(self, rng: np.random.Generator, tables: Array, speeds: Array | None) -> Iterator[Curves | None]: ...
+# Phi alone, if it is estimated in a step of its own; then f1 and f2.
+SpeedStep = SplineFit | RatioSpeed | None
+CurveStep = SplineFit | KernelCurves
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,15 +26,21 @@ class OperationalFit(Fit):
     ----------
     constant_speed_test
         The test of "phi is constant": statistic, df, df_resid and p_value.
-    bandwidth, speed_bandwidth
-        The paper's g and h as given or chosen, where a kernel was used.
     """
 
     curve_step: CurveStep
+    speed_step: SpeedStep
     constant_speed_test: SpeedTest
-    speed_step: SpeedStep | None = None
-    bandwidth: Bandwidth | None = None
-    speed_bandwidth: Bandwidth | None = None
+
+    @property
+    def bandwidth(self) -> Bandwidth | None:
+        """The paper's g as given or chosen, if f1 and f2 come from a kernel."""
+        return self.curve_step.bandwidths.best if isinstance(self.curve_step, KernelCurves) else None
+
+    @property
+    def speed_bandwidth(self) -> Bandwidth | None:
+        """The paper's h as given or chosen, if phi comes from the ratio of derivatives."""
+        return self.speed_step.bandwidths.best if isinstance(self.speed_step, RatioSpeed) else None
 
     def beyond_range(self, horizon: int | None = None) -> float:
         """How much of the total forecast needs f2 at later operational times than any observed.
@@ -88,7 +78,7 @@ class OperationalFit(Fit):
         amount = "the sum of the forecast rates" if self.table.exposure is not None else f"the forecast ({beyond:,.6g})"
         return (
             f"Faster cohorts will reach later operational times than any observed. There the age pattern "
-            f"{self.curve_step.rule}; this is {share:.2%} of {amount}.",
+            f"{self.curve_step.rule}. This affects {share:.2%} of {amount}.",
         )
 
 

@@ -24,7 +24,7 @@ MOST_ROUNDS = 4
 class Folds:
     """The score CV(h, g) of section 6, for the structured estimate. `speed` is phi if it is not to be estimated."""
 
-    def __init__(self, grid: KernelGrid, weighted: bool, speed: Array | None = None) -> None:
+    def __init__(self, grid: KernelGrid, weighted: bool = False, speed: Array | None = None) -> None:
         self.grid, self.held_out = grid, split(grid.cells, event_size(grid.table))
         training = grid.cells - self.held_out
         known = np.ones(len(grid.cells)) if speed is None else grid.pooling.cohort_means(speed)

@@ -52,6 +52,12 @@ class KernelGrid:
     def cells(self) -> Array:
         return self.pooling.sum(self.table.filled)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if self.widths == (1, 1):
+            return ()
+        return ("The kernel works on blocks of {} cohorts by {} ages, as the table is large.".format(*self.widths),)
+
     def speeds(self, tables: Array, bandwidth: Bandwidth, weighted: bool) -> Array:
         """Phi by block of cohorts, for pooled tables of shape (..., cohorts, ages)."""
         return derivative_ratio(self._pilot(bandwidth, degree=2), tables, self._times, weighted)
@@ -99,13 +105,19 @@ class RatioSpeed:
     bandwidths: Choice[Bandwidth]
     weighted: bool
 
+    converged = True
+
     @cached_property
     def speed(self) -> Array:
         return self._estimate(self.grid.cells[None], self.bandwidths.best)[0]
 
     @property
-    def parameters(self) -> float:
-        return _freedom(self.grid.table.shape[0], self.bandwidths.best[0]) - 1
+    def freedom(self) -> dict[str, float]:
+        return {"speed": _freedom(self.grid.table.shape[0], self.bandwidths.best[0]) - 1}
+
+    @property
+    def choices(self) -> dict[str, str]:
+        return {"speed bandwidth": _describe(self.bandwidths)}
 
     def redraw_speed(self, rng: np.random.Generator, tables: Array) -> Array:
         speeds, pooled = np.empty(tables.shape[:2]), self.grid.pooling.sum(tables)
@@ -138,12 +150,13 @@ class KernelCurves:
         return self._solution[1]
 
     @property
-    def parameters(self) -> float:
-        return sum(map(_freedom, self.grid.table.shape, self.bandwidths.best)) - 1
+    def freedom(self) -> dict[str, float]:
+        cohort, age = map(_freedom, self.grid.table.shape, self.bandwidths.best)
+        return {"cohort": cohort, "age": age - 1}
 
     @property
     def choices(self) -> dict[str, str]:
-        return {"bandwidth": describe(self.bandwidths)}
+        return {"bandwidth": _describe(self.bandwidths)}
 
     def redraw(self, rng: np.random.Generator, tables: Array, speeds: Array | None) -> Iterator[Curves | None]:
         """Refits to tables of shape (draws, cohorts, ages); None for one that does not converge."""
@@ -159,7 +172,7 @@ class KernelCurves:
         return self.grid.curves(self.grid.smoothed(self.grid.cells, self.bandwidths.best), self.speed)
 
 
-def describe(bandwidths: Choice[Bandwidth]) -> str:
+def _describe(bandwidths: Choice[Bandwidth]) -> str:
     how = "by ten-fold cross-validation, rescaled" if len(bandwidths.candidates) > 1 else "as given"
     return "{:.4g} cohorts by {:.4g} ages, ".format(*bandwidths.best) + how
 
