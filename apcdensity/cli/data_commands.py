@@ -9,6 +9,7 @@ from apcdensity.cli.group_options import GroupOptions
 from apcdensity.cli.output import Output, tell
 from apcdensity.cli.read_options import ReadOptions
 from apcdensity.cli.text import as_text
+from apcdensity.report.numbers import printable
 
 MOST_ROWS_SHOWN = 60
 MOST_AGES_ACROSS = 16
@@ -22,15 +23,16 @@ def table(source: ReadOptions, grouping: GroupOptions, output: Output) -> None:
 
         segments = each_segment(lambda _, table: table, grouping.read(source), grouping.columns)
         notes = by_message({key: table.notes for key, table in segments.results.items()})
-        frame = segments.stack(apcd.Table.to_frame)
-        text = "\n".join(f"{name_of(key)!r}: {table}" for key, table in segments.results.items())
+        frame, preview = segments.stack(apcd.Table.to_frame), ""
+        shapes = "\n".join(f"{printable(name_of(key))}: {table}" for key, table in segments.results.items())
     else:
         read = read_table(source)
-        notes, frame, text = read.notes, read.to_frame(), f"{read}\n\n{_preview(read)}"
+        notes, frame, shapes, preview = read.notes, read.to_frame(), repr(read), f"\n{_preview(read)}\n"
     if output.is_text:
-        output.write(text + "\n")
+        output.write(f"{shapes}\n{preview}")
     else:
         output.show(frame)
+        tell(shapes)
     for note in notes:
         tell(f"Note: {note}")
 

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from apcdensity.arrays import Array
+from apcdensity.arrays import Array, Index
+from apcdensity.errors import require_whole
 from apcdensity.models.exposure import last_observed_rows
 from apcdensity.models.fit import Fit, Replicates, Sampling
 from apcdensity.models.model import Model
@@ -13,12 +14,23 @@ from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.noise import estimate_dispersion
 from apcdensity.table import Table
 
+# Each future period keeps this share of the drift of the one before.
+DAMPING = 0.8
+STEEPEST_DRIFT = 0.15
+
 
 @dataclass(frozen=True)
 class Naive(Model):
     """Each age keeps its last observed value, or its last rate if there are exposures.
 
-    Its intervals hold noise alone, and no drift.
+    Its intervals hold noise alone, and no change of level.
+
+    Parameters
+    ----------
+    average
+        Keep the mean of each age's last so many values.
+    drift
+        Carry on each age's change over the last so many periods, pooled with its neighbours and fading out.
 
     Examples
     --------
@@ -26,15 +38,55 @@ class Naive(Model):
     50.0
     """
 
+    average: int = 1
+    drift: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_whole("average", self.average or 0)
+        require_whole("drift", self.drift)
+
     def estimate(self, table: Table) -> "NaiveFit":
-        rates = ratio(table.filled, table.weights)
-        last = rates[last_observed_rows(table), np.arange(table.shape[1])]
-        surface = np.where(table.observed, rates, last)
-        return NaiveFit(model=self, table=table, surface=surface, parameters=int(table.observed.sum()))
+        latest = Latest.of(table, self)
+        level, slope = latest.lines(latest.values)
+        steps = np.maximum(table.period_index - table.last_period, 0)
+        ahead = level * np.exp(slope * _faded(steps)) if self.drift else level
+        surface = np.where(table.observed, ratio(table.filled, table.weights), ahead)
+        return NaiveFit(model=self, table=table, surface=surface, parameters=int(table.observed.sum()), latest=latest)
+
+
+@dataclass(frozen=True, eq=False)
+class Latest:
+    """The last few cells of each age, newest first, of shape (cells, ages). Unobserved ones have no weight."""
+
+    model: Naive
+    values: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, table: Table, model: Naive) -> "Latest":
+        depth = min(max(model.average, (model.drift or 0) + 1), table.shape[0])
+        rows, ages = last_observed_rows(table) - np.arange(depth)[:, None], np.arange(table.shape[1])
+        return cls(model, *(np.where(rows >= 0, cells[rows, ages], 0.0) for cells in (table.filled, table.weights)))
+
+    def lines(self, values: Array) -> tuple[Array, Array]:
+        """Each age's level and the slope of its logarithm, for values of shape (..., cells, ages)."""
+        recent, span = self.model.average, min(self.model.drift or 0, len(self.weights) - 1)
+        level = ratio(values[..., :recent, :].sum(axis=-2), self.weights[:recent].sum(axis=0))
+        if not span:
+            return level, np.zeros(level.shape)
+        from scipy.ndimage import gaussian_filter1d
+
+        rates = ratio(values[..., [0, span], :], self.weights[[0, span]]) * (self.weights[span] > 0)
+        now, before = np.moveaxis(gaussian_filter1d(rates, 1.0, mode="nearest"), -2, 0)
+        change = np.where((now > 0) & (before > 0), ratio(now, before), 1.0)
+        return level, np.clip(np.log(change) / span, -STEEPEST_DRIFT, STEEPEST_DRIFT)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NaiveFit(Fit):
+    latest: Latest
+
     @cached_property
     def noise_level(self) -> tuple[float, float]:
         """From pairs of neighbouring cohorts, since the fit itself leaves no residual."""
@@ -47,7 +99,14 @@ class NaiveFit(Fit):
         return estimate_dispersion(values.ravel(), expected.ravel(), pairs.sum())
 
     def replicate(self, sampling: Sampling) -> Replicates:
-        last = last_observed_rows(self.table), np.arange(self.table.shape[1])
-        values: Array = np.broadcast_to(self.table.filled[last], (sampling.size, len(last[1])))
-        rates = ratio(self.realise(values, sampling), self.table.weights[last])
-        return Replicates({"estimation": rates[:, sampling.region.columns]})
+        region, values = sampling.region, self.latest.values
+        drawn = self.realise(np.broadcast_to(values.ravel(), (sampling.size, values.size)), sampling)
+        level, slope = self.latest.lines(drawn.reshape(sampling.size, *values.shape))
+        cells = level.take(region.columns, axis=1)
+        if self.latest.model.drift:
+            cells *= np.exp(slope.take(region.columns, axis=1) * _faded(region.steps))
+        return Replicates({"estimation": cells})
+
+
+def _faded(steps: Index) -> Array:
+    return DAMPING * (1 - DAMPING**steps) / (1 - DAMPING)
