@@ -10,6 +10,7 @@ from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.errors import ApcWarning, InputError
 from apcdensity.report.baselines import beside_baselines
 from apcdensity.report.document import Block, Document, Paragraph, Points, Section
+from apcdensity.report.names import end_of_data
 from apcdensity.report.sections import answer, assumptions, comparison, components, diagnostics, forecast, origins
 from apcdensity.report.subject import Subject
 
@@ -39,7 +40,7 @@ def compose(subject: Subject, title: str | None, compare: bool | Comparison) -> 
     if isinstance(found, Points):
         sections["Answer"].append(replace(found, title="Read with care"))
     kept = [Section(name, blocks) for name, blocks in sections.items() if blocks]
-    return Document(title or _title(subject), _subtitle(subject), kept)
+    return Document(title or _title(subject), f"{subject.fit.name}, on data up to {end_of_data(subject.table)}", kept)
 
 
 def _comparison(subject: Subject, compare: bool | Comparison) -> Comparison | None:
@@ -80,8 +81,3 @@ def _is_warning(block: Block) -> bool:
 def _title(subject: Subject) -> str:
     source = subject.table.provenance.get("source")
     return f"Forecast from {PurePath(str(source)).name}" if source else "Forecast"
-
-
-def _subtitle(subject: Subject) -> str:
-    table = subject.table
-    return f"{subject.fit.name}, on data up to the period {table.periods.label(table.last_period)}"

@@ -1,5 +1,7 @@
 """The user's words for a table's axes and values, with the package's own where there are none."""
 
+from datetime import date, timedelta
+
 from apcdensity.table import Table
 
 
@@ -7,12 +9,20 @@ def axis_name(table: Table, axis: str) -> str:
     """The heading for "cohort", "age" or "period", or for the axis of a component."""
     axes = {"cohort": table.cohorts, "speed": table.cohorts, "age": table.ages, "period": table.periods}
     given = axes[axis].name if axis in axes else ""
-    return given if given and given != axis else ("Cohort" if axis == "speed" else axis.capitalize())
+    return _as_heading(given or ("cohort" if axis == "speed" else axis))
 
 
 def value_name(table: Table) -> str:
     generic = {"counts": "Count", "amounts": "Amount", "rates": "Rate"}[str(table.kind)]
-    return generic if table.value_name in ("", "value") else table.value_name
+    return generic if table.value_name in ("", "value") else _as_heading(table.value_name)
+
+
+def end_of_data(table: Table) -> str:
+    """The last day of the last period, or that period's label where the labels are not dates."""
+    following = table.periods.label(table.last_period + 1)
+    if isinstance(following, date):
+        return str(following - timedelta(days=1))
+    return f"the period {table.periods.label(table.last_period)}"
 
 
 def users_word(given: str, own: str) -> str:
@@ -23,3 +33,8 @@ def users_word(given: str, own: str) -> str:
 def cell_name(table: Table) -> str:
     """What `Fit.surface` holds."""
     return value_name(table) if table.exposure is None else f"{value_name(table)} per unit of exposure"
+
+
+def _as_heading(name: str) -> str:
+    """Plain words get a capital. Anything else may be a code, and stays as it is."""
+    return name.capitalize() if name.islower() and name.replace(" ", "").isalpha() else name

@@ -16,7 +16,7 @@ from apcdensity.errors import ApcWarning, InputError
 from apcdensity.report.document import Block, Document, Numbers, Picture
 from apcdensity.report.numbers import frame_cells, printable
 
-MOST_ROWS, ROWS_OF_A_CUT_TABLE = 110, 60
+MOST_ROWS, ROWS_OF_A_CUT_TABLE = 110, 30
 # Two to a row on a screen or on paper, and one on a phone, with text that can be read on all three.
 PICTURE_INCHES = (4.7, 3.2)
 PICTURE_STYLE = {

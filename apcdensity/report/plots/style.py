@@ -137,7 +137,7 @@ def short_number(value: float, largest: float = 0.0) -> str:
     for size, suffix in SCALES:
         if value and size <= max(abs(value), largest) < 1e15:
             return f"{value / size:.6g}{suffix}"
-    return f"{value:z,.6g}"
+    return f"{value:z.10f}".rstrip("0") if 1e-6 <= abs(value) < 1e-4 else f"{value:z,.6g}"
 
 
 def from_zero(ax: Axes) -> None:

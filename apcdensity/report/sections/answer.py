@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from apcdensity.bootstrap.intervals import describe
-from apcdensity.report.document import Block, Headline, Numbers, Paragraph, Picture
+from apcdensity.report.document import Block, Headline, Numbers, Paragraph, Picture, Points
 from apcdensity.report.names import users_word
 from apcdensity.report.numbers import decimals_for, number, percent
 from apcdensity.report.plots.forecasts import plot_completed, plot_forecast, plot_next_period, plot_total
@@ -18,11 +18,12 @@ NO_DRAWS = "These are point forecasts. No draws were made, so there are no inter
 
 def answer(subject: Subject) -> Iterator[Block]:
     if not subject.region.size:
-        yield Paragraph("Every cohort has reached the last age, so there is nothing to forecast.")
+        yield Paragraph("There is nothing to forecast.")
     elif subject.is_of_rates:
         yield from _rates(subject)
     else:
         yield from _total(subject)
+    yield Points("Notes on the forecast", [note for note in subject.fit.notes if note not in subject.table.notes])
 
 
 def _total(subject: Subject) -> Iterator[Block]:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.stored import stated_assumptions
 from apcdensity.report.document import Block, Points
+from apcdensity.report.names import end_of_data
 from apcdensity.report.subject import Subject
 
 SAME_PATTERN = "All cohorts share one pattern over the ages, and differ only in size."
@@ -35,8 +36,8 @@ MODELS = {
         "A period effect, if the design has one, is carried on by the time-series forecaster.",
     ),
     "Bayes": (
-        "A cell is the product of effects of age, period and cohort, each of which moves as a random walk.",
-        "The period effect goes on walking in the future, and the priors govern how far.",
+        "A cell is the product of the effects that the design names, each of which moves as a random walk.",
+        "A period effect, if the design has one, goes on walking in the future with steps like those of the past.",
     ),
     "Auto": ("The forecast combines the models listed under Components, as they suited this table.",),
     "Naive": ("Each age keeps its last observed value.",),
@@ -74,7 +75,7 @@ def _of_model(subject: Subject) -> list[str]:
 def _of_region(subject: Subject) -> Iterator[str]:
     table = subject.fit.table
     cohort, age = table.cohorts.label(table.shape[0] - 1), table.ages.label(table.shape[1] - 1)
-    yield f"The data are complete up to the period {table.periods.label(table.last_period)}, and will not be revised."
+    yield f"The data are complete up to {end_of_data(table)}, and will not be revised."
     yield f"Nothing is forecast for cohorts after {cohort}, or beyond the age {age}: there is no tail."
     if not subject.is_whole_future:
         yield f"Only the next {subject.horizon} period(s) are forecast."

@@ -81,7 +81,7 @@ def backtest(subject: Subject, compared: Comparison) -> Iterator[Block]:
             partial(plot_calibration, tested),
             "Intervals that hold lie on the diagonal. Below it they were too narrow, and above it too wide.",
         )
-    yield Points("Notes", tested.notes)
+    yield Points("Notes", [note for note in tested.notes if note not in subject.table.notes])
     yield Points("Warnings", list(_doubts(subject, scores, tested.level)), is_warning=True)
 
 

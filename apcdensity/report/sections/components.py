@@ -37,13 +37,19 @@ def components(subject: Subject) -> Iterator[Block]:
             "A pointwise band holds the true value at any one point; a simultaneous band holds the whole curve. "
             "Where data are sparse, a band may run off the scale."
         )
+    surface = Picture(
+        partial(plot_surface, fit), "The model's value for each cell. The line marks the end of the data."
+    )
+    has_pilot = getattr(fit, "pilot", None) is not None
+    if has_pilot:  # first, so that the two share a row
+        yield Picture(partial(plot_pilot, fit), "The smoothed data, before the model's structure is imposed.")
+        yield surface
     for name in fit.effects:
         yield Picture(partial(plot_component, subject.result, name, level=subject.level), MEANINGS.get(name, name))
     if fit.effects:
         yield Numbers("Components", _with_bands(subject))
-    if getattr(fit, "pilot", None) is not None:
-        yield Picture(partial(plot_pilot, fit), "The smoothed data, before the model's structure is imposed.")
-    yield Picture(partial(plot_surface, fit), "The model's value for each cell. The line marks the end of the data.")
+    if not has_pilot:
+        yield surface
     yield from _kappa(subject)
 
 

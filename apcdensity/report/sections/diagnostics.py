@@ -9,16 +9,21 @@ from apcdensity.bootstrap.draws import Draws
 from apcdensity.diagnostics.predictive_check import predictive_check
 from apcdensity.diagnostics.residuals import Along, residuals
 from apcdensity.errors import InputError
+from apcdensity.models.bayes.fit import BayesFit
 from apcdensity.report.document import Block, Numbers, Paragraph, Picture, Points
 from apcdensity.report.plots.maps import plot_residuals
 from apcdensity.report.subject import Subject
 
 AXES: tuple[Along, ...] = ("period", "cohort", "age")
+CHAINS = {"r_hat": "R-hat", "ess_bulk": "Effective sample size", "ess_tail": "In the tails"}
 NEGLIGIBLE_RESIDUAL = 0.01
 
 
 def diagnostics(subject: Subject) -> Iterator[Block]:
     yield from _residuals(subject)
+    if isinstance(subject.fit, BayesFit):
+        caption = f"R-hat should be below 1.01. {subject.fit.divergences} transitions diverged."
+        yield Numbers("Chains", subject.fit.diagnostics(), caption, CHAINS)
     if subject.draws:
         yield from _predictive_check(subject, subject.draws)
     if subject.draws and subject.has_sums:

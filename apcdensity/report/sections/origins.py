@@ -41,7 +41,6 @@ def data(subject: Subject) -> Iterator[Block]:
         partial(plot_data, table), "The value of each observed cell, not cumulated, and the region to forecast."
     )
     yield Points("Notes on the data", table.notes)
-    yield Points("Notes on the fit", [note for note in subject.fit.notes if note not in table.notes])
     yield Numbers("Data", table.to_frame())
 
 
