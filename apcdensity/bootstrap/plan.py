@@ -15,7 +15,6 @@ from apcdensity.work import run
 
 MAX_DRAWS = 1_000_000
 MAX_KEPT_VALUES = 250_000_000
-CELLS_IN_A_BATCH = 100_000
 MOST_TASKS = 40
 # The last stage of every draw: the expected cells with their process noise.
 OUTCOME = "process"
@@ -33,7 +32,7 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """All that determines the draws. Batches depend on the table alone, so any number of workers gives one result."""
+    """All that determines the draws. Batches depend on the fit alone, so any number of workers gives one result."""
 
     fit: Fit
     draws: int
@@ -71,8 +70,7 @@ class Plan:
 
     @property
     def _batch_size(self) -> int:
-        cells = self.fit.table.values.size
-        return max(CELLS_IN_A_BATCH // cells, min(16, 40 * CELLS_IN_A_BATCH // cells), 1)
+        return self.fit.draws_in_a_batch(self.region)
 
     def _run_batches(self, reduce: Callable[[Batch], Kept], numbers: Array) -> list[Kept]:
         batches = (self._batch(int(number)) for number in numbers)

@@ -222,7 +222,7 @@ class DevelopmentFit(Fit):
 
 
 def _growth(links: LinkFit, level: Array, shifts: Array) -> Array:
-    return level + links.size * np.expm1(shifts)
+    return level + np.log1p(links.size * np.expm1(shifts))
 
 
 def _effects(surface: Array) -> dict[str, Array]:

@@ -23,6 +23,14 @@ if TYPE_CHECKING:
 Scheme = Literal["counts", "gamma", "residual"]
 Interval = Literal["percentile", "basic", "bias-corrected"]
 
+CELLS_IN_A_BATCH = 100_000
+
+
+def batch_size(cells: int, least: int = 16) -> int:
+    """As many draws as fit the processor's cache, or `least` where calls are dear, as far as memory allows."""
+    cells = max(cells, 1)
+    return max(CELLS_IN_A_BATCH // cells, min(least, 40 * CELLS_IN_A_BATCH // cells), 1)
+
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
@@ -199,6 +207,10 @@ class Fit:
     @property
     def default_scheme(self) -> Scheme:
         return "counts" if self.table.kind == "counts" else "gamma"
+
+    def draws_in_a_batch(self, region: Region) -> int:
+        """How many draws `replicate` is asked for at once. It never depends on the workers, so results do not."""
+        return batch_size(self.table.values.size)
 
     def sampling(self, rng: np.random.Generator, size: int, region: Region, scheme: Scheme | None = None) -> Sampling:
         dispersion, freedom = self.noise_level

@@ -68,4 +68,6 @@ def covered(fit: Fit, region: Region) -> tuple[Region, Mask]:
 
 def default_horizon(table: Table) -> int:
     """Five years, or twelve shorter periods, but no more than a quarter of the table."""
-    return max(min(12 if (table.periods.years or 1) < 1 else 5, table.period_count // 4), 1)
+    # No run-off table without dates has as many years as this.
+    is_fine = table.is_run_off and table.period_count >= 60 if table.periods.years is None else table.periods.years < 1
+    return max(min(12 if is_fine else 5, table.period_count // 4), 1)

@@ -8,11 +8,13 @@ import polars as pl
 
 from apcdensity.arrays import Array
 from apcdensity.models.components import Factors
-from apcdensity.models.fit import Fit, Replicates, Sampling
+from apcdensity.models.fit import Fit, Replicates, Sampling, batch_size
 from apcdensity.models.penalised_terms import Member, PenalisedProblem
+from apcdensity.models.region import Region
 from apcdensity.models.requirements import require_connected
 from apcdensity.models.structure import LEAST_KAPPA, Structure
 from apcdensity.numerics import lexis
+from apcdensity.numerics.lexis import Triple
 from apcdensity.numerics.smoothing import tempered
 from apcdensity.table import Table
 
@@ -23,6 +25,8 @@ KAPPA_SHARES = (0.04, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 PRIOR_OF_NO_CALENDAR_EFFECT = 0.5
 # A kappa this far below the best in log marginal likelihood ends the search: longer ones only constrain more.
 HOPELESS = 12.0
+# A refit needs only sums of a simulated table. Over this many cells they are normal, and are drawn directly.
+CELLS_FOR_NORMAL_SCORE = 2000
 
 
 @dataclass(frozen=True)
@@ -89,18 +93,33 @@ class PenalisedFit(Fit):
         return Replicates({"estimation": cells}, replace(factors, cohort=cohort, age=age).components())
 
     def refit_factors(self, sampling: Sampling) -> Factors:
-        noise = np.zeros((sampling.size, *self.table.shape))
-        noise[:, self.table.observed] = (self.simulate(sampling) - self.fitted_cells) / self.problem.dispersion
-        margins = lexis.margins(noise)
+        margins = None if self._has_normal_score and sampling.scheme != "residual" else self._noise_margins(sampling)
         chosen = sampling.rng.choice(len(self.members), sampling.size, p=self.weights)
         shapes = self.members[0].log_effects(self.members[0].smooth.coefficients)
         effects = [np.empty((sampling.size, len(effect))) for effect in shapes]
         for index in np.unique(chosen):
             member, draws = self.members[index], chosen == index
-            coefficients = member.smooth.refit(sampling.rng, member.design.reduce(margins)[draws])
+            if margins is None:
+                noise = member.smooth.score_noise(sampling.rng, sampling.dispersion[draws] / self.problem.dispersion)
+            else:
+                noise = member.design.reduce(margins)[draws]
+            coefficients = member.smooth.refit(sampling.rng, noise)
             for effect, drawn in zip(effects, member.log_effects(coefficients), strict=True):
                 effect[draws] = drawn
         return self.problem.factors(effects)
+
+    def draws_in_a_batch(self, region: Region) -> int:
+        cells = region.size + 4 * sum(self.table.shape) if self._has_normal_score else self.table.values.size
+        return batch_size(cells, least=100)
+
+    @property
+    def _has_normal_score(self) -> bool:
+        return len(self.fitted_cells) >= CELLS_FOR_NORMAL_SCORE
+
+    def _noise_margins(self, sampling: Sampling) -> Triple:
+        noise = np.zeros((sampling.size, *self.table.shape))
+        noise[:, self.table.observed] = (self.simulate(sampling) - self.fitted_cells) / self.problem.dispersion
+        return lexis.margins(noise)
 
 
 def _kappas(structure: Structure, periods: int) -> list[int]:

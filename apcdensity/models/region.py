@@ -63,6 +63,19 @@ class Region:
     def exposed(self, rates: Array) -> Array:
         return rates if self.exposure is None else rates * self.exposure
 
+    def on(self, part: Table) -> "Region":
+        """The same cells on the grid of a cut or a window of the table, which must hold them all."""
+        if part is self.table:
+            return self
+        key = part.cohorts.start, part.ages.start, part.shape, part.last_period
+        if key not in self._moved:
+            self._moved[key] = Region(part, self.cells[self.table.block_of(part)], self.exposure)
+        return self._moved[key]
+
+    @cached_property
+    def _moved(self) -> dict[Any, "Region"]:
+        return {}
+
     def labels(self, by: By) -> pl.DataFrame:
         self._check(by)
         if by == "cell":

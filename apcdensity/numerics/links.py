@@ -62,8 +62,7 @@ class LinkFit:
 
     @property
     def size(self) -> Array:
-        """What trend and walk act on. They leave an age alone where amounts fall."""
-        return np.maximum(self.level, 0.0)
+        return sensitivity(self.level)
 
     @property
     def coefficients(self) -> Array:
@@ -83,6 +82,11 @@ class LinkFit:
             mean, factor, _ = self.ridges[index]
             drawn[chosen == index] = mean + factor.solve(drawn[chosen == index] @ np.tril(factor.lower).T)
         return drawn, WALK_MULTIPLES[chosen]
+
+
+def sensitivity(level: Array) -> Array:
+    """How far a log link ratio moves with the log of its increment. An age where amounts fall is left alone."""
+    return -np.expm1(-np.maximum(level, 0.0))
 
 
 def fit_links(links: Links, trend_sd: float, walk_sd: float) -> LinkFit:
@@ -105,7 +109,7 @@ def _regress(links: Links, precision: Array, variance: Array, freedom: Array, sd
     shares = precision / information[links.age]
     level = links.sum_by_age(shares * links.log_ratio)
     centre = np.column_stack([links.sum_by_age(shares * feature) for feature in links.features.T])
-    design = np.maximum(level, 0.0)[links.age, None] * (links.features - centre[links.age])
+    design = sensitivity(level)[links.age, None] * (links.features - centre[links.age])
     deviations = links.log_ratio - level[links.age]
     gram, score = (design.T * precision) @ design, design.T @ (precision * deviations)
     ridges = tuple(

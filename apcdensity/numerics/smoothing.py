@@ -66,6 +66,14 @@ class Smooth:
         parts = np.exp(self.log_weights)[:, None] * self.penalties.roughness
         return parts @ (self.freedom / np.maximum(self.precision, 1e-300)) + 1e-9, parts @ self.coefficients**2 + 1e-9
 
+    def score_noise(self, rng: np.random.Generator, dispersions: Array) -> Array:
+        """The normal law of the score in new data. `dispersions` has shape (draws, 1)."""
+        return np.sqrt(dispersions) * rng.standard_normal((len(dispersions), len(self.coefficients))) @ self._root.T
+
+    @cached_property
+    def _root(self) -> Array:
+        return np.tril(Cholesky.of(self.solution.information, 1e-6 * self.precision).lower)
+
     def refit(self, rng: np.random.Generator, score_noise: Array) -> Array:
         """One Newton step to new data, given the change in the score, of shape (draws, coefficients).
 

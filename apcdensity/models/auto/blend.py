@@ -1,0 +1,97 @@
+"""A weighted combination of fits of one table, and draws from it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from apcdensity.arrays import Array, Index
+from apcdensity.models.fit import Fit, Replicates, Sampling
+from apcdensity.models.region import Region
+from apcdensity.table import Table
+
+# Added to each total before its logarithm is taken, as a share of their median, so that a zero cannot veto the rest.
+OFFSET = 0.1
+
+
+class Weights(NamedTuple):
+    """`near` holds up to `horizon` periods ahead and `far` from twice that on. Between them they fade linearly."""
+
+    near: Array
+    far: Array
+    horizon: int
+
+    def fading(self, steps: Index) -> Array:
+        return np.clip(steps / self.horizon - 1, 0.0, 1.0)
+
+    def combine(self, forecasts: Array, steps: Index) -> Array:
+        """One forecast from several, of shape (members, cells).
+
+        Over the near periods it sums to the geometric mean of their totals. A model that overshoots does so by a
+        factor, and would dominate an arithmetic mean.
+        """
+        totals = forecasts @ (steps <= self.horizon)
+        offset = OFFSET * np.median(totals)
+        near = self.near @ forecasts
+        if totals.min() >= 0 and offset > 0 and self.near @ totals > 0:
+            near *= (np.exp(self.near @ np.log(totals + offset)) - offset) / (self.near @ totals)
+        return near + self.fading(steps) * (self.far @ forecasts - near)
+
+
+class Mixture(NamedTuple):
+    """A batch of draws, each from one member.
+
+    `errors` are the members' own errors, without the differences between them. `own_noise` is the process noise of
+    a member that draws its own, and NaN in the draws of the others.
+    """
+
+    cells: Array
+    errors: Array
+    first: Replicates
+    own_noise: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """Each member forecasts the whole future of `table`, though it may have been fitted to a window of it."""
+
+    table: Table
+    members: tuple[Fit, ...]
+    weights: Weights
+
+    def forecasts(self, region: Region) -> Array:
+        """Shape (members, cells), before any exposures."""
+        return np.array([member.surface[region.on(member.table).cells] for member in self.members])
+
+    def expected(self, region: Region) -> Array:
+        return self.weights.combine(self.forecasts(region), region.steps)
+
+    @property
+    def noise_level(self) -> tuple[float, float]:
+        """That of the member with the median dispersion. A poor fit takes its own misfit for noise."""
+        order = np.argsort([member.dispersion for member in self.members])
+        return self.members[order[np.searchsorted(np.cumsum(self.weights.near[order]), 0.5 - 1e-9)]].noise_level
+
+    def draw(self, sampling: Sampling, with_components: bool = False) -> Mixture:
+        """Pick a member for each draw, by weight. With components, the first member is refitted in every draw."""
+        region, pick = sampling.region, sampling.rng.random(sampling.size)
+        near, far = (np.searchsorted(np.cumsum(w)[:-1], pick, side="right") for w in self.weights[:2])
+        fading = self.weights.fading(region.steps)
+        cells, centres = np.zeros((2, sampling.size, region.size))
+        first, own_noise = Replicates({}), None
+        for index, member in enumerate(self.members):
+            used = (near == index) | (far == index) & fading.any() | (with_components and index == 0)
+            if not used.any():
+                continue
+            own = region.on(member.table)
+            refits = member.replicate(member.sampling(sampling.rng, int(used.sum()), own, sampling.scheme))
+            drawn = list(refits.stages.values())[-1]
+            share = (near[used] == index)[:, None] * (1 - fading) + (far[used] == index)[:, None] * fading
+            cells[used] += np.where(share > 0, share * drawn, 0.0)
+            centres[used] += share * member.surface[own.cells]
+            if refits.outcomes is not None:
+                own_noise = np.full(cells.shape, np.nan)
+                own_noise[near == index] = (refits.outcomes - drawn)[near[used] == index]
+            if index == 0:
+                first = refits
+        return Mixture(cells, cells - centres, first, own_noise)

@@ -1,0 +1,79 @@
+"""Which models suit a table, and how much each counts before the table's past is consulted."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from apcdensity.arrays import Array
+from apcdensity.errors import ApcWarning, InputError
+from apcdensity.models.calendar import Calendar
+from apcdensity.models.chain_ladder import ChainLadder
+from apcdensity.models.development import Development
+from apcdensity.models.fit import Fit
+from apcdensity.models.model import Model
+from apcdensity.models.naive import Naive
+from apcdensity.models.product import Product
+from apcdensity.models.seasonal import Seasonal
+from apcdensity.table import Table
+
+# With fewer periods a back-test says too little to weigh models by.
+LEAST_PERIODS = 12
+# A run-off triangle's early cuts lack its late ages, so it needs more.
+LEAST_RUN_OFF_PERIODS = 20
+CYCLES = {("day", 1): 7, ("month", 1): 12, ("month", 3): 4}
+LEAST_CYCLES = 4
+
+
+def has_long_past(table: Table) -> bool:
+    least = LEAST_RUN_OFF_PERIODS if table.is_run_off else LEAST_PERIODS
+    return table.period_count >= least * table.ages_per_cohort
+
+
+def fit_candidates(table: Table, horizon: int) -> list[Fit]:
+    """The candidates that can be fitted. The first has components and covers the whole table."""
+    if table.is_run_off and not has_long_past(table):
+        fits = _fit_all([Development()], table)
+        if fits and not fits[0].remarks:
+            return fits
+        return _fit_all([Product(), ChainLadder()], table) + fits or [ChainLadder().fit(table)]
+    whole, *others = _for_run_off(table, horizon) if table.is_run_off else _for_periods(table, horizon)
+    first = try_fit(whole, table) or ChainLadder().fit(table)
+    return [first, *_fit_all((m for m in dict.fromkeys(others) if (m.window or 0) < table.period_count), table)]
+
+
+def prior_weights(models: Iterable[Model]) -> Array:
+    """Half for the models of cohort and age, half for the naive ones: they fail in different ways."""
+    is_naive = np.array([isinstance(model, Naive) for model in models])
+    weights = 1 / np.where(is_naive, is_naive.sum(), (~is_naive).sum())
+    return weights / weights.sum()
+
+
+def try_fit(model: Model, table: Table) -> Fit | None:
+    """None unless the model takes the table, converges and forecasts all of its future."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=ApcWarning):
+            fit = model.fit(table)
+    except InputError:
+        return None
+    is_whole = fit.future.sum() == table.future.sum()
+    return fit if fit.converged and is_whole and np.isfinite(fit.surface).all() else None
+
+
+def _fit_all(models: Iterable[Model], table: Table) -> list[Fit]:
+    return [fit for model in models if (fit := try_fit(model, table))]
+
+
+def _for_periods(table: Table, horizon: int) -> list[Model]:
+    windows = [Product(window=max(length, 3)) for length in (2 * horizon, horizon)]
+    return [Calendar() if has_long_past(table) else Product(), *windows, Naive(), Naive(drift=horizon)]
+
+
+def _for_run_off(table: Table, horizon: int) -> list[Model]:
+    cycle = CYCLES.get((table.periods.unit or "", int(table.periods.step)))
+    models: list[Model] = [Product(), Product(window=4 * horizon), Product(window=horizon)]
+    if cycle and table.period_count >= LEAST_CYCLES * cycle:
+        models[:2] = Seasonal(cycle), Seasonal(cycle, window=max(4 * horizon, LEAST_CYCLES * cycle))
+    if table.kind == "amounts":
+        models.append(Development())
+    return [*models, Naive(), Naive(average=3), Naive(average=horizon)]
