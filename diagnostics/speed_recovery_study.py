@@ -18,7 +18,7 @@ import apcdensity as apcd
 SPEEDS = {"linear": "1 + 0.3 x", "sine": "1 + 0.15 sin(0.8 pi x)", "constant": "1"}
 SCALES = (0.15, 0.04)
 SCORED_COHORTS = 90
-BANDWIDTHS = (7, 10, 14, 20, 30, 45)
+BANDWIDTHS = tuple(product((20, 40, 80), (5, 12, 30)))
 
 
 def squared_error(speed, truth):

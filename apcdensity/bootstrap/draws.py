@@ -17,6 +17,7 @@ from apcdensity.bootstrap.plan import Batch, Kept, Plan
 from apcdensity.errors import ApcWarning, InputError, require_probability
 from apcdensity.models.components import component_frame
 from apcdensity.models.fit import Fit, Interval, Scheme
+from apcdensity.models.probabilities import named_probabilities
 from apcdensity.models.region import By, Region
 from apcdensity.models.summary import Summary
 
@@ -168,7 +169,7 @@ class Draws:
         region = self._region(horizon)
         samples, estimate = self._outcomes(by, region), region.sum(self.fit.expected(region), by)
         forecast = self._describe(samples, estimate, level, quantiles, floor=self._floor)
-        named = {"lower": (1 - level) / 2, "upper": (1 + level) / 2, **{f"q{p:.10g}": p for p in quantiles}}
+        named = named_probabilities(level, quantiles)
         independent = 1 / (1 / self.size + 1 / self.fit.effective_draws)
         return measures.monte_carlo_frame(region.labels(by), forecast, samples, named, independent)
 
@@ -222,7 +223,7 @@ class Draws:
             inside = region.cells[self.plan.region.cells]
             redrawn = self.plan.collect(partial(_sum_stages, region, inside, by, last))
             return {stage: values for (_, stage), values in redrawn.items()}
-        source = "cohort" if by == "cohort" else "period"
+        source: By = "cohort" if by == "cohort" else "period"
         kept = [(stage, values) for (what, stage), values in self.kept.items() if what == source]
         stages = {stage: values[:, : len(region.groups(source))] for stage, values in kept[-last:]}
         if by == "total":

@@ -7,6 +7,7 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.errors import require_probability
 from apcdensity.models.fit import Interval
+from apcdensity.models.probabilities import named_probabilities
 
 
 def corrected(refits: Array, estimate: Array, interval: Interval) -> Array:
@@ -49,9 +50,9 @@ def describe(
     """Mean, se, lower, upper and a column for each quantile. No limit is reported below `floor`."""
     lower, upper = limits(samples, level, simultaneous)
     bounds = {"lower": lower, "upper": upper}
-    for probability in quantiles:
-        require_probability("A quantile", probability)
-        bounds[f"q{probability:.10g}"] = np.quantile(samples, probability, axis=0)
+    for name, probability in named_probabilities(level, quantiles).items():
+        if name not in bounds:
+            bounds[name] = np.quantile(samples, probability, axis=0)
     return {
         "mean": samples.mean(axis=0),
         "se": samples.std(axis=0, ddof=min(1, len(samples) - 1)),

@@ -19,6 +19,7 @@ MODELS = {
     "calendar": "Calendar",
     "seasonal": "Seasonal",
     "operational-time": "OperationalTime",
+    "development": "Development",
     "bayes": "Bayes",
     "naive": "Naive",
 }
@@ -46,6 +47,8 @@ class ModelOptions:
     anchor_total: Annotated[
         bool, _any(None, "Carry on from the last period's total: an intercept correction.", "--anchor-total")
     ] = False
+    average: Annotated[Whole, _any("N", "Naive: keep the mean of each age's last N values.")] = None
+    drift: Annotated[Whole, _any("N", "Naive: carry on each age's change over the last N periods.")] = None
     smoother: Annotated[Text, _continuous("NAME", "penalised (the default) or kernel, the published one.")] = None
     bandwidth: Annotated[Text, _continuous("COHORT,AGE", "The kernel's half-widths, in periods.")] = None
     trim: Annotated[Whole, _continuous("N", "Kernel: leave out the N youngest cohorts and oldest ages.")] = None
@@ -110,8 +113,6 @@ class ModelOptions:
 
 
 def _keywords_of(name: str) -> set[str]:
-    if not hasattr(apcd, MODELS[name]):
-        return set()
     own = {field.name for field in fields(getattr(apcd, MODELS[name]))}
     return own | {field.name for field in fields(apcd.Kernel)} if "smoother" in own else own
 

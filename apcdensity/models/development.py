@@ -186,7 +186,7 @@ class DevelopmentFit(Fit):
             "speed of development": fitted + triangle.trend_shifts(links, coefficients - links.coefficients),
             "calendar effect": triangle.shifts(links, coefficients, np.cumsum(steps, axis=1)),
         }
-        lowering = dict(zip(shifts, (0.0, *self._half_variances), strict=True))
+        lowering: dict[str, Array | float] = dict(zip(shifts, (0.0, *self._half_variances), strict=True))
         growth = {name: _growth(links, level, shift - lowering[name]) for name, shift in shifts.items()}
         last = growth["calendar effect"]
         variances = triangle.variances(links, last)

@@ -115,7 +115,7 @@ class Fit:
         rows, columns = history.block_of(self.table)
         imputed, future = np.zeros((2, history.shape[0] + self.table.shape[0]))
         ages, fitted_rows = self.table.observed.any(axis=0), slice(rows.start, rows.start + self.table.shape[0])
-        unseen = ~self.future & ages & self.table.observed.any(axis=1)[:, None]
+        unseen = ~self.future & ages & self.table.observed.any(axis=1, keepdims=True)
         unseen[: len(history.observed[rows])] &= ~history.observed[rows, columns]
         if region.exposure is None:
             imputed[fitted_rows] = self.surface.sum(axis=1, where=unseen)

@@ -90,7 +90,7 @@ class KernelFit(Fit):
     def replicate(self, sampling: Sampling) -> Replicates:
         """Each draw picks its bandwidths and kappa anew, from reweighted cross-validation scores."""
         rng, size = sampling.rng, sampling.size
-        tables = np.zeros((size, self.table.values.size))
+        tables: Array = np.zeros((size, self.table.values.size))
         tables[:, np.flatnonzero(self.table.observed)] = self.simulate(sampling)
         tables = tables.reshape(size, *self.table.shape)
         tunings = list(zip(self.bandwidths.redraw(rng, size), self.kappas.redraw(rng, size), strict=True))

@@ -96,6 +96,12 @@ class Projection:
         first = self._first_stage(cells, None)
         return None if first is None else self.exposure_with(first.factors[PERIOD])
 
+    def by_season(self, raw: Triple) -> tuple[Array, Array]:
+        """The events of each season, and what the unsmoothed cohorts and ages would give it if it had no effect."""
+        cohort, age, period = self.project(raw, self.table.period_count).factors
+        expected = lexis.period_sums(lexis.product((cohort, age, np.ones_like(period))) * self.table.weights)
+        return np.bincount(self.levels(0), raw[PERIOD]), np.bincount(self.levels(0), expected)
+
     def exposure_with(self, by_period: Array) -> Array:
         return self.table.weights * lexis.along_diagonals(by_period, self.table.shape[1])
 
@@ -152,13 +158,11 @@ class Projection:
         weights = self.table.weights
         cohort = smooth_line(raw[COHORT], weights.sum(axis=1), bandwidth[COHORT])
         age = smooth_line(raw[AGE], weights.sum(axis=0), bandwidth[AGE])
-        plain = backfit_product(cohort, age, weights, most_sweeps=SWEEPS_BEFORE_NEWTON)
-        expected = lexis.period_sums(weights * lexis.product(plain.factors))
         if self.structure.cycle is None:
-            return cohort, age, smooth_line(raw[PERIOD], expected, max(bandwidth))
-        seasons = self.levels(0)
-        by_season = smooth_cycle(np.bincount(seasons, raw[PERIOD]), np.bincount(seasons, expected), max(bandwidth))
-        return cohort, age, (by_season / np.bincount(seasons))[seasons]
+            return cohort, age, smooth_line(raw[PERIOD], lexis.period_sums(weights), max(bandwidth))
+        seasons, by_season = self.levels(0), smooth_cycle(*self.by_season(raw), max(bandwidth))
+        # Backfitting sees only the sum of each season, so the first cycle can hold them all.
+        return cohort, age, np.where(np.arange(len(seasons)) < len(by_season), by_season[seasons], 0.0)
 
     def _sweep_together(self, smoothed: Array, age: Array) -> Backfit:
         sums = smoothed @ np.ones(smoothed.shape[2]), np.ones(smoothed.shape[1]) @ smoothed

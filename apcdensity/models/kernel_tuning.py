@@ -39,12 +39,7 @@ def choose_bandwidth(projection: Projection) -> Choice[Bandwidth]:
 
 
 def choose_season_bandwidth(table: Table, cycle: int) -> float:
-    """Cross-validate the events of each season against what unsmoothed cohorts and ages give it."""
-    projection = Projection(table, Structure(cycle=cycle))
-    margins, seasons = lexis.margins(table.filled), projection.levels(0)
-    cohort, age, period = projection.project(margins, table.period_count).factors
-    expected = lexis.period_sums(lexis.product((cohort, age, np.ones_like(period))) * table.weights)
-    events, exposure = np.bincount(seasons, margins[lexis.PERIOD]), np.bincount(seasons, expected)
+    events, exposure = Projection(table, Structure(cycle=cycle)).by_season(lexis.margins(table.filled))
     return cross_validate_season(events, exposure, event_size(table))
 
 

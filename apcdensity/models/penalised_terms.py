@@ -1,6 +1,6 @@
 """The terms and penalties of a penalised fit, and its solution for one kappa."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,7 +22,7 @@ from apcdensity.numerics.smoothing import Penalties, Smooth, choose_smoothness, 
 from apcdensity.table import Table
 
 DIRECTIONS = {"level": COHORT, "cohort": COHORT, "age": AGE, "period": PERIOD, "season": PERIOD}
-AGE_SCALES = {"age": lambda ages: ages, "log(1 + age)": np.log1p}
+AGE_SCALES: dict[str, Callable[[Array], Array]] = {"age": lambda ages: ages, "log(1 + age)": np.log1p}
 # The most knots on an axis, and how many of them are neighbours: the latest cohorts and periods, the first ages.
 KNOTS = {"cohort": (200, 100), "age": (120, 40), "period": (110, 40)}
 FIRST_LOG_WEIGHTS = np.array([0.0, 3.0])
@@ -127,7 +127,7 @@ class PenalisedProblem:
         roughness = np.zeros((len(log_weights), design.size))
         for term, (basis, where) in enumerate(list(zip(bases.values(), design.slices, strict=True))[1:]):
             roughness[2 * term : 2 * term + 2, where] = basis.roughness
-        free = roughness.any(axis=1)
+        free = np.count_nonzero(roughness, axis=1) > 0
         if self.structure.season_bandwidth is not None:
             log_weights[-2:], free[-2:] = self._season_log_weights(self.structure.season_bandwidth), False
         likelihood = scaled(poisson_likelihood(design, design.reduce(self.margins), self.intensity), self.dispersion)

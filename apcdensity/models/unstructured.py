@@ -43,9 +43,8 @@ class LocalPolynomial:
 
     def __repr__(self) -> str:
         kind = "linear" if self.degree == 1 else "quadratic"
-        return "Local {} estimate, bandwidth {:.3g} cohorts by {:.3g} ages, of a {}".format(
-            kind, *self.bandwidth, self.table
-        )
+        cohorts, ages = self.bandwidth
+        return f"Local {kind} estimate, bandwidth {cohorts:.3g} cohorts by {ages:.3g} ages, of a {self.table}"
 
 
 def local_polynomial(table: Table, bandwidth: Any = None, degree: int = 1) -> LocalPolynomial:

@@ -4,7 +4,7 @@ These are equations (3.5)-(3.7) of the calendar paper, and also the Poisson like
 found by the papers' sweeps. With a third, sweeps can need tens of thousands of rounds, so Newton's method takes over.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,7 +19,7 @@ MOST_SWEEPS = 20_000
 SWEEP_TOLERANCE = 1e-12
 # Newton's method converges quadratically, so the step after one this short is lost in rounding.
 STEP_TOLERANCE = 1e-5
-MOST_POINTS_FOR_A_MATRIX = 1500
+MOST_POINTS_FOR_A_MATRIX = 2500
 # Where the pilot is zero, rounding can leave this much of the total.
 NEGLIGIBLE_SHARE = 1e-15
 
@@ -58,6 +58,24 @@ def backfit_product(
 
 def backfit_levels(margins: Triple, exposure: Array, levels: Index, start: Triple | None = None) -> Backfit:
     """f1(i) f2(j) f3(level of i + j) for one table. Periods of the same level share one factor."""
+    if not margins[AGE].max() > 0:
+        return Backfit((np.zeros(len(exposure)), np.zeros(exposure.shape[1]), np.ones(len(levels))), 0, np.array(True))
+    # With a short delay, most ages of a long triangle lie beyond the last event, and need no work.
+    ages = int(np.flatnonzero(margins[AGE] > 0)[-1]) + 1
+    periods = len(exposure) + ages - 1
+
+    def cut(each: Triple) -> Triple:
+        return each[COHORT], each[AGE][:ages], each[PERIOD][:periods]
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        solved = _solve_levels(cut(margins), exposure[:, :ages], levels[:periods], start and cut(start))
+    cohort, age, period = solved.factors
+    by_level = np.zeros(levels.max() + 1)
+    by_level[levels[:periods]] = period
+    return replace(solved, factors=(cohort, np.pad(age, (0, exposure.shape[1] - ages)), by_level[levels]))
+
+
+def _solve_levels(margins: Triple, exposure: Array, levels: Index, start: Triple | None) -> Backfit:
     by_level = np.bincount(levels, margins[PERIOD])
     least = NEGLIGIBLE_SHARE * by_level.sum()
     live = margins[COHORT] > least, margins[AGE] > least, by_level[levels] > least

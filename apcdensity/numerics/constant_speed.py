@@ -39,7 +39,7 @@ def score_test(values: Array, exposure: Array, elasticities: Array, cohorts: Arr
     by_cohort, by_age = values.sum(axis=1), values.sum(axis=0)
     cohort, age, _ = backfit_product(by_cohort, by_age, exposure, tolerance=1e-9, most_sweeps=2000).factors
     expected = cohort[:, None] * age * exposure
-    seen, parameters = expected > 0, np.count_nonzero(by_cohort) + np.count_nonzero(by_age) - 1
+    seen, parameters = expected > 0, int(np.count_nonzero(by_cohort) + np.count_nonzero(by_age)) - 1
     dispersion, freedom = estimate_dispersion(values[seen], expected[seen], parameters)
     degree = int(max(min(DEGREE, (seen.sum() - parameters) // 2), 0))
     shapes = np.polynomial.legendre.legvander(2 * (cohorts - cohorts[0]) / np.ptp(cohorts) - 1, degree).T[1:]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apcdensity.arrays import Array
+from apcdensity.arrays import Array, Index, Mask
 from apcdensity.numerics.backfitting import Backfit, backfit_product
 from apcdensity.numerics.lexis import AGE, COHORT, ratio
 from apcdensity.numerics.pilot import Pilot
@@ -39,13 +39,18 @@ def backfit_transformed(smoothed: Array, exposure: Array, start: float, speed: A
     The cells of z are as wide as those of y. Returns the middles of those that some cohort has passed through, and
     the solution, whose f2 is on these.
     """
-    least, most = start * speed.min(), (start + exposure.shape[1]) * speed.max()
+    least, most = start * speed.min(), ((start + row_lengths(exposure > 0)) * speed).max()
     edges = start + np.arange(np.floor(least - start), np.ceil(most - start) + 1)
     mass, support = _stretch(np.array([smoothed, exposure]), edges / speed[:, None] - start) * speed[:, None]
     seen = support.sum(axis=0) > 1e-9 * exposure[exposure > 0].min()
     mass, support = np.maximum(mass[:, seen], 0.0), np.maximum(support[:, seen], 0.0)
     solution = backfit_product(mass.sum(axis=1), mass.sum(axis=0), support, tolerance=SWEEP_TOLERANCE)
     return (edges[:-1] + 0.5)[seen], solution
+
+
+def row_lengths(observed: Mask) -> Index:
+    """For each cohort, the number of ages up to and with its last observed one."""
+    return np.where(observed.any(axis=1), observed.shape[1] - observed[:, ::-1].argmax(axis=1), 0)
 
 
 def _stretch(cells: Array, edges: Array) -> Array:

@@ -151,7 +151,7 @@ def _second_file(entries: Entries, groups: Sequence[str]) -> Results | None:
     source = Source.of(given)
     with _naming(source):
         page = source.open(Options(**dialect), [])
-    columns = {**entries.roles.axes, "value": entries.roles.value}
+    columns: dict[str, Any] = {**entries.roles.axes, "value": entries.roles.value}
     shape = ("grain", "age_grain", "year_end", "week_end", "ages", "periods", "as_of", "duplicates", "age_unit")
     second = Options(
         **dialect,

@@ -146,7 +146,7 @@ class Table:
     @cached_property
     def future(self) -> Mask:
         """The forecast region: the cells of observed cohorts and observed ages after the last period."""
-        seen = self.observed.any(axis=1)[:, None] & self.observed.any(axis=0)
+        seen = self.observed.any(axis=1, keepdims=True) & self.observed.any(axis=0)
         return _read_only(seen & (self.period_index > self.last_period))
 
     def cell_labels(self, cells: Mask) -> pl.DataFrame:
@@ -262,7 +262,7 @@ def _frozen_grid(array: ArrayLike, name: str) -> Array:
         width = max(map(len, rows))
         array = [[*row, *[np.nan] * (width - len(row))] for row in rows]
     try:
-        grid = np.ma.filled(array.astype(float), np.nan) if np.ma.isMaskedArray(array) else np.asarray(array, float)  # type: ignore[union-attr]
+        grid = np.ma.filled(array.astype(float), np.nan) if np.ma.isMaskedArray(array) else np.asarray(array, float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The {name} must be numbers in rows and columns: {error}.") from error
     if grid.ndim != 2:

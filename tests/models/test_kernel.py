@@ -150,6 +150,19 @@ def test_swapping_the_axes_swaps_the_fit():
     assert_allclose(swapped.surface.T, fit.surface)
 
 
+def test_ages_beyond_the_last_event_are_zero_and_change_nothing_else():
+    values = counts().values
+    padded = np.where(literal.support("triangle", (15, 15)), np.pad(values, ((0, 0), (0, 4))), np.nan)
+    short, long = (Calendar(5, Kernel(1)).fit(Table(each)).surface for each in (values, padded))
+    assert_allclose(long, np.pad(short, ((0, 0), (0, 4))))
+
+
+@pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")
+def test_draws_with_no_event_at_all_forecast_zero():
+    fit = Calendar(3, Kernel(2)).fit(Table.from_triangle(np.where(np.flipud(np.tri(5)), 0.1, np.nan), kind="counts"))
+    assert np.isfinite(apcd.resample(fit, 30, seed=1).samples(by="total")).all()
+
+
 def test_a_band_of_two_periods_converges():
     truth = apcd.simulate.design("calendar-3", events=1e7)
     fit = Product(Kernel(1), window=2).fit(truth.table)

@@ -81,7 +81,9 @@ def test_a_long_table_is_pooled_and_keeps_its_dates():
     table = apcd.read("sample:salmonella")
     ax, cells = apcd.plot_data(table), table.to_frame()
     assert len(ax.images[-1].get_array()) <= 160
-    assert ax.images[-1].get_array().filled(0)[:, 0].mean() == pytest.approx(cells.filter(age=0)["value"].mean(), rel=0.01)
+    assert ax.images[-1].get_array().filled(0)[:, 0].mean() == pytest.approx(
+        cells.filter(age=0)["value"].mean(), rel=0.01
+    )
     assert ax.get_ylim() == pytest.approx(date2num([cells["cohort"].max(), cells["cohort"].min()]), abs=4)
 
 

@@ -57,7 +57,7 @@ def sample(walks: Walks, pilot: Pilot, family: str, *, samples: int, tune: int, 
 def _coefficients(pm: Any, walks: Walks, pilot: Pilot) -> Any:
     """The coefficients with their prior, as a function of whitened scores."""
     scales = [
-        pm.Exponential(f"{NAMES[each]}_scale", 1 / STEP_SCALES[each], initval=np.clip(start, 1e-3, 10))
+        pm.HalfNormal(f"{NAMES[each]}_scale", STEP_SCALES[each], initval=np.clip(start, 1e-3, 10))
         for each, start in zip(walks.directions, pilot.scales, strict=True)
     ]
     scores = pm.Flat("scores", shape=walks.design.size)

@@ -15,8 +15,9 @@ from apcdensity.table import Table
 
 # The standard deviation of the level and of the two slopes, on the log scale: flat for any real data.
 PLANE_SCALE = 100.0
-# The prior mean of the standard deviation of a walk's steps. Its prior is exponential, which favours a simple effect.
-STEP_SCALES = {PERIOD: 0.1, COHORT: 0.2, AGE: 0.5}
+# The scale of the half-normal prior on the standard deviation of a walk's steps. A heavier tail would leave a
+# forecast without a finite mean.
+STEP_SCALES = {PERIOD: 0.1, COHORT: 0.25, AGE: 0.5}
 
 
 @dataclass(frozen=True, eq=False)

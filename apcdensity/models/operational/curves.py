@@ -8,6 +8,7 @@ import numpy as np
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
 from apcdensity.models.components import summing_to_one
+from apcdensity.numerics.speed_ratio import row_lengths
 from apcdensity.table import Table
 
 CELLS_AT_ONCE = 500_000
@@ -25,9 +26,8 @@ class Clock:
 
     @classmethod
     def of(cls, table: Table) -> "Clock":
-        edges = _first_age(table) + np.arange(table.shape[1] + 1.0)
-        last = table.shape[1] - table.observed[:, ::-1].argmax(axis=1)
-        return cls(edges[:-1] + 0.5, np.where(table.observed.any(axis=1), edges[last], 0.0))
+        start = float(_first_age(table))
+        return cls(start + np.arange(table.shape[1]) + 0.5, start + row_lengths(table.observed))
 
     @property
     def start(self) -> float:

@@ -18,14 +18,19 @@ CORRECTION = (1 - 1 / FOLDS) ** (1 / 5)
 GRID_RATIO = 1.5
 # As shares of an axis. The paper's best h is up to 2.4, which is almost a global parabola.
 WIDEST_FOR_SPEED, WIDEST_FOR_COMPONENTS = 2.7, 1.2
-MOST_ROUNDS = 4
+PATIENCE, MOST_ROUNDS = 3, 3
 
 
 class Folds:
-    """The score CV(h, g) of section 6, for the structured estimate. `speed` is phi if it is not to be estimated."""
+    """The score CV(h, g) of section 6, for the structured estimate. `speed` is phi if it is not to be estimated.
+
+    The paper has one h and one g for both axes. The other estimators let the two half-widths move `apart`, since a
+    steep delay wants a narrow kernel along ages and a wide one along cohorts.
+    """
 
     def __init__(self, grid: KernelGrid, weighted: bool = False, speed: Array | None = None) -> None:
         self.grid, self.held_out = grid, split(grid.cells, event_size(grid.table))
+        self.apart = weighted or speed is not None
         training = grid.cells - self.held_out
         known = np.ones(len(grid.cells)) if speed is None else grid.pooling.cohort_means(speed)
         self._speeds = cache(lambda h: [known] * FOLDS if h is None else grid.speeds(training, h, weighted))
@@ -53,11 +58,15 @@ class Folds:
         return self._scan(WIDEST_FOR_COMPONENTS, 1.0, lambda g: self._losses(h, g))
 
     def _scan(self, widest: float, least: float, losses: Callable[[Bandwidth], Array]) -> Choice[Bandwidth]:
-        """The same share of both axes, as in the paper, from the widest down to `least` blocks."""
+        """Try the same share of both axes, from the widest down to `least` blocks; then each axis alone if `apart`."""
         (cohorts, ages), blocks = self.grid.table.shape, max(self.grid.cells.shape)
         shares = widest / GRID_RATIO ** np.arange(np.ceil(np.log(widest * blocks / least) / np.log(GRID_RATIO)) + 1)
-        candidates = tuple((float(share * cohorts), float(share * ages)) for share in shares)
-        return Choice(candidates, np.array(list(run(losses, candidates, title="Choosing a bandwidth"))))
+        along_cohorts, along_ages = (shares * cohorts).tolist(), (shares * ages).tolist()
+        tried = _descend(list(zip(along_cohorts, along_ages, strict=True)), losses)
+        if self.apart:
+            tried |= _descend([(width, _as_choice(tried).best[1]) for width in along_cohorts], losses)
+            tried |= _descend([(_as_choice(tried).best[0], width) for width in along_ages], losses)
+        return _as_choice(tried)
 
     def _score(self, h: Bandwidth | None, g: Bandwidth) -> Array:
         """What each cohort adds to the score, up to a constant factor."""
@@ -73,6 +82,20 @@ def split(cells: Array, event: float) -> Array:
     events = np.clip(np.rint(np.abs(cells) / event), cells != 0, 1e15).astype(np.int64)
     dealt = np.random.default_rng(0).multinomial(events, np.full(FOLDS, 1 / FOLDS))
     return np.moveaxis(dealt, -1, 0) * (cells / np.maximum(events, 1))
+
+
+def _descend(candidates: list[Bandwidth], losses: Callable[[Bandwidth], Array]) -> dict[Bandwidth, Array]:
+    """Score from the widest on, until several in a row are no better. Minima further down are mostly noise."""
+    tried = {}
+    for candidate, loss in zip(candidates, run(losses, candidates, title="Choosing a bandwidth"), strict=True):
+        tried[candidate] = loss
+        if len(tried) - 1 - _as_choice(tried).scores.argmin() >= PATIENCE:
+            break
+    return tried
+
+
+def _as_choice(tried: dict[Bandwidth, Array]) -> Choice[Bandwidth]:
+    return Choice(tuple(tried), np.array(list(tried.values())))
 
 
 def _corrected(choice: Choice[Bandwidth]) -> Choice[Bandwidth]:

@@ -1,8 +1,9 @@
 """The paper's two kernel steps on a table: phi from derivatives, then f1 and f2 by backfitting."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class KernelGrid:
     def curves(self, smoothed: Array, speed: Array) -> tuple[Curves, bool]:
         """The functions on the table's own grid, given phi there, and whether backfitting converged."""
         _, cohort, (times, age), converged = self._backfit(smoothed, self.pooling.cohort_means(speed))
-        pattern = partial(np.interp, xp=times * self.widths[1], fp=age)
+        pattern: Callable[..., Any] = partial(np.interp, xp=times * self.widths[1], fp=age)
         return Curves(self.clock, self.pooling.on_cohorts(cohort), speed, pattern), converged
 
     def _backfit(self, smoothed: Array, speed: Array) -> tuple[Array, Array, tuple[Array, Array], bool]:
@@ -80,7 +81,7 @@ class KernelGrid:
         cohort, age, _ = solution.factors
         rates = cohort[:, None] * np.interp(speed[:, None] * self._times, times, age)
         # Constraint (4.6): the fitted total is the observed one.
-        scale = ratio(smoothed.sum(), np.vdot(rates, self.exposure))
+        scale = ratio(smoothed.sum(), (rates * self.exposure).sum())
         return rates * scale, cohort * scale, (times, age), bool(solution.converged)
 
     @cached_property

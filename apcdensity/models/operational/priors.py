@@ -102,6 +102,6 @@ def _like_a_kernel(constant: SplineFit, bandwidth: float) -> tuple[float, float]
     here, blocks = constant.linearisation, constant.model.blocks
     rows, moved = blocks.cells.rows, here.expected * here.elasticities
     within = here.elasticities - np.bincount(rows, moved)[rows] / np.bincount(rows, here.expected)[rows]
-    information = here.expected @ within**2 / constant.model.dispersion
+    information = float(here.expected @ within**2) / constant.model.dispersion
     share = bandwidth / (len(blocks.by_cohort) - 1)
     return -30.0, float(np.log(max(information * (share / 2.5) ** 4, 1e-12)))

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
+from apcdensity.reading.long_arrays import gather, present
 from apcdensity.reading.meaning.roles import Roles
 from apcdensity.reading.meaning.wide import ACROSS, CELL
 from apcdensity.reading.options import Options
@@ -27,9 +29,7 @@ class Key:
     @cached_property
     def used(self) -> Mask:
         """For each label, whether a row has it."""
-        used = np.zeros(len(self.labels.texts), bool)
-        used[self.codes] = True
-        return used
+        return present(self.codes, len(self.labels.texts))
 
     @property
     def distinct(self) -> Array:
@@ -38,9 +38,13 @@ class Key:
 
     @property
     def starts(self) -> Array:
-        return self.labels.starts[self.codes]
+        return self.spread(self.labels.starts)
 
-    def text(self, entry: int) -> str:
+    def spread(self, by_label: Any) -> Any:
+        """From an array with an element for each label to one with an element for each row."""
+        return gather(by_label, self.codes)
+
+    def text(self, entry: int | np.integer) -> str:
         return self.labels.texts[self.codes[entry]]
 
     def take(self, chosen: Mask | Index) -> "Key":

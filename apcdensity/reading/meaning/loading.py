@@ -82,18 +82,16 @@ def _number_column(page: Page, name: str) -> pl.Expr:
 
 
 def _codes(column: pl.Series, name: str) -> tuple[Index, list[str]]:
-    """The distinct texts of a column of dates or categories, and each row's position among them. Null is ""."""
-    distinct = column.unique().drop_nulls()
-    if len(distinct) > MAX_LABELS:
+    """Each row's position among the distinct texts of a column, and those texts. The last one stands for null."""
+    if isinstance(column.dtype, pl.Categorical):
+        texts, codes = column.dtype.categories.to_series(), column.to_physical()
+    else:
+        texts = column.unique().drop_nulls()
+        codes = column.replace_strict(texts, range(len(texts)), default=None, return_dtype=pl.UInt32)
+    if len(texts) > MAX_LABELS:
         raise InputError(f"The column {quoted(name)} has over {MAX_LABELS:,} distinct labels. Round or group them.")
-    distinct = distinct.sort()
-    physical = distinct.to_physical().cast(pl.Int64).to_numpy()
-    blank = physical.max(initial=0) + 1
-    lowest = physical.min(initial=0)
-    positions = np.zeros(blank - lowest + 1, np.int32)
-    positions[physical - lowest] = np.arange(1, len(physical) + 1)
-    raw = column.to_physical().fill_null(int(blank)).to_numpy()
-    return positions[raw - lowest if lowest else raw], ["", *distinct.cast(pl.String).str.strip_chars()]
+    codes = codes.cast(pl.UInt16 if len(texts) < 2**16 else pl.UInt32).fill_null(len(texts))
+    return codes.to_numpy(), [*texts.cast(pl.String).str.strip_chars(), ""]
 
 
 def _date_order(page: Page, texts: list[str], options: Options, notes: list[str]) -> str:

@@ -38,8 +38,8 @@ def find_furniture(entries: Entries, spills: pl.Series) -> Mask:
         row = entries.rows[long][:1]
         raise InputError(
             f"row {row[0]}: there are more fields than column names, the first extra one being "
-            f"{quoted(entries.page.look_up(row)[SPILL][0])}. Quote any value that holds the separator, name the column, "
-            "or choose the table with --range."
+            f"{quoted(entries.page.look_up(row)[SPILL][0])}. Quote any value that holds the separator, name the "
+            "column, or choose the table with --range."
         )
     return furniture
 
@@ -89,7 +89,7 @@ def _in_use(key: Key, *statuses: Status) -> Mask:
 
 def _having(key: Key, *statuses: Status) -> Mask:
     chosen = _in_use(key, *statuses)
-    return chosen[key.codes] if chosen.any() else np.zeros(len(key.codes), bool)
+    return key.spread(chosen) if chosen.any() else np.zeros(len(key.codes), bool)
 
 
 def _any(entries: Entries, *statuses: Status) -> Mask:

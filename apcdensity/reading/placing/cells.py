@@ -5,7 +5,7 @@ import shlex
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array, Index, Mask
+from apcdensity.arrays import Mask
 from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.wide import ACROSS
@@ -32,14 +32,6 @@ def require_room(entries: Entries, cohorts: int, ages: int) -> None:
         f"The table would have {cohorts:,} cohorts x {ages:,} ages, and the limit is {MAX_CELLS:,} cells. "
         f"{'; '.join(ends)}. Correct any slip, or give a coarser --grain, a --max-delay or a range of --cohorts."
     )
-
-
-def summed(rows: Index, columns: Index, weights: Array | None, shape: tuple[int, int]) -> Array:
-    """The sum of the weights, or the count, in each cell."""
-    flat = rows.astype(np.intp)
-    flat *= shape[1]
-    flat += columns
-    return np.bincount(flat, weights, shape[0] * shape[1]).astype(float, copy=False).reshape(shape)
 
 
 def repeats(entries: Entries) -> Mask:
@@ -84,7 +76,7 @@ def absent_note(number: int, first: str, as_zero: bool) -> str:
 def _duplicate(entries: Entries, entry: int) -> str:
     keys = [entries.keys[axis] for axis in entries.roles.axes]
     same = np.logical_and.reduce([key.starts == key.starts[entry] for key in keys])
-    first = np.argmax(same if entries.segments is None else same & (entries.segments == entries.segments[entry]))
+    first = int(np.argmax(same if entries.segments is None else same & (entries.segments == entries.segments[entry])))
     pair = entries.page.look_up(entries.rows[[first, entry]])
     known = {ROW, SPILL, ACROSS, entries.roles.value, entries.roles.exposure, *(key.name for key in keys)}
     differing = [name for name in pair.columns if name not in known and pair[name].n_unique() > 1]

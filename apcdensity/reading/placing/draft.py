@@ -80,11 +80,11 @@ class Draft:
         if faulty.any() and not lenient:
             row, column = np.argwhere(faulty)[0]
             exposure = self.exposure[row, column]
+            fault = "no" if np.isnan(exposure) else "a zero" if exposure == 0 else "a negative"
             raise InputError(
                 f"The cell at {table.name_cell(row, column)} has the value {table.values[row, column]:,.10g} but "
-                f"{'no exposure' if np.isnan(exposure) else 'a zero exposure' if exposure == 0 else 'a negative exposure'}"
-                f" ({counted(faulty.sum(), 'such cell')} in all). Correct it, narrow --ages or --periods, or give "
-                "--allow-dropped."
+                f"{fault} exposure ({counted(faulty.sum(), 'such cell')} in all). Correct it, narrow --ages or "
+                "--periods, or give --allow-dropped."
             )
         draft = self.without(unexposed, "the exposure is zero or missing")
         return replace(draft.table, exposure=draft.exposure)

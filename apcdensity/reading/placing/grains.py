@@ -11,6 +11,7 @@ import numpy as np
 
 from apcdensity.arrays import Index
 from apcdensity.errors import InputError
+from apcdensity.reading.long_arrays import gather
 
 NAMED = {"day": ("day", 1), "week": ("day", 7), "month": ("month", 1), "quarter": ("month", 3)}
 NAMED |= {"half": ("month", 6), "year": ("month", 12)}
@@ -78,7 +79,7 @@ class Bins:
         """The bin of each tick."""
         ticks = np.asarray(ticks)
         if ticks.size > 1000 and (span := int(ticks.max()) - (lowest := int(ticks.min())) + 1) < ticks.size / 4:
-            return self.index(np.arange(lowest, lowest + span)).astype(ticks.dtype)[ticks - lowest]
+            return gather(self.index(np.arange(lowest, lowest + span)).astype(ticks.dtype), ticks, lowest)
         return ((months_of(ticks) if self.grain.unit == "month" else ticks) - self.anchor) // self.grain.size
 
     def start(self, index: Any) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.errors import InputError
+from apcdensity.reading.long_arrays import summed
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.screening import leave_out_unplaced
 from apcdensity.reading.placing import cells, window
@@ -68,14 +69,14 @@ def tabulate(layout: Lexis, entries: Entries) -> Draft:
     rows, columns = rows - first, columns - first_group
     shape = int(rows.max()) + 1 if entries.values is not None else layout.times.stop - first, int(columns.max()) + 1
     cells.require_room(entries, sum(shape) - 1 if layout.axis == "period" else shape[0], shape[1])
-    values = cells.summed(rows, columns, None if entries.values is None else np.nan_to_num(entries.values), shape)
-    exposure = None if entries.exposures is None else cells.summed(rows, columns, entries.exposures, shape)
+    values = summed(rows, columns, None if entries.values is None else np.nan_to_num(entries.values), shape)
+    exposure = None if entries.exposures is None else summed(rows, columns, entries.exposures, shape)
     covered = np.ones(shape)
     if entries.values is not None:
         shares = layout.shares[0][entries.keys[layout.axis].codes] * layout.shares[1][entries.keys["age"].codes]
-        covered = cells.summed(rows, columns, shares * ~cells.repeats(entries), shape)
+        covered = summed(rows, columns, shares * ~cells.repeats(entries), shape)
         if entries.options.kind == "rates" and exposure is None and (shares < 0.999).any():
-            values = cells.summed(rows, columns, shares * np.nan_to_num(entries.values), shape)
+            values = summed(rows, columns, shares * np.nan_to_num(entries.values), shape)
             entries.notes.append("The rate of a wide cell is the plain mean of the rates in it.")
     if entries.nil is not None and entries.nil.any():
         entries.notes.append(f"Took {counted(entries.nil.sum(), 'cell')} with a dash or no value as zero (--absent).")
@@ -158,8 +159,9 @@ def _grain(entries: Entries, native: Grain, age_widths: Array, clock: Clock) -> 
     is_square = entries.values is None or (native.unit != "day" and native.size == usual)
     if options.age_grain is not None or not grain.holds(common) or not (is_square or options.grain is not None):
         raise InputError(
-            f"The ages come in groups of {usual / unit:g} and the time axis in steps of one {clock.name(native)}, so the "
-            f"diagonals of this table are not cohorts. Give --grain {clock.name(common)}, which sums both to one width."
+            f"The ages come in groups of {usual / unit:g} and the time axis in steps of one {clock.name(native)}, "
+            f"so the diagonals of this table are not cohorts. Give --grain {clock.name(common)}, which sums both to "
+            "one width."
         )
     return grain
 
@@ -211,7 +213,7 @@ def _whole_ages(entries: Entries, widths: Array, width: float) -> tuple[float, E
     groups = np.floor(np.nan_to_num((starts - first) / width) + 1e-9)
     edges = first + groups * width
     if (straddles := key.used & (ends > edges + width + 1e-6)).any():
-        label = quoted(key.labels.texts[straddles.argmax()])
+        label = quoted(key.labels.texts[int(straddles.argmax())])
         raise InputError(f"The age group {label} does not fit into groups of {width:g}. Change --grain or --ages.")
     entries = replace(entries, ticks={**entries.ticks, "age": groups.astype(np.intp)[key.codes]})
     if entries.values is None:
@@ -224,7 +226,7 @@ def _by_cohort(layout: Lexis, grid: Array) -> Array:
     """Shear an array of periods x ages into one of cohorts x ages."""
     if layout.axis == "cohort":
         return grid
-    periods, ages = np.indices(grid.shape, sparse=True)
+    periods, ages = np.ogrid[: grid.shape[0], : grid.shape[1]]
     sheared = np.full((sum(grid.shape) - 1, grid.shape[1]), np.nan)
     sheared[periods - ages + grid.shape[1] - 1, ages] = grid
     return sheared

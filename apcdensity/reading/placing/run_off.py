@@ -6,6 +6,7 @@ import numpy as np
 
 from apcdensity.arrays import Index, Mask
 from apcdensity.errors import InputError
+from apcdensity.reading.long_arrays import narrowed
 from apcdensity.reading.meaning.entries import Entries, Key
 from apcdensity.reading.meaning.screening import leave_out_unplaced
 from apcdensity.reading.placing import accumulation, cells, window
@@ -137,7 +138,7 @@ def _by_age(entries: Entries, clock: Clock, of_cells: bool) -> tuple[Entries, Ti
 
 def _spread(ticks: Index, key: Key) -> Index:
     """The tick of each entry, in half the memory where it fits."""
-    return (ticks.astype(np.int32) if np.abs(ticks).max() < 2**30 else ticks)[key.codes]
+    return key.spread(narrowed(ticks))
 
 
 def _without_strays(entries: Entries, axis: str, times: Times, clock: Clock) -> Entries:
@@ -197,11 +198,8 @@ def _are_sparse(entries: Entries, cohorts: Times, periods: Times) -> bool:
     if not cohorts.native.grain.holds(periods.native.grain) or cohorts.native.grain.unit != periods.native.grain.unit:
         return True
     firsts, at = (periods.native.index(entries.ticks[axis]) for axis in ("cohort", "period"))
-    starts = periods.native.index(
-        cohorts.native.start(
-            np.arange(*cohorts.native.index(periods.native.start([firsts.min(), firsts.max()])) + [0, 1])
-        )
-    )
+    oldest, youngest = cohorts.native.index(periods.native.start([firsts.min(), firsts.max()]))
+    starts = periods.native.index(cohorts.native.start(np.arange(oldest, youngest + 1)))
     band = (np.minimum(starts + (at - firsts).max(), at.max()) - np.maximum(starts, at.min()) + 1).clip(0).sum()
     segments = 1 if entries.segments is None else len(np.unique(entries.segments))
     if len(entries) >= FULL * band * segments:
@@ -218,7 +216,7 @@ def _with_bins(
     if options.grain is not None:
         grain = window.given_grain(options.grain, coarser.grain, clock)
     elif events or periods.native.grain == DAY != coarser.grain:
-        first = max(entries.ticks["cohort"].min(), clock.limits("cohorts", options)[0])
+        first = int(max(entries.ticks["cohort"].min(), clock.limits("cohorts", options)[0]))
         grain = window.default_grain(
             coarser.grain, window.find_end(ticks, periods.native, DAY, clock, options) - first, clock
         )
@@ -245,7 +243,7 @@ def _require_nesting(grain: Grain, age_grain: Grain, clock: Clock) -> None:
 def _within(entries: Entries, layout: RunOff) -> Entries:
     """Only the entries in whole periods and in the range of cohorts."""
     clock, options, notes = layout.clock, entries.options, entries.notes
-    grain, end = layout.period_bins.grain, clock.label(layout.end, layout.periods.as_years and grain_is_years(layout))
+    grain, end = layout.period_bins.grain, clock.label(layout.end, layout.periods.as_years and _ends_a_year(layout))
     if clock.per is not None:
         end = clock.label(int(layout.periods.native.start(layout.periods.native.index(layout.end))))
     ages = "" if layout.ages_per_cohort == 1 else f" for cohorts and {clock.name(grain)} for ages"
@@ -269,7 +267,7 @@ def _within(entries: Entries, layout: RunOff) -> Entries:
     return entries
 
 
-def grain_is_years(layout: RunOff) -> bool:
+def _ends_a_year(layout: RunOff) -> bool:
     return (
         layout.periods.native.end(layout.periods.native.index(layout.end)) == layout.end
         and layout.periods.native.grain.size % 12 == 0

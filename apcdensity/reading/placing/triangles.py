@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from apcdensity.arrays import Array, Index
+from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
+from apcdensity.reading.long_arrays import summed
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.placing import cells
 from apcdensity.reading.placing.draft import Draft, age_limits
@@ -69,7 +70,7 @@ def _of_records(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
     if entries.nil is not None and entries.nil.any():
         where = first_rows(entries.rows[entries.nil])
         entries.notes.append(f"{counted(entries.nil.sum(), 'row')} with no amount ({where}) add nothing to the sums.")
-    values = cells.summed(rows, delays, None if entries.values is None else np.nan_to_num(entries.values), shape)
+    values = summed(rows, delays, None if entries.values is None else np.nan_to_num(entries.values), shape)
     for row in range(shape[0]):
         values[row, periods - row * ratio :] = np.nan
     draft = Draft(_table(layout, values, first, 0))
@@ -108,24 +109,24 @@ def _of_cells(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
     columns = delays - delay
     shape = int(rows.max()) + 1, int(columns.max()) + 1
     cells.require_room(entries, *shape)
-    listed = cells.summed(rows, columns, None, shape) > 0
-    values = np.where(listed, cells.summed(rows, columns, np.nan_to_num(entries.values), shape), np.nan)
+    listed = summed(rows, columns, None, shape) > 0
+    values = np.where(listed, summed(rows, columns, np.nan_to_num(entries.values), shape), np.nan)
     table = _with_ages_as_given(_table(layout, values, first, delay, bins), entries, columns)
     if entries.nil is not None and entries.nil.any():
         entries.notes.append(
             f"Took {counted(entries.nil.sum(), 'past cell')} with a dash or no value as zero (--absent)."
         )
         if entries.options.cumulative and entries.options.absent == "zero":
-            real = cells.summed(rows, columns, 1.0 * ~entries.nil, shape) > 0
+            real = summed(rows, columns, 1.0 * ~entries.nil, shape) > 0
             table = replace(table, values=np.where(real, values, np.nan))
     past = table.period_index <= max(table.last_period, int((rows * table.ages_per_cohort + columns).max()))
     table = _increments(_filled(table, entries, past & (table.period_index >= table.first_period)), entries, delay)
     exposure = None
     if entries.exposures is not None:
-        exposure = np.where(listed, cells.summed(rows, columns, entries.exposures, shape), np.nan)
+        exposure = np.where(listed, summed(rows, columns, entries.exposures, shape), np.nan)
     if (fine_cohorts.grain, fine_periods.grain) == (layout.cohort_bins.grain, layout.period_bins.grain):
         return Draft(table, exposure), int(layout.cohort_bins.index(fine_cohorts.start(first))), delay
-    return _coarsened(layout, entries, Draft(table, exposure), bins, (first, delay), past)
+    return _coarsened(layout, entries, Draft(table, exposure), bins, (first, delay))
 
 
 def _with_ages_as_given(table: Table, entries: Entries, columns: Index) -> Table:
@@ -141,7 +142,7 @@ def _with_ages_as_given(table: Table, entries: Entries, columns: Index) -> Table
     return replace(table, ages=Axis(plain(start), plain(round(step, 9)), None, key.name))
 
 
-def _filled(table: Table, entries: Entries, past: Array) -> Table:
+def _filled(table: Table, entries: Entries, past: Mask) -> Table:
     absent = past & ~table.observed
     if not absent.any():
         return table
@@ -172,13 +173,13 @@ def _increments(table: Table, entries: Entries, delay: int) -> Table:
 
 
 def _coarsened(
-    layout: RunOff, entries: Entries, fine: Draft, bins: tuple[Bins, Bins], corner: tuple[int, int], past: Array
+    layout: RunOff, entries: Entries, fine: Draft, bins: tuple[Bins, Bins], corner: tuple[int, int]
 ) -> tuple[Draft, int, int]:
     """A wide cell is observed only if all its narrow cells are."""
     table = fine.table
     first_period = _own_period(*bins, corner[0]) + corner[1]
     past = bins[1].start(first_period + table.period_index) <= layout.period_bins.end(layout.last)
-    rows, columns = np.nonzero(past)
+    rows = np.nonzero(past)[0]
     ticks = {
         "cohort": bins[0].start(corner[0] + rows),
         "period": bins[1].start(first_period + table.period_index[past]),
@@ -186,10 +187,10 @@ def _coarsened(
     first, rows, delays = _positions(layout.cohort_bins, layout.period_bins, ticks)
     delay = int(delays.min())
     shape = int(rows.max()) + 1, int(delays.max()) - delay + 1
-    sizes = cells.summed(rows, delays - delay, None, shape)
+    sizes = summed(rows, delays - delay, None, shape)
 
     def totals(grid: Array) -> Array:
-        return np.where(sizes > 0, cells.summed(rows, delays - delay, grid[past], shape), np.nan)
+        return np.where(sizes > 0, summed(rows, delays - delay, grid[past], shape), np.nan)
 
     values = totals(table.values)
     if (lost := np.isnan(values)[rows, delays - delay] & table.observed[past]).any():

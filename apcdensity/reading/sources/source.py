@@ -20,7 +20,7 @@ from apcdensity.reading.sources.page import Page
 # Polars scans longer text; Python's reader, which forgives more, takes the rest and what Polars refuses.
 LONG_TEXT = 1 << 20
 START = 1 << 17
-_COLUMNAR = {b"PAR1": pl.scan_parquet, b"ARROW1": pl.scan_ipc}
+_COLUMNAR: dict[bytes, Any] = {b"PAR1": pl.scan_parquet, b"ARROW1": pl.scan_ipc}
 
 
 @dataclass(frozen=True)

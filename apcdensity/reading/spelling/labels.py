@@ -72,7 +72,7 @@ class Labels:
     def are_years(self) -> bool:
         """Whether most are, so that one slip does not change what the column is."""
         known = self.known
-        return self.span is None and known.size > 0 and np.mean((known >= YEARS[0]) & (known <= YEARS[1])) > 0.6
+        return self.span is None and known.size > 0 and float(np.mean((known >= YEARS[0]) & (known <= YEARS[1]))) > 0.6
 
     @property
     def are_times(self) -> bool:
@@ -144,6 +144,8 @@ def stem(text: str) -> tuple[str, str] | None:
 
 
 def _tidy(text: str) -> str:
+    if len(text) == 10 and text.replace("-", "").isdecimal():
+        return text
     text = " ".join(text[: LONGEST_LABEL + 1].lower().split()).strip("*†'\"=")
     return text if text.isascii() else re.sub(f"[{names.DASHES}]", "-", text)
 
@@ -200,7 +202,7 @@ def _coding(numbers: list[Numbered]) -> tuple[str, Callable[[float], Dated | Non
     values = np.array([number.low for number in numbers])
 
     def most_within(low: float, high: float) -> bool:
-        return values.size > 0 and np.mean((values >= low) & (values <= high)) > 0.6
+        return values.size > 0 and float(np.mean((values >= low) & (values <= high))) > 0.6
 
     if most_within(YEARS[0] * 1e4, YEARS[1] * 1e4):
         return "YYYYMMDD", lambda code: Dated(date(int(code // 1e4), int(code // 100 % 100), int(code % 100)), "day")
