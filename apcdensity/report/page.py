@@ -46,7 +46,7 @@ def as_page(document: Document) -> bytes:
         lstrip_blocks=True,
     )
     environment.filters |= {"runs": _runs, "grid": _grid, "image": _image, "shown": lambda text: printable(str(text))}
-    return environment.get_template("report.html").render(document=document).encode(errors="backslashreplace")
+    return environment.get_template("page.html").render(document=document).encode(errors="backslashreplace")
 
 
 def _runs(blocks: Sequence[Block]) -> list[tuple[str, list[Block]]]:
