@@ -51,14 +51,15 @@ def in_this_process(reader, path, grain, value):
         import apcdensity.reading  # noqa: F401
     started = time.process_time()
     total = globals()[reader](path, grain, value)
-    seconds = time.process_time() - started
+    return {"seconds": time.process_time() - started, "megabytes": peak_bytes() / 1e6, "total": float(total)}
+
+
+def peak_bytes():
     status = Path("/proc/self/status")
     # On Linux, ru_maxrss starts from the peak of the parent.
     if status.exists():
-        peak = 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
-    else:
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return {"seconds": seconds, "megabytes": peak / 1e6, "total": float(total)}
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def in_new_process(reader, path, grain, value):

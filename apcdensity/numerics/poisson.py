@@ -68,16 +68,29 @@ class FactoredWeights:
         )
 
     def cross(self, first: Term, second: Term) -> Array:
-        from scipy.signal import fftconvolve
-
         cohort, age, period = self.factors
         if second.direction == AGE:
-            weighted = self._columns(second) * age
-            by_cohort = fftconvolve(period[None], weighted[:, ::-1], mode="valid", axes=1)
-            return first.reduce(by_cohort * cohort).T
+            if first.size < second.size:
+                return second.reduce(_correlated(period, self._columns(first) * cohort) * age)
+            return first.reduce(_correlated(period, self._columns(second) * age) * cohort).T
         own, other = (cohort, age) if first.direction == COHORT else (age, cohort)
-        return second.reduce(fftconvolve(self._columns(first) * own, other[None], axes=1) * period)
+        if second.size < first.size:
+            return first.reduce(_correlated(self._columns(second) * period, other) * own).T
+        return second.reduce(_convolved(self._columns(first) * own, other, len(period)) * period)
 
     def _columns(self, term: Term) -> Array:
         """The term's basis, a row a coefficient."""
         return term.matrix.T if isinstance(term, Basis) else np.eye(len(self.factors[term.direction]))[term.points]
+
+
+def _convolved(one: Array, other: Array, length: int) -> Array:
+    """Along the last axis, wrapping round at `length` or later. (scipy.signal takes a second to import.)"""
+    from scipy.fft import irfft, next_fast_len, rfft
+
+    size = next_fast_len(length, real=True)
+    return irfft(rfft(one, size) * rfft(other, size), size)[..., :length]
+
+
+def _correlated(longer: Array, shorter: Array) -> Array:
+    """As `np.correlate`, along the last axis."""
+    return _convolved(longer, shorter[..., ::-1], longer.shape[-1])[..., shorter.shape[-1] - 1 :]
