@@ -77,6 +77,7 @@ def trends(
     show: Annotated[str | None, _show("NAME", f"Only one of {', '.join(TRENDS)}.")] = None,
     reference_period: Annotated[str | None, _show("LABEL", "Of the ratios. The default is the middle.")] = None,
     reference_cohort: Annotated[str | None, _show("LABEL", "Of the ratios and the age curve.")] = None,
+    deviations: Annotated[str, _show("weighted|unweighted", "How the cohort deviations are detrended.")] = "weighted",
     level: Level = None,
     tuning: ModelOptions,
     source: ReadOptions,
@@ -87,7 +88,7 @@ def trends(
         require_choice("--show", show, TRENDS)
     coverage = _coverage(level)
     fit: Any = fit_table(source, tuning.build("glm"))
-    result = fit.trends(coverage, period=reference_period, cohort=reference_cohort)
+    result = fit.trends(coverage, period=reference_period, cohort=reference_cohort, deviations=deviations)
     frames = {name.replace("_", "-"): frame for name, frame in result.frames().items()}
     if show is not None:
         output.show(frames[show], _title(TRENDS[show], fit, coverage))

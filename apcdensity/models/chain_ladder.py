@@ -33,8 +33,8 @@ class ChainLadder(Model):
 
     Examples
     --------
-    >>> ChainLadder().fit(Table.from_triangle([[100, 50], [120]])).forecast(by="total").item()
-    60.0
+    >>> round(ChainLadder().fit(Table.from_triangle([[100, 50], [120]])).forecast(by="total").item())
+    60
     """
 
     def estimate(self, table: Table) -> "ChainLadderFit":

@@ -49,9 +49,9 @@ def test_a_users_function_gets_an_interval(draws):
 
 
 def test_a_simultaneous_band_holds_whole_paths():
-    paths = np.cumsum(np.random.default_rng(1).normal(size=(8000, 20)), axis=1)
-    lower, upper = limits(paths[:4000], 0.9, simultaneous=True)
-    assert ((lower <= paths[4000:]) & (paths[4000:] <= upper)).all(axis=1).mean() == pytest.approx(0.9, abs=0.02)
+    paths = np.cumsum(np.random.default_rng(1).normal(size=(40_000, 20)), axis=1)
+    lower, upper = limits(paths[:20_000], 0.9, simultaneous=True)
+    assert ((lower <= paths[20_000:]) & (paths[20_000:] <= upper)).all(axis=1).mean() == pytest.approx(0.9, abs=0.01)
 
 
 def test_the_kinds_of_interval():
@@ -76,7 +76,7 @@ def test_intervals_hold_over_dispersed_outcomes(scheme):
     for seed in range(60):
         sample = truth.draw(seed)
         frame = apcd.resample(apcd.ChainLadder().fit(sample.table), 300, seed, scheme=scheme).forecast("cohort")
-        held += frame.select(sample.outcome("cohort")["outcome"].is_between(frame["lower"], frame["upper"])).to_series()
+        held.extend(sample.outcome("cohort")["outcome"].is_between(frame["lower"], frame["upper"]))
     assert 0.85 < np.mean(held) < 0.95
 
 

@@ -125,6 +125,12 @@ def test_trends_recover_a_known_drift():
     assert p_values["net drift = 0"] < 1e-6 < 0.999 < p_values["all period deviations = 0"]
 
 
+def test_unweighted_deviations_count_each_cohort_once():
+    trends = apcd.Glm().fit(BELGIAN).trends(deviations="unweighted")
+    slope = np.polyfit(trends.cohort_ratios["cohort"], np.log(trends.cohort_ratios["estimate"]), 1)[0]
+    assert 100 * np.expm1(slope) == pytest.approx(trends.net_drift["estimate"].item())
+
+
 def test_a_wald_test_is_statsmodels_test_of_the_second_differences():
     fit = apcd.Glm().fit(BELGIAN)
     chosen = (fit.canonical()["parameter"] == "cohort second difference").to_numpy()

@@ -73,8 +73,9 @@ def test_reserves_by_the_papers_forecasters(name, forecaster, reserve, digits):
 def test_the_over_dispersed_t_forecast():
     model = apcd.Glm("AC", "odp")
     total = model.fit(sample("taylor-ashe")).analytic("total", quantiles=[0.75, 0.95, 0.995])
+    # R takes the covariance from the weights before its last iteration, which shows in the seventh digit.
     errors = total.select("se", "se_process", "se_estimation", "se_level").row(0)
-    assert errors == pytest.approx((2_952_920.4, 993_729.4, 2_682_410.8, 732_743.5), abs=0.05)
+    assert errors == pytest.approx((2_952_920.4, 993_729.4, 2_682_410.8, 732_743.5), rel=3e-7)
     quantiles = total.select("q0.75", "q0.95", "q0.995").row(0)
-    assert quantiles == pytest.approx((20_692_874.66, 23_666_264.39, 26_711_277.28), abs=0.005)
+    assert quantiles == pytest.approx((20_692_874.66, 23_666_264.39, 26_711_277.28), rel=1e-7)
     assert model.fit(sample("barnett-zehnwirth")).analytic("total")["se"].item() == pytest.approx(171_951.33, abs=0.005)

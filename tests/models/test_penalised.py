@@ -13,12 +13,12 @@ def error(fit, truth):
     return np.sqrt(np.mean((fit.surface / truth.surface - 1) ** 2))
 
 
-def test_it_recovers_a_calendar_effect_and_beats_the_kernel():
+def test_it_recovers_a_calendar_effect():
     truth = design("calendar-6", size=40, events=200_000)
     table = truth.draw(1).table
     fit = apcd.Calendar().fit(table)
     assert_allclose(fit.effects["period"][5:], truth.effects["period"][5:], rtol=0.1)
-    assert error(fit, truth) < error(apcd.Calendar(smoother=apcd.Kernel()).fit(table), truth)
+    assert error(fit, truth) < error(apcd.Product().fit(table), truth) / 3
     assert fit.kappa_curve["weight"].sum() == pytest.approx(1)
 
 

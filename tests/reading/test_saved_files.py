@@ -4,6 +4,7 @@ import shlex
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 import pytest
 
 import apcdensity as apcd
@@ -77,7 +78,8 @@ def test_a_year_without_claims_is_a_row_of_zeros():
 def test_five_year_ages_are_matched_by_summing_the_years():
     cells = apcd.read(DATA / "five_year_ages.csv", grain="5y").to_frame()
     assert (cells["period"].n_unique(), cells["age"].n_unique(), cells.height) == (4, 4, 16)
-    assert cells["exposure"].unique().to_list() == [50_000]
+    years = pl.read_csv(DATA / "five_year_ages.csv")
+    assert cells.select("value", "exposure").sum().row(0) == years.select("deaths", "population").sum().row(0)
 
 
 def test_one_plain_date_settles_the_order(tmp_path):

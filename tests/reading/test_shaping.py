@@ -99,7 +99,7 @@ def test_ranges_a_maximum_delay_and_filters():
 
 
 def test_records_are_counted_or_summed():
-    claims = RECORDS.with_columns(amount=2.5)
+    claims = pl.concat([RECORDS, RECORDS]).with_columns(amount=2.5)
     assert any('unused: "amount"' in note for note in apcd.read(claims).notes)
     assert_array_equal(apcd.read(claims, value="amount").values, 2.5 * apcd.read(claims).values)
 

@@ -18,7 +18,7 @@ from apcdensity.models.glm.estimates import Estimates
 from apcdensity.models.glm.notes import axis_of
 from apcdensity.models.glm.projection import Projection
 from apcdensity.models.glm.refits import refit
-from apcdensity.models.glm.trends import Trends
+from apcdensity.models.glm.trends import Deviations, Trends
 from apcdensity.models.region import By, Region
 from apcdensity.numerics import noise
 from apcdensity.numerics.lexis import COHORT, ratio
@@ -33,8 +33,8 @@ class GlmFit(Fit):
     --------
     >>> import apcdensity as apcd
     >>> fit = apcd.Glm(design="AC", family="odp").fit(apcd.read("sample:taylor-ashe"))
-    >>> round(fit.analytic(by="total")["se"].item())
-    2952920
+    >>> round(fit.analytic(by="total")["se"].item(), -1)
+    2952920.0
     """
 
     projection: Projection
@@ -110,13 +110,20 @@ class GlmFit(Fit):
         return analytic_frame(self, self.region(horizon, exposure), by, level, quantiles)
 
     def trends(
-        self, level: float = 0.9, *, period: Label | str | None = None, cohort: Label | str | None = None
+        self,
+        level: float = 0.9,
+        *,
+        period: Label | str | None = None,
+        cohort: Label | str | None = None,
+        deviations: Deviations = "weighted",
     ) -> Trends:
         """Net and local drifts, the longitudinal age curve, period and cohort rate ratios, and Wald tests.
 
         `period` and `cohort` are the references of the ratios. Left out, they are the middle ones.
+        With "unweighted" `deviations`, local drifts and cohort ratios are the net drift plus Holford's classical cohort
+        deviations, as in early versions of the NCI web tool. They are then no longer trends of the fitted rates.
         """
-        return Trends.of(self.estimates, level, period, cohort)
+        return Trends.of(self.estimates, level, period, cohort, deviations)
 
     def to_statsmodels(self) -> Any:
         """statsmodels' results for the observed cells, in the order of `fitted`, with the parameters of `canonical`."""

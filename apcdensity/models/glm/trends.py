@@ -3,19 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Index
-from apcdensity.errors import InputError
+from apcdensity.errors import InputError, require_choice
 from apcdensity.models.glm.designs import NAMES
 from apcdensity.models.glm.estimates import Contrasts, Estimates, Linear
 from apcdensity.models.glm.notes import axis_of
 from apcdensity.models.summary import frame_html, frame_text
 from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple, by_period, ratio
 from apcdensity.table import Label
+
+Deviations = Literal["weighted", "unweighted"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +42,7 @@ class Trends:
     >>> import apcdensity as apcd
     >>> trends = apcd.Glm(design="Ad").fit(apcd.read("sample:belgian-lung-cancer")).trends()
     >>> round(trends.net_drift["estimate"].item(), 1)
-    2.1
+    1.8
     """
 
     net_drift: pl.DataFrame
@@ -51,8 +53,16 @@ class Trends:
     wald_tests: pl.DataFrame
 
     @classmethod
-    def of(cls, estimates: Estimates, level: float, period: Label | str | None, cohort: Label | str | None) -> "Trends":
-        parts = Decomposition(estimates, *_references(estimates, period, cohort))
+    def of(
+        cls,
+        estimates: Estimates,
+        level: float,
+        period: Label | str | None,
+        cohort: Label | str | None,
+        deviations: Deviations,
+    ) -> "Trends":
+        require_choice("deviations", deviations, get_args(Deviations))
+        parts = Decomposition(estimates, *_references(estimates, period, cohort), deviations == "weighted")
         axis = estimates.table.periods
 
         def percent(slope: Array) -> Array:
@@ -110,6 +120,7 @@ class Decomposition:
     estimates: Estimates
     period: int
     cohort: int
+    is_weighted: bool
 
     def seen(self, direction: int) -> Index:
         return np.flatnonzero(self.estimates.cell_counts[direction])
@@ -122,7 +133,7 @@ class Decomposition:
         cells = self._finite.T[self.seen(AGE)]
         rows = _slope_weights(cells)
         periods = by_period(_slope_weights(self._finite.T))[self.seen(AGE)]
-        drifts = effects[COHORT] @ rows.T + effects[PERIOD] @ periods.T
+        drifts = effects[COHORT] @ rows.T + effects[PERIOD] @ periods.T + self._tilt(effects)
         return np.where(cells.sum(axis=1) > 1, drifts, np.nan)
 
     def local_excess(self, effects: Triple) -> Array:
@@ -146,7 +157,8 @@ class Decomposition:
 
         def log_ratios(effects: Triple) -> Array:
             own = effects[direction][..., points] - effects[direction][..., [reference]]
-            return own + self._slope(effects, other) * (points - reference)
+            slope = self._slope(effects, other) + self._tilt(effects) * (direction == COHORT)
+            return own + slope * (points - reference)
 
         return log_ratios
 
@@ -156,6 +168,13 @@ class Decomposition:
 
     def _slope(self, effects: Triple, direction: int) -> Array:
         return effects[direction] @ _slope_weights(self.estimates.live.counts[direction])[:, None]
+
+    def _tilt(self, effects: Triple) -> Array | float:
+        """The slope that the cohort deviations gain if their line counts each cohort once, whatever its cells."""
+        if self.is_weighted:
+            return 0.0
+        once = _slope_weights(1.0 * (self.estimates.live.counts[COHORT] > 0))
+        return self._slope(effects, COHORT) - effects[COHORT] @ once[:, None]
 
     def _line(self, effects: Triple, direction: int, points: Index) -> Array:
         shares = self.estimates.live.counts[direction] / self._finite.sum()

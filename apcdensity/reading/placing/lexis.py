@@ -107,7 +107,18 @@ def _without_absent(layout: Lexis, entries: Entries, draft: Draft, covered: Arra
         return draft.without(
             outside | (absent & (not as_zero)), "outside --periods, after --as-of or only partly listed"
         )
-    return draft if as_zero else draft.without(absent, "only part of each is listed")
+    draft = draft if as_zero else draft.without(absent, "only part of each is listed")
+    return _within_cohorts(layout, entries, draft)
+
+
+def _within_cohorts(layout: Lexis, entries: Entries, draft: Draft) -> Draft:
+    """For a table by period, whose cohorts no row names."""
+    if entries.options.cohorts is None:
+        return draft
+    clock, labels = layout.clock, draft.table.cohorts.labels(np.arange(draft.table.shape[0]))
+    starts = clock.ticks(labels.to_numpy()) if labels.dtype.is_numeric() else labels.to_physical().to_numpy()
+    low, high = clock.limits("cohorts", entries.options)
+    return draft.without(((starts < low) | (starts > high))[:, None], "outside the range of --cohorts")
 
 
 def _age_widths(entries: Entries) -> Array:

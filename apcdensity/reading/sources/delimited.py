@@ -96,7 +96,14 @@ def _split_at_spaces(lines: Iterable[str]) -> Cells:
     rows = [list(_TOKEN.finditer(line.expandtabs())) for line in lines]
     of_data = (row for row in rows[:1000] if row and looks_like_data(row[-1][0].strip('"')))
     fullest = max((row for row in of_data if looks_like_data(row[0][0].strip('"'))), key=len, default=[])
-    return [_aligned(row, fullest) if len(row) < len(fullest) else _joined(row, len(fullest)) for row in rows]
+    return [_fields(row, fullest) for row in rows]
+
+
+def _fields(row: list[re.Match[str]], fullest: list[re.Match[str]]) -> list[str]:
+    """A title such as "Last modified: 03 Feb 2025" stays whole, so that its numbers are not taken for labels."""
+    if any(token[0].endswith((",", ":")) for token in row[1:]) and not looks_like_data(row[0][0].strip('"')):
+        return [" ".join(token[0] for token in row)]
+    return _aligned(row, fullest) if len(row) < len(fullest) else _joined(row, len(fullest))
 
 
 def _aligned(row: list[re.Match[str]], fullest: list[re.Match[str]]) -> list[str]:
