@@ -21,6 +21,8 @@ FIRST_LOG_WEIGHTS = np.array([0.0, 3.0, 0.0, 1.0, 2.0, 0.0])
 OF_SPEED = np.arange(6) >= 4
 # What a tuned fit must gain in log marginal likelihood over the untuned one: 1 for each of its four weights.
 PRICE_OF_TUNING = 4.0
+# Untuned, the log age pattern may vary this many times as much as the log cohort effect.
+AGE_OVER_COHORT = 2.0
 # Prior standard deviations of the change in log phi over all the cohorts: its trend, and the most for the rest. They
 # keep phi finite where f2 is flat or a power of age.
 TREND, WIDEST_WANDER = 0.3, 1.0
@@ -32,7 +34,7 @@ LEAST_WANDER = np.array([0.1, 0.2])
 def fit_constant_speed(table: Table) -> SplineFit:
     """The fit with phi = 1, on the age scale with the higher marginal likelihood.
 
-    On few events, tuning adds more noise than it removes. So it has a rival, with weights of 1 on axes of length 1.
+    On few events, tuning adds more noise than it removes. So it has a rival, with a fixed prior on axes of length 1.
     """
     blocks, (cohorts, ages) = Blocks.of(table), table.shape
     knots = blocks.clock.start + 1 + knots_from(ages - 1, *AGE_KNOTS)
@@ -49,7 +51,8 @@ def fit_constant_speed(table: Table) -> SplineFit:
         dispersion=blocks.rough_dispersion(),
         tuned=np.zeros(6, dtype=bool),
     )
-    untuned = model.solve(np.where(OF_SPEED, FIRST_LOG_WEIGHTS, np.outer(np.log([cohorts, ages, 1]), [1, 3]).ravel()))
+    usual = np.log(np.power.outer([cohorts, ages, 1.0], [1, 3]) / [[1], [AGE_OVER_COHORT**2], [1]]).ravel()
+    untuned = model.solve(np.where(OF_SPEED, FIRST_LOG_WEIGHTS, usual))
     tuned = [replace(model, age=age, tuned=~OF_SPEED).solve(FIRST_LOG_WEIGHTS) for age in (gentle, steep)]
     return max([untuned, *tuned], key=lambda fit: fit.smooth.evidence - PRICE_OF_TUNING * fit.is_tuned)
 
