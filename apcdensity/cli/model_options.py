@@ -49,6 +49,7 @@ class ModelOptions:
     ] = False
     average: Annotated[Whole, _any("N", "Naive: keep the mean of each age's last N values.")] = None
     drift: Annotated[Whole, _any("N", "Naive: carry on each age's change over the last N periods.")] = None
+    rescale: Annotated[Whole, _any("N", "Naive: rescale the means to the total of the last N periods.")] = None
     smoother: Annotated[Text, _continuous("NAME", "penalised (the default) or kernel, the published one.")] = None
     bandwidth: Annotated[Text, _continuous("COHORT,AGE", "The kernel's half-widths, in periods.")] = None
     trim: Annotated[Whole, _continuous("N", "Kernel: leave out the N youngest cohorts and oldest ages.")] = None

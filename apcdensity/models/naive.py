@@ -31,6 +31,8 @@ class Naive(Model):
         Keep the mean of each age's last so many values.
     drift
         Carry on each age's change over the last so many periods, pooled with its neighbours and fading out.
+    rescale
+        Rescale those means so that together they match the total of the last so many periods.
 
     Examples
     --------
@@ -40,11 +42,13 @@ class Naive(Model):
 
     average: int = 1
     drift: int | None = None
+    rescale: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_whole("average", self.average or 0)
         require_whole("drift", self.drift)
+        require_whole("rescale", self.rescale)
 
     def estimate(self, table: Table) -> "NaiveFit":
         latest = Latest.of(table, self)
@@ -65,7 +69,7 @@ class Latest:
 
     @classmethod
     def of(cls, table: Table, model: Naive) -> "Latest":
-        depth = min(max(model.average, (model.drift or 0) + 1), table.shape[0])
+        depth = min(max(model.average, (model.drift or 0) + 1, model.rescale or 0), table.shape[0])
         rows, ages = last_observed_rows(table) - np.arange(depth)[:, None], np.arange(table.shape[1])
         return cls(model, *(np.where(rows >= 0, cells[rows, ages], 0.0) for cells in (table.filled, table.weights)))
 
@@ -73,6 +77,9 @@ class Latest:
         """Each age's level and the slope of its logarithm, for values of shape (..., cells, ages)."""
         recent, span = self.model.average, min(self.model.drift or 0, len(self.weights) - 1)
         level = ratio(values[..., :recent, :].sum(axis=-2), self.weights[:recent].sum(axis=0))
+        if last := self.model.rescale:
+            usual = level @ self.weights[:last].sum(axis=0)
+            level = level * ratio(values[..., :last, :].sum(axis=(-2, -1)), usual, otherwise=1.0)[..., None]
         if not span:
             return level, np.zeros(level.shape)
         from scipy.ndimage import gaussian_filter1d

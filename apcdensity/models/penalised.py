@@ -1,15 +1,16 @@
 """The default smoother: Poisson likelihood with a roughness penalty on each log component."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array
+from apcdensity.errors import require_choice
 from apcdensity.models.components import Factors
 from apcdensity.models.fit import Fit, Replicates, Sampling, batch_size
-from apcdensity.models.penalised_terms import Member, PenalisedProblem
+from apcdensity.models.penalised_terms import CohortPrior, Member, PenalisedProblem
 from apcdensity.models.region import Region
 from apcdensity.models.requirements import require_connected
 from apcdensity.models.structure import LEAST_KAPPA, Structure
@@ -27,6 +28,8 @@ PRIOR_OF_NO_CALENDAR_EFFECT = 0.5
 HOPELESS = 12.0
 # A refit needs only sums of a simulated table. Over this many cells they are normal, and are drawn directly.
 CELLS_FOR_NORMAL_SCORE = 2000
+# Marginal likelihood smooths away a bend that it cannot detect, and bands drawn from that fit would rule it out.
+EXTRA_FREEDOM = {"cohort": 1.5, "age": 1.5, "period": 1.5, "season": 0.0}
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,12 @@ class Penalised:
     """Smooth each component given the others, with the smoothness chosen by marginal likelihood.
 
     Over-dispersion is estimated, and a calendar effect is averaged over kappa and over having none.
+
+    Parameters
+    ----------
+    cohort_prior
+        "smooth" lets the cohort effect carry a local trend into the youngest cohorts, of which little is seen.
+        "random-walk" draws them towards the last level instead, which is safer for a nowcast.
 
     Examples
     --------
@@ -43,10 +52,18 @@ class Penalised:
     True
     """
 
+    cohort_prior: CohortPrior = "smooth"
+
+    def __post_init__(self) -> None:
+        require_choice("cohort_prior", self.cohort_prior, get_args(CohortPrior))
+
+    def __repr__(self) -> str:
+        return "Penalised()" if self == Penalised() else f"Penalised({self.cohort_prior!r})"
+
     def estimate(self, model: "Model", table: Table, structure: Structure) -> "PenalisedFit":
         require_connected(table, model.name)
         kappas = _kappas(structure, table.period_count)
-        problem, first = PenalisedProblem.start(table, structure, kappas[0])
+        problem, first = PenalisedProblem.start(table, structure, kappas[0], self.cohort_prior)
         members = [first]
         for kappa in kappas[1:]:
             members.append(problem.member(kappa, members[-1]))
@@ -103,7 +120,8 @@ class PenalisedFit(Fit):
                 noise = member.smooth.score_noise(sampling.rng, sampling.dispersion[draws] / self.problem.dispersion)
             else:
                 noise = member.design.reduce(margins)[draws]
-            coefficients = member.smooth.refit(sampling.rng, noise)
+            extra = np.array([EXTRA_FREEDOM[name] for name in member.bases if name != "level"])
+            coefficients = member.smooth.refit(sampling.rng, noise, extra)
             for effect, drawn in zip(effects, member.log_effects(coefficients), strict=True):
                 effect[draws] = drawn
         return self.problem.factors(effects)

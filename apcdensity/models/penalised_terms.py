@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from apcdensity.models.seasons import season_of_periods
 from apcdensity.models.structure import Structure
 from apcdensity.numerics import lexis
 from apcdensity.numerics.backfitting import backfit_product
-from apcdensity.numerics.bases import SmoothBasis, cycle_basis, drifting_basis, knots_from
+from apcdensity.numerics.bases import SmoothBasis, cycle_basis, drifting_basis, knots_from, walk_basis
 from apcdensity.numerics.design import Basis, Design
 from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple
 from apcdensity.numerics.newton import Cholesky
@@ -20,6 +20,8 @@ from apcdensity.numerics.noise import estimate_dispersion
 from apcdensity.numerics.poisson import Intensity, intensity_on, poisson_likelihood
 from apcdensity.numerics.smoothing import Penalties, Smooth, choose_smoothness, scaled
 from apcdensity.table import Table
+
+CohortPrior = Literal["smooth", "random-walk"]
 
 DIRECTIONS = {"level": COHORT, "cohort": COHORT, "age": AGE, "period": PERIOD, "season": PERIOD}
 AGE_SCALES: dict[str, Callable[[Array], Array]] = {"age": lambda ages: ages, "log(1 + age)": np.log1p}
@@ -84,22 +86,26 @@ class PenalisedProblem:
     margins: Triple
     intensity: Intensity
     dispersion: float
+    cohort_prior: CohortPrior
     age_scale: str = "age"
     cohort_order: int = 1
     age_order: int = 1
 
     @classmethod
-    def start(cls, table: Table, structure: Structure, kappa: int) -> tuple["PenalisedProblem", Member]:
+    def start(
+        cls, table: Table, structure: Structure, kappa: int, cohort_prior: CohortPrior
+    ) -> tuple["PenalisedProblem", Member]:
         """Settle the kinds of penalty and the dispersion on the most flexible member, and return it too."""
         margins = lexis.margins(table.filled)
         rough = Factors(table, *backfit_product(*margins[:2], table.weights, most_sweeps=5).factors[:2])
-        problem = cls(table, structure, margins, intensity_on(table.weights), _dispersion(rough, sum(table.shape) - 1))
+        dispersion = _dispersion(rough, sum(table.shape) - 1)
+        problem = cls(table, structure, margins, intensity_on(table.weights), dispersion, cohort_prior)
         member = problem.member(kappa, None)
         problem = problem._with_dispersion_of(member)
         member = problem.member(kappa, member)
         if table.is_run_off and table.shape[1] > 2:
             problem, member = problem._or_rival(member, "age", age_scale="log(1 + age)")
-        for name in ("age", "cohort"):
+        for name in ("age", "cohort") if cohort_prior == "smooth" else ("age",):
             if member.is_smooth(name):
                 problem, member = problem._or_rival(member, name, **{f"{name}_order": 2})
         problem = problem._with_dispersion_of(member)
@@ -151,7 +157,11 @@ class PenalisedProblem:
         cohorts, ages, periods = (np.arange(float(length)) for length in lexis.lengths(self.table.shape))
         if "cohort" not in known:
             knots = len(cohorts) - 1 - knots_from(len(cohorts), *KNOTS["cohort"])[::-1]
-            known["cohort"] = drifting_basis(cohorts, knots, self.cohort_order).centred(self.margins[COHORT])
+            known["cohort"] = (
+                drifting_basis(cohorts, knots, self.cohort_order)
+                if self.cohort_prior == "smooth"
+                else walk_basis(cohorts, knots)
+            ).centred(self.margins[COHORT])
         if "age" not in known:
             most, dense = KNOTS["age"]
             knots = knots_from(len(ages), most if len(ages) <= most else most * 2 // 3, dense)

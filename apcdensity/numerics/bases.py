@@ -45,6 +45,12 @@ def line_basis(scale: Array, knots: Index, flat_after: bool = False) -> SmoothBa
     return SmoothBasis(ramps @ rotation, np.array([np.ones(len(curvature)), curvature]))
 
 
+def walk_basis(scale: Array, knots: Index) -> SmoothBasis:
+    """Like `line_basis`, with the first penalty alone: a random walk without drift."""
+    basis = line_basis(scale, knots)
+    return replace(basis, roughness=basis.roughness * [[1.0], [0.0]])
+
+
 def drifting_basis(scale: Array, knots: Index, order: int = 1, flat_after: bool = False) -> SmoothBasis:
     """Like `line_basis`, but the overall slope goes free, and the penalties are on derivatives `order` and one more.
 

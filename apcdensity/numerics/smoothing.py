@@ -19,6 +19,7 @@ LONGEST_MOVE = 3.0
 ENOUGH_GAIN = 0.03
 DRAWS_FOR_ONE_SMOOTHNESS = 25
 LARGEST_PLAIN_FACTOR = 4.0
+LOOSENINGS = np.arange(0.0, 25.0, 0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,18 +75,29 @@ class Smooth:
     def _root(self) -> Array:
         return np.tril(Cholesky.of(self.solution.information, 1e-6 * self.precision).lower)
 
-    def refit(self, rng: np.random.Generator, score_noise: Array) -> Array:
+    def loosened(self, extra: Array | float) -> Array:
+        """The log weights that give each term about `extra` more degrees of freedom. A term has two penalties."""
+        by_term = self.penalties.roughness.reshape(-1, 2, len(self.coefficients)).any(axis=1)
+        factors, shares = np.exp(-LOOSENINGS)[:, None], self.freedom
+        gains = (shares / (shares + factors * (1 - shares)) - shares) @ by_term.T
+        wanted = np.minimum(extra, gains[-1] / 2)
+        moves = LOOSENINGS[(gains >= wanted).argmax(axis=0)]
+        return self.log_weights - np.repeat(moves, 2) * self.penalties.free
+
+    def refit(self, rng: np.random.Generator, score_noise: Array, extra_freedom: Array | float = 0.0) -> Array:
         """One Newton step to new data, given the change in the score, of shape (draws, coefficients).
 
         Each draw also moves the penalty's centre by a draw from its prior. The spread of the refits then holds the
         smoother's bias as well as its variance. The weights vary too, as far as the data leave them open.
+        With `extra_freedom` they are loosened first, so that the draws allow for a bend too slight to be detected.
         """
         information = self.solution.information
         target = information @ self.coefficients + self.precision * self.coefficients + score_noise
         doubt = np.sqrt(2 / (self.balance[0] + 2)) * self.penalties.free
+        log_weights = self.loosened(extra_freedom)
         for first in range(0, len(target), DRAWS_FOR_ONE_SMOOTHNESS):
             some = target[first : first + DRAWS_FOR_ONE_SMOOTHNESS]
-            precision = self.penalties.precision(self.log_weights + doubt * rng.standard_normal(len(doubt)))
+            precision = self.penalties.precision(log_weights + doubt * rng.standard_normal(len(doubt)))
             some += np.sqrt(precision) * rng.standard_normal(some.shape)
             some[:] = Cholesky.of(information, precision).solve(some)
         return target

@@ -13,6 +13,7 @@ from apcdensity.models.development import Development
 from apcdensity.models.fit import Fit
 from apcdensity.models.model import Model
 from apcdensity.models.naive import Naive
+from apcdensity.models.penalised import Penalised
 from apcdensity.models.product import Product
 from apcdensity.models.seasonal import Seasonal
 from apcdensity.table import Table
@@ -23,6 +24,8 @@ LEAST_PERIODS = 12
 LEAST_RUN_OFF_PERIODS = 20
 CYCLES = {("day", 1): 7, ("month", 1): 12, ("month", 3): 4}
 LEAST_CYCLES = 4
+# In a run-off table the youngest cohorts are barely seen, and a trend carried into them overshoots.
+WALK = Penalised("random-walk")
 
 
 def has_long_past(table: Table) -> bool:
@@ -71,9 +74,9 @@ def _for_periods(table: Table, horizon: int) -> list[Model]:
 
 def _for_run_off(table: Table, horizon: int) -> list[Model]:
     cycle = CYCLES.get((table.periods.unit or "", int(table.periods.step)))
-    models: list[Model] = [Product(), Product(window=4 * horizon), Product(window=horizon)]
+    models: list[Model] = [Product(WALK, window=window) for window in (None, 4 * horizon, horizon)]
     if cycle and table.period_count >= LEAST_CYCLES * cycle:
-        models[:2] = Seasonal(cycle), Seasonal(cycle, window=max(4 * horizon, LEAST_CYCLES * cycle))
+        models[:2] = Seasonal(cycle, WALK), Seasonal(cycle, WALK, window=max(4 * horizon, LEAST_CYCLES * cycle))
     if table.kind == "amounts":
         models.append(Development())
-    return [*models, Naive(), Naive(average=3), Naive(average=horizon)]
+    return [*models, *(Naive(4 * horizon, rescale=last) for last in (1, 3)), Naive(horizon)]

@@ -61,9 +61,13 @@ def assumptions(blend: Blend, surprises: Surprises | None) -> tuple[str, ...]:
 
 def _in_words(model: Model) -> str:
     if not isinstance(model, Naive):
-        return WORDS[type(model)] + (f", fitted to the last {model.window} periods" if model.window else "")
+        return WORDS[type(model)] + (f", fitted to {_last(model.window)}" if model.window else "")
     if model.drift:
-        return f"each age carries on its change over the last {model.drift} periods, fading out"
-    return "each age keeps " + (
-        f"the mean of its last {model.average} values" if model.average > 1 else "its last value"
-    )
+        return f"each age carries on its change over {_last(model.drift)}, fading out"
+    if model.rescale:
+        return f"the age profile of {_last(model.average)}, at the level of {_last(model.rescale)}"
+    return f"each age keeps its {'mean over' if model.average > 1 else 'value in'} {_last(model.average)}"
+
+
+def _last(periods: int) -> str:
+    return "the last period" if periods == 1 else f"the last {periods} periods"
