@@ -36,8 +36,12 @@ def limits(samples: Array, level: float, simultaneous: bool = False) -> tuple[Ar
         return lower, upper
     # Widening the pointwise limits by one factor keeps their skew, and needs no more draws than they do.
     centre = np.median(samples, axis=0)
-    least = (samples.max(axis=0) - samples.min(axis=0)) / 4
-    below, above = (np.where(gap > 0, gap, least) + 1e-12 * np.abs(centre) for gap in (centre - lower, upper - centre))
+    # Where most draws agree exactly, as on a constant calendar effect, the limits alone would give a ragged band.
+    spreads = (np.sqrt(2 * np.mean(np.maximum(side * (samples - centre), 0) ** 2, axis=0)) for side in (-1, 1))
+    below, above = (
+        np.maximum(gap, spread) + 1e-12 * np.abs(centre)
+        for gap, spread in zip((centre - lower, upper - centre), spreads, strict=True)
+    )
     with np.errstate(invalid="ignore", divide="ignore"):
         reach = np.nan_to_num(np.where(samples < centre, (centre - samples) / below, (samples - centre) / above))
     factor = max(float(np.quantile(reach.max(axis=1), level, method="higher")), 1.0)

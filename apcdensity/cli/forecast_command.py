@@ -55,12 +55,10 @@ def forecast(
 def _footer(outlook: "Outlook", by: str, level: float) -> str:
     """The total, and the peak if the path rises to one and falls again."""
     lines = [_in_words("Total", outlook.forecast("total", level), level)]
-    if by == "period":
-        path = outlook.fit.forecast("period", outlook.horizon, exposure=outlook.exposure)["estimate"]
-        if 0 < (path.arg_max() or 0) < len(path) - 1:
-            peak = outlook.peak(level)
-            when = " in {period}" + (" ({period_lower} to {period_upper})" if outlook.draws else "")
-            lines.append(_in_words("Peak", peak, level) + when.format(**peak.row(0, named=True)))
+    if by == "period" and outlook.fit.has_peak_ahead(outlook.horizon, exposure=outlook.exposure):
+        peak = outlook.peak(level)
+        when = " in {period}" + (" ({period_lower} to {period_upper})" if outlook.draws else "")
+        lines.append(_in_words("Peak", peak, level) + when.format(**peak.row(0, named=True)))
     return "\n".join(lines)
 
 

@@ -51,6 +51,7 @@ class ModelOptions:
     drift: Annotated[Whole, _any("N", "Naive: carry on each age's change over the last N periods.")] = None
     rescale: Annotated[Whole, _any("N", "Naive: rescale the means to the total of the last N periods.")] = None
     smoother: Annotated[Text, _continuous("NAME", "penalised (the default) or kernel, the published one.")] = None
+    cohort_prior: Annotated[Text, _continuous("NAME", "Penalised: smooth (the default) or random-walk.")] = None
     bandwidth: Annotated[Text, _continuous("COHORT,AGE", "The kernel's half-widths, in periods.")] = None
     trim: Annotated[Whole, _continuous("N", "Kernel: leave out the N youngest cohorts and oldest ages.")] = None
     pilot: Annotated[Text, _continuous("NAME", "Kernel: what is smoothed: surface, marginal or adjusted.")] = None
@@ -114,8 +115,12 @@ class ModelOptions:
 
 
 def _keywords_of(name: str) -> set[str]:
-    own = {field.name for field in fields(getattr(apcd, MODELS[name]))}
-    return own | {field.name for field in fields(apcd.Kernel)} if "smoother" in own else own
+    own = _fields_of(MODELS[name])
+    return own.union(*map(_fields_of, SMOOTHERS.values())) if "smoother" in own else own
+
+
+def _fields_of(kind: str) -> set[str]:
+    return {field.name for field in fields(getattr(apcd, kind))}
 
 
 def _make(name: str, given: dict[str, Any]) -> "Model":
@@ -124,17 +129,20 @@ def _make(name: str, given: dict[str, Any]) -> "Model":
         if field.default is MISSING and field.default_factory is MISSING and field.name not in given:
             raise InputError(f"The model {name} needs {flag_name(field.name)}.")
     own = {field.name: given[field.name] for field in fields(kind) if field.name in given}
-    of_kernel = {keyword: value for keyword, value in given.items() if keyword not in own}
-    if of_kernel or "smoother" in own:
-        own["smoother"] = _smoother(own.get("smoother", "kernel"), of_kernel)
+    of_smoother = {keyword: value for keyword, value in given.items() if keyword not in own}
+    if of_smoother or "smoother" in own:
+        own["smoother"] = _smoother(own.get("smoother"), of_smoother)
     return kind(**own)
 
 
-def _smoother(name: str, of_kernel: dict[str, Any]) -> Any:
+def _smoother(name: str | None, given: dict[str, Any]) -> Any:
+    """Left out, the smoother is the one that takes the flags."""
+    takers = {key: each for key in given for each, kind in SMOOTHERS.items() if key in _fields_of(kind)}
+    name = name or next(iter(takers.values()))
     require_choice("--smoother", name, SMOOTHERS)
-    if of_kernel and name != "kernel":
-        raise InputError(
-            f"The {name} smoother does not take {flag_name(next(iter(of_kernel)))}. "
-            "Leave it out, or choose --smoother kernel."
-        )
-    return getattr(apcd, SMOOTHERS[name])(**of_kernel)
+    for keyword, taker in takers.items():
+        if taker != name:
+            raise InputError(
+                f"The {name} smoother does not take {flag_name(keyword)}. Leave it out, or choose --smoother {taker}."
+            )
+    return getattr(apcd, SMOOTHERS[name])(**given)

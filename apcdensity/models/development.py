@@ -17,7 +17,7 @@ from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links import WALK_MULTIPLES, LinkFit, Links, fit_links
 from apcdensity.table import Table
 
-# Prior standard deviations for a year, as shares of a log link ratio: the trend across cohorts, the calendar's step.
+# Prior standard deviations for a year, as shares of an increment: the trend across cohorts, the calendar's step.
 TREND_SD, WALK_SD = 0.03, 0.1
 MOST_LINKS = 250_000
 WALK_KNOTS = 40, 20
@@ -40,7 +40,7 @@ class Development(Model):
     --------
     >>> import apcdensity as apcd
     >>> round(Development().fit(apcd.read("sample:taylor-ashe")).forecast(by="total").item() / 1e6)
-    19
+    22
     """
 
     def estimate(self, table: Table) -> "DevelopmentFit":
@@ -117,7 +117,7 @@ class Triangle:
         return Links(self.log_ratios, ages, volume, features, self.usable.shape[1])
 
     def trend_shifts(self, links: LinkFit, coefficients: Array) -> Array:
-        """Shape (..., cohorts, links): the relative change of each log link ratio from its age's level."""
+        """Shape (..., cohorts, links): the change of each link's log increment from its age's level."""
         return coefficients[..., 0, None, None] * (np.arange(self.table.shape[0])[:, None] - links.centre[:, 0])
 
     def shifts(self, links: LinkFit, coefficients: Array, future_walk: Array | float = 0.0) -> Array:
@@ -232,6 +232,6 @@ def _effects(surface: Array) -> dict[str, Array]:
 def _choices(links: LinkFit, walk_sd: float) -> dict[str, str]:
     trend, error = links.coefficients[0], np.sqrt(links.covariance[0, 0])
     return {
-        "speed of development": f"log link ratios change by {trend:+.1%} a cohort (standard error {error:.1%})",
+        "speed of development": f"relative increments change by {trend:+.1%} a cohort (standard error {error:.1%})",
         "calendar effect": f"a random walk with steps of {walk_sd * (links.weights @ WALK_MULTIPLES):.1%} a period",
     }

@@ -131,6 +131,11 @@ class Fit:
         path = self.forecast("period", horizon, exposure=exposure)
         return path.filter(pl.col("estimate") == pl.col("estimate").max()).head(1)
 
+    def has_peak_ahead(self, horizon: int | None = None, *, exposure: Any = None) -> bool:
+        """Whether the forecast rises and falls again. Sums by period of a run-off table only dwindle, bar a season."""
+        path = self.forecast("period", horizon, exposure=exposure)["estimate"]
+        return not self.history.is_run_off and 0 < (path.arg_max() or 0) < len(path) - 1
+
     def components(self, component: str | None = None) -> pl.DataFrame:
         """Component, at, estimate. Ask for one component to keep `at` in its own type where dates and ages mix."""
         return component_frame(self.table, {name: {"estimate": e} for name, e in self.effects.items()}, component)

@@ -64,6 +64,8 @@ class OperationalTime(Model):
             raise InputError(f"smoother is {self.smoother!r}; give Penalised() or Kernel().")
         if isinstance(self.smoother, Kernel) and self.smoother.pilot not in (None, "surface"):
             raise InputError("OperationalTime smooths the surface before it knows the margins. Leave out pilot.")
+        if isinstance(self.smoother, Penalised) and self.smoother != Penalised():
+            raise InputError("OperationalTime has its own prior for the cohorts. Leave out cohort_prior.")
         require_choice("speed", self.speed, get_args(Speed))
         widths = as_bandwidth(self.speed_bandwidth, "speed_bandwidth")
         if widths and self.speed != "likelihood" and min(widths) < LEAST_SPEED_BANDWIDTH:

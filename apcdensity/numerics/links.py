@@ -1,8 +1,8 @@
 """A regression of log link ratios on their age, a trend across cohorts and a random walk across periods.
 
-The log link ratio of cohort i into age j has the mean ``level[j] * (1 + trend * i + walk[period])``, centred within
-each age, and the variance ``variance[j] / volume``. Trend and walk have Gaussian priors, so their posterior is a
-ridge regression; it is averaged over a few sizes of the walk.
+The log link ratio of cohort i into age j has the mean ``level[j] + sensitivity[j] * (trend * i + walk[period])``,
+centred within each age, and the variance ``variance[j] / volume``. Trend and walk so multiply the increment. They have
+Gaussian priors, so their posterior is a ridge regression; it is averaged over a few sizes of the walk.
 """
 
 from dataclasses import dataclass

@@ -33,16 +33,17 @@ def choices(blend: Blend, surprises: Surprises | None, past_errors: Array, cuts:
         else f"{too_short if blend.table.future.any() else 'there is nothing to forecast'}, so the weights are fixed"
     )
     found = {"chosen": f"a blend of {len(near)} models" if len(near) > 1 else first.name, "why": why}
-    for index in np.argsort(-near, kind="stable"):
+    for rank, index in enumerate(np.argsort(-near, kind="stable"), 1):
         member = blend.members[index]
         record = "" if np.isnan(past_errors[index]) else f", past error {past_errors[index]:.1%}"
         later = f" ({far[index]:.0%} from {2 * horizon} periods ahead)" if cuts else ""
-        found[member.name] = f"weight {near[index]:.0%}{later}{record}: {_in_words(member.model)}"
+        found[f"model {rank}"] = f"weight {near[index]:.0%}{later}{record}: {_in_words(member.model)}; {member.name}"
     shock, calendar, age = surprises.typical
     source = "learnt from the past errors" if cuts else "the usual sizes"
+    struck = "single periods and to the level" if surprises.lasting else "single periods"
     found["added risk"] = (
-        f"shocks of {shock:.1%} to single periods, and random walks of the calendar ({calendar:.1%} a period) and of "
-        f"the age profile ({age:.1%}): {source}"
+        f"shocks of {shock:.1%} to {struck}, and random walks of the calendar ({calendar:.1%} a period) and of the "
+        f"age profile ({age:.1%}): {source}"
     )
     return found | {"components": f"those of {first.name}"}
 

@@ -20,44 +20,59 @@ from apcdensity.table import Table
 
 # The prior median of a shock, and of a year's step of each walk. Run-off amounts take `WALK_SD` for the calendar's.
 USUAL_SD = 0.02
+# In a run-off table the shocks are larger at any grain, and one more lasts: the youngest cohorts may be misjudged.
+RUN_OFF_SHOCK = 0.1
 # The sizes are log-normal with this spread, on a grid of standard scores.
 SPREAD = 1.1
 SCORES = np.array(list(product(np.arange(-2.25, 3.8, 0.75), repeat=3)))
+# The prior probability that a table of ages by period has next to none of the three, if its past can say so.
+CALM = 0.5
 # The shares of the draws' own spread that may be kept.
-NARROWINGS = np.array([1.0, 0.7, 0.5])
+NARROWINGS = np.array([1.0, 0.65, 0.3])
 # With no past to narrow it, the wide prior's upper end would dominate the draws.
 UNTRIED_SPREAD = 0.5
+# After an erratic past, such as an outbreak, a log-normal factor would give a mean of no use.
+LARGEST_FACTOR = 10.0
 AGE_BUMPS = 8
 TRIAL_DRAWS = 100
 # Neighbouring cuts share most of their periods, so each counts for less than one.
-WORTH_OF_A_CUT = 0.5
+WORTH_OF_A_CUT = 0.75
 
 
 @dataclass(frozen=True, eq=False)
 class Surprises:
-    """`sds` has rows of (shock, calendar step, age step). `weights` has shape (narrowings, those rows)."""
+    """`sds` has rows of (shock, calendar step, age step). `weights` has shape (narrowings, those rows).
+
+    `lasting` is 1 if one more shock moves all periods together, and otherwise 0.
+    """
 
     sds: Array
     weights: Array
     ages: int
+    lasting: float
 
     @classmethod
     def learnt(cls, table: Table, trials: Sequence[Trial], weights: Weights) -> "Surprises":
         root_years = np.sqrt(table.periods.years or 1 / table.ages_per_cohort)
         calendar = WALK_SD if table.is_run_off and table.kind == "amounts" else USUAL_SD
-        usual = np.array([USUAL_SD, calendar * root_years, USUAL_SD * root_years])
+        shock, lasting = (RUN_OFF_SHOCK, 1.0) if table.is_run_off else (USUAL_SD, 0.0)
+        usual = np.array([shock, calendar * root_years, USUAL_SD * root_years])
         sds = usual * np.exp((SPREAD if trials else UNTRIED_SPREAD) * SCORES)
+        log_prior = -(SCORES**2).sum(axis=1) / 2
+        if trials and not table.is_run_off:
+            sds = np.vstack([sds, usual / 100])
+            log_prior = np.append(log_prior, np.log(np.exp(log_prior).sum() * CALM / (1 - CALM)))
         rng = np.random.default_rng(0)  # fixed, so that a fit depends on its table alone
         evidence = np.zeros((len(NARROWINGS) if trials else 1, len(sds)))
         for trial in trials:
-            evidence += _log_likelihood(trial, weights, sds**2, rng)
-        log_weights = WORTH_OF_A_CUT * evidence - (SCORES**2).sum(axis=1) / 2
+            evidence += _log_likelihood(trial, weights, sds**2, lasting, rng)
+        log_weights = WORTH_OF_A_CUT * evidence + log_prior
         posterior = np.exp(log_weights - log_weights.max())
-        return cls(sds, posterior / posterior.sum(), table.shape[1])
+        return cls(sds, posterior / posterior.sum(), table.shape[1], lasting)
 
     @property
     def typical(self) -> Array:
-        return np.exp(self.weights.sum(axis=0) @ np.log(self.sds))
+        return self.weights.sum(axis=0) @ self.sds
 
     def draw(self, rng: np.random.Generator, size: int, region: Region) -> tuple[Array, Array]:
         """The narrowing of each draw, of shape (draws, 1), and factors with median 1, of shape (draws, cells)."""
@@ -66,8 +81,9 @@ class Surprises:
         steps = region.steps - 1
         noise = rng.standard_normal((size, steps.max(initial=0) + 1, AGE_BUMPS + 2))
         by_period = shock * noise[..., 0] + calendar * np.cumsum(noise[..., 1], axis=1)
+        by_period += self.lasting * shock * rng.standard_normal((size, 1))
         logs = (age[..., None] * np.cumsum(noise[..., 2:], axis=1)) @ _bumps(self.ages).T + by_period[..., None]
-        return NARROWINGS[narrowing, None], np.exp(logs[:, steps, region.columns])
+        return NARROWINGS[narrowing, None], np.exp(np.minimum(logs[:, steps, region.columns], np.log(LARGEST_FACTOR)))
 
 
 def _bumps(ages: int) -> Array:
@@ -76,7 +92,9 @@ def _bumps(ages: int) -> Array:
     return bumps / np.linalg.norm(bumps, axis=1, keepdims=True)
 
 
-def _log_likelihood(trial: Trial, weights: Weights, variances: Array, rng: np.random.Generator) -> Array | float:
+def _log_likelihood(
+    trial: Trial, weights: Weights, variances: Array, lasting: float, rng: np.random.Generator
+) -> Array | float:
     """Of one cut's errors within the horizon, for each narrowing and each row of `variances`."""
     holdout = replace(trial.holdout, horizon=min(trial.holdout.horizon, weights.horizon))
     fitted = [index for index, fit in enumerate(trial.fits) if fit]
@@ -93,12 +111,20 @@ def _log_likelihood(trial: Trial, weights: Weights, variances: Array, rng: np.ra
     noise = dispersion * (np.abs(forecast) + dispersion / 10) + (1e-6 * np.abs(forecast).mean()) ** 2
     errors, gaps, steps = holdout.outcomes - forecast, drawn - forecast, region.steps
     kept = NARROWINGS[:, None, None] ** 2
-    of_cells = _of_cells(errors, forecast, kept * (gaps**2).mean(axis=0) + noise, steps, variances)
+    of_cells = _of_cells(
+        errors, forecast, kept * (gaps**2).mean(axis=0) + noise, steps, variances * [1 + lasting, 1, 1]
+    )
     in_period = (steps[:, None] == np.unique(steps)) * 1.0
     covariance = kept * ((gaps @ in_period).T @ (gaps @ in_period)) / len(gaps) + np.diag(noise @ in_period)
     loadings = (in_period.T * forecast) @ _bumps(holdout.past.shape[1])[region.columns]
     sums, shared = forecast @ in_period, np.minimum.outer(np.unique(steps), np.unique(steps))
-    parts = np.array([np.diag(sums**2), np.outer(sums, sums) * shared, loadings @ loadings.T * shared])
+    parts = np.array(
+        [
+            np.diag(sums**2) + lasting * np.outer(sums, sums),
+            np.outer(sums, sums) * shared,
+            loadings @ loadings.T * shared,
+        ]
+    )
     return of_cells + _gaussian(errors @ in_period, covariance[:, None] + np.tensordot(variances, parts, axes=1))
 
 

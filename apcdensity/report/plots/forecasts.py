@@ -68,7 +68,8 @@ def plot_forecast(
         style.line(ax, path["period"].to_numpy(), path["estimate"], "forecast")
         if isinstance(result, Draws):
             _fan(ax, path, level, result.forecast("period", 0.5, horizon=horizon, exposure=exposure))
-        _mark_peak(ax, path)
+        if not table.is_run_off:
+            _mark_peak(ax, path)
     style.from_zero(ax)
     style.value_axis(ax.yaxis, value_name(table))
     style.legend(ax)

@@ -35,8 +35,8 @@ def _total(subject: Subject) -> Iterator[Block]:
         f"This is the total still to come in the {span}, beside {number(float(table.filled.sum()))} observed so far. "
         f"{_reading(subject)}"
     )
-    if peak := _peak(subject):
-        yield Paragraph(peak)
+    if subject.fit.has_peak_ahead(subject.horizon, exposure=subject.exposure):
+        yield Paragraph(_peak(subject))
     yield Numbers("Answer", total)
     shown = subject.plotted_horizon
     fan = partial(plot_forecast, subject.result, level=subject.level, horizon=shown)
@@ -96,11 +96,7 @@ def _reading(subject: Subject) -> str:
 
 
 def _peak(subject: Subject) -> str:
-    """Only a peak that lies inside the forecast is one."""
-    periods, draws = subject.region.labels("period")["period"], subject.draws
-    peak = subject.fit.peak(subject.horizon, exposure=subject.exposure).row(0, named=True)
-    if peak["period"] in (periods[0], periods[-1]):
-        return ""
+    peak, draws = subject.fit.peak(subject.horizon, exposure=subject.exposure).row(0, named=True), subject.draws
     text = f"The expected path peaks in {peak['period']} at {number(peak['estimate'])}"
     if not draws:
         return f"{text}."
