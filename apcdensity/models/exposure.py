@@ -14,8 +14,9 @@ from apcdensity.table import Table
 def future_exposure(table: Table, cells: Mask, source: Any) -> Array:
     """The exposure of each of the cells.
 
-    `source` is "last" (each age keeps its last observed exposure), one number, an array shaped like the table,
-    or a frame or `Table` with two of cohort, age and period, and exposure.
+    `source` is "last", one number, an array shaped like the table, or a frame or `Table` with two of cohort, age and
+    period, and exposure. With "last" each age keeps its last observed exposure, unless each cohort of a run-off table
+    has a single one, such as its premium.
     """
     if table.exposure is None:
         raise InputError("Future exposures were given, but the table has none, so its forecast is not of rates.")
@@ -33,6 +34,9 @@ def _grid(table: Table, past: Array, source: Any) -> Array:
     if isinstance(source, str):
         if source != "last":
             raise InputError(f'The future exposure is {source!r}; give "last", a number, an array or a frame.')
+        own = table.weights.max(axis=1, keepdims=True)
+        if table.is_run_off and (past == own)[table.observed].all():
+            return np.broadcast_to(own, table.shape)
         return np.broadcast_to(past[last_observed_rows(table), np.arange(table.shape[1])], table.shape)
     if isinstance(source, Real):
         return np.full(table.shape, float(source))

@@ -80,6 +80,12 @@ def test_future_exposures_turn_rates_into_counts():
         fit.forecast("total")
 
 
+def test_a_cohort_keeps_its_premium():
+    paid = apcd.read("sample:taylor-ashe")
+    insured = replace(paid, exposure=np.outer(np.arange(10, 20), np.ones(10)))
+    assert apcd.ChainLadder().fit(insured).forecast("total", exposure="last").item() == pytest.approx(18_680_855.61)
+
+
 def test_the_naive_forecast_averages_and_drifts():
     table = apcd.Table.from_triangle([[1, 100], [1, 110], [1, 121], [1]])
     totals = [

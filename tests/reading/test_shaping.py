@@ -85,6 +85,12 @@ def test_common_labels_of_periods(labels):
     assert (table.cohorts.start, table.shape) == (date(2021, 1, 1), (3, 3))
 
 
+@pytest.mark.parametrize("spelling", ["2.0{}", "2,0{}", "2.0{}E+03"])
+def test_years_that_were_formatted_as_amounts(spelling):
+    table = read("origin;0;1;2\n{};9;4;1\n{};8;3;\n{};7;;\n".format(*map(spelling.format, (20, 21, 22))))
+    assert (table.cohorts.start, table.shape) == (2020, (3, 3))
+
+
 def test_ranges_a_maximum_delay_and_filters():
     whole = apcd.read("sample:mesothelioma").to_frame()
     part = apcd.read("sample:mesothelioma", ages="50:69", periods=(1980, None), cohorts=":1940").to_frame()
@@ -145,6 +151,14 @@ def test_a_few_unplaced_records_get_a_note_and_many_an_error():
 def test_bad_input_is_named(text, options, message):
     with pytest.raises(apcd.InputError, match=message):
         read(text, **options)
+
+
+def test_incurred_claims_that_settle_downwards_are_not_taken_for_increments():
+    settling = np.outer([900, 950, 1000, 980, 1020, 990], [1, 0.95, 0.93, 0.925, 0.924, 0.924])
+    past = np.add.outer(np.arange(6), np.arange(6)) < 6
+    with pytest.raises(apcd.InputError, match="level off"):
+        apcd.read(np.where(past, settling, np.nan))
+    assert apcd.read(np.where(past, 900 * 0.99 ** np.arange(6), np.nan)).values[0, 1] == 891
 
 
 def test_a_one_cell_table_is_too_small_to_fit():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from apcdensity.arrays import Array, Index
+from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.spelling import names
@@ -60,6 +60,8 @@ def _evidence(values: Array, lines: Index, periods: Index) -> str | None:
     steps, before = np.diff(values)[follows], values[:-1][follows]
     if (steps > 0).any() and not (steps < 0).any():
         return "every row rises"
+    if len(steps) >= FEWEST_STEPS and _level_off(steps, before, np.r_[True, ~follows][:-1][follows]):
+        return "the rows level off, as incurred claims do"
     # Incurred claims fall now and then, but by little beside their level, and they end far above their start.
     firsts, lasts = values[np.r_[True, ~follows]], values[np.r_[~follows, True]]
     peaks = np.maximum.reduceat(values, np.flatnonzero(np.r_[True, ~follows]))
@@ -71,3 +73,12 @@ def _evidence(values: Array, lines: Index, periods: Index) -> str | None:
     if seldom or (slight and lasts.sum() > 1.15 * firsts.sum()):
         return "the rows rise, and fall only slightly or seldom"
     return None
+
+
+def _level_off(steps: Array, before: Array, is_first: Mask) -> bool:
+    """Beside their own size, increments change more with age, or as much. Cumulative values come to rest."""
+    later = ~is_first & (before != 0)
+    if later.sum() < FEWEST_STEPS / 2 or not before[is_first].any():
+        return False
+    at_first = np.abs(steps[is_first]).sum() / np.abs(before[is_first]).sum()
+    return bool(np.median(np.abs(steps[later] / before[later])) < min(0.02, at_first / 2))

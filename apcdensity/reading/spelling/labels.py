@@ -27,7 +27,7 @@ _GROUP = re.compile(rf"{_PREFIX}(?P<low>\d{{1,4}})\s*(?:-|/|_|to|à|bis)\s*(?P<h
 _INTERVAL = re.compile(rf"[\[(](?P<low>{_NUMBER}),\s*(?P<high>{_NUMBER})[\])]")
 _INFANTS = re.compile(r"(?:<|under|less than)\s*([15])(?:\s*y\w*)?")
 _OPEN = re.compile(
-    r"\d\s*[^\W\d]*\s*\+|^\d+\s*-$|^[<>≤≥]=?\s*\d|^(?:prior|earlier|older|tail)\b|^(?:under|over|before|pre|up to)\W*\d"
+    r"\d\s*[^\W\d]*\s*\+(?!\d)|^\d+\s*-$|^[<>≤≥]=?\s*\d|^(?:prior|earlier|older|tail)\b|^(?:under|over|before|pre|up to)\W*\d"
     r"|\d.*(?:over|older|above|more|plus|under|younger|less|prior|earlier|before|later|inf\W?)$|^y_(?:ge|lt)\d"
 )
 
@@ -97,7 +97,7 @@ def parse_labels(texts: Sequence[str], order: str = "dmy") -> Labels:
     >>> parse_labels(["202111", "202112", "202201"]).span
     'month'
     """
-    tidy = [_tidy(text) for text in texts]
+    tidy = _without_points_in_years([_tidy(text) for text in texts])
     dates = [parse_date(text, order) for text in tidy]
     status = np.array([Status.LABEL if day else _status(text) for text, day in zip(tidy, dates, strict=True)], np.intp)
     wanted = status == Status.LABEL
@@ -148,6 +148,14 @@ def _tidy(text: str) -> str:
         return text
     text = " ".join(text[: LONGEST_LABEL + 1].lower().split()).strip("*†'\"=")
     return text if text.isascii() else re.sub(f"[{names.DASHES}]", "-", text)
+
+
+def _without_points_in_years(texts: list[str]) -> list[str]:
+    """2.020 beside 2.021 is a year that was formatted as an amount. Beside 0.250 it is a number."""
+    numbers = [text for text in texts if text[:1].isdecimal()]
+    if len(numbers) > 1 and all(re.fullmatch(r"(1\.[89]\d|2\.0\d)\d(,0+)?", text) for text in numbers):
+        return [text.replace(".", "") for text in texts]
+    return texts
 
 
 def _status(text: str) -> Status:
