@@ -29,7 +29,7 @@ def bootstrap(triangle, draws, seed):
     import chainladder
 
     samples = chainladder.BootstrapODPSample(n_sims=draws, random_state=seed).fit_transform(triangle)
-    return np.nansum(chainladder.Chainladder().fit(samples).ibnr_.values, axis=(1, 2, 3))
+    return chainladder.Chainladder().fit(samples).ibnr_.sum("origin").values.ravel()
 
 
 def apc_on_dummies(table):

@@ -78,8 +78,9 @@ def beside_chainladder(repeats, scale):
     for table, draws in (apcd.read("sample:taylor-ashe"), 10_000 // scale), (amounts(40), 1000 // scale):
         table = apcd.Table.from_triangle(table.values, kind="amounts")
         triangle = peers.as_triangle(np.cumsum(table.values, axis=1))
-        ours = seconds(partial(total_of, apcd.ChainLadder(), table, draws), 5 * repeats)
-        theirs = seconds(partial(peers.bootstrap, triangle, draws, 1), repeats)
+        sides = partial(total_of, apcd.ChainLadder(), table, draws), partial(peers.bootstrap, triangle, draws, 1)
+        # Taking turns lets both sides meet the same spells of a busy machine.
+        ours, theirs = np.min([(seconds(sides[0], 5), seconds(sides[1], 1)) for _ in range(2 * repeats)], axis=0)
         work = "ChainLadder(), {} x {}, {:,} draws".format(*table.shape, draws)
         yield ratio_row(work, ours, "chainladder's bootstrap", theirs)
 

@@ -12,8 +12,8 @@ import polars as pl
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.bootstrap import cautions, measures
-from apcdensity.bootstrap.intervals import corrected, describe, limits
-from apcdensity.bootstrap.plan import Batch, Kept, Plan
+from apcdensity.bootstrap.intervals import corrected, corrected_outcomes, describe, limits
+from apcdensity.bootstrap.plan import OUTCOME, Batch, Kept, Plan
 from apcdensity.errors import ApcWarning, InputError, require_probability
 from apcdensity.models.components import component_frame
 from apcdensity.models.fit import Fit, Interval, Scheme
@@ -209,11 +209,10 @@ class Draws:
         return -np.inf if (self.fit.table.filled < 0).any() or self.fit.table.kind == "amounts" else 0.0
 
     def _outcomes(self, by: By, region: Region) -> Array:
-        *_, refits, outcomes = self._stages(by, region, last=2).values()
         if self.interval == "percentile":
-            return outcomes
-        estimate = region.sum(self.fit.expected(region), by)
-        return outcomes - refits + corrected(refits, estimate, self.interval)
+            return self._stages(by, region, last=1)[OUTCOME]
+        refits, outcomes = self._stages(by, region, last=2).values()
+        return corrected_outcomes(refits, outcomes, region.sum(self.fit.expected(region), by), self.interval)
 
     def _stages(self, by: By, region: Region, last: int = 0) -> dict[str, Array]:
         """The sums at each stage, or at the last few, of shape (draws, labels)."""

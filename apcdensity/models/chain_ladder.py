@@ -11,9 +11,10 @@ import polars as pl
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
 from apcdensity.models.components import Factors
-from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme, batch_size
 from apcdensity.models.mack import mack_frame
 from apcdensity.models.model import Model
+from apcdensity.models.region import Region
 from apcdensity.models.requirements import require_connected
 from apcdensity.models.summary import listed
 from apcdensity.numerics.backfitting import backfit_product
@@ -105,6 +106,9 @@ class ChainLadderFit(Fit):
         freedom = live.sum() - (live.any(axis=1).sum() + live.any(axis=0).sum() - 1)
         residuals = pearson_residuals(self.table.values[self.table.observed], self.fitted_cells)
         return float(residuals @ residuals / max(freedom, 1)), np.inf
+
+    def draws_in_a_batch(self, region: Region) -> int:
+        return batch_size(max(len(self.fitted_cells), region.size))
 
     def replicate(self, sampling: Sampling) -> Replicates:
         by_cohort, by_age = np.split(self._simulated_sums(sampling), [self.table.shape[0]])

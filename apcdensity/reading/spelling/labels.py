@@ -27,7 +27,8 @@ _GROUP = re.compile(rf"{_PREFIX}(?P<low>\d{{1,4}})\s*(?:-|/|_|to|à|bis)\s*(?P<h
 _INTERVAL = re.compile(rf"[\[(](?P<low>{_NUMBER}),\s*(?P<high>{_NUMBER})[\])]")
 _INFANTS = re.compile(r"(?:<|under|less than)\s*([15])(?:\s*y\w*)?")
 _OPEN = re.compile(
-    r"\d\s*[^\W\d]*\s*\+(?!\d)|^\d+\s*-$|^[<>≤≥]=?\s*\d|^(?:prior|earlier|older|tail)\b|^(?:under|over|before|pre|up to)\W*\d"
+    r"\d\s*[^\W\d]*\s*\+(?!\d)|^\d+\s*-$|^[<>≤≥]=?\s*\d|^(?:prior|earlier|older|tail)\b"
+    r"|^(?:under|over|before|pre|up to)\W*\d"
     r"|\d.*(?:over|older|above|more|plus|under|younger|less|prior|earlier|before|later|inf\W?)$|^y_(?:ge|lt)\d"
 )
 
