@@ -28,6 +28,7 @@ def corrected_outcomes(refits: Array, outcomes: Array, estimate: Array, interval
     return outcomes if interval == "percentile" else outcomes - refits + corrected(refits, estimate, interval)
 
 
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def limits(samples: Array, level: float, simultaneous: bool = False) -> tuple[Array, Array]:
     """Equal-tailed limits for each column, or a band that holds `level` of the draws in all columns at once."""
     require_probability("level", level)
@@ -42,8 +43,7 @@ def limits(samples: Array, level: float, simultaneous: bool = False) -> tuple[Ar
         np.maximum(gap, spread) + 1e-12 * np.abs(centre)
         for gap, spread in zip((centre - lower, upper - centre), spreads, strict=True)
     )
-    with np.errstate(invalid="ignore", divide="ignore"):
-        reach = np.nan_to_num(np.where(samples < centre, (centre - samples) / below, (samples - centre) / above))
+    reach = np.nan_to_num(np.where(samples < centre, (centre - samples) / below, (samples - centre) / above))
     factor = max(float(np.quantile(reach.max(axis=1), level, method="higher")), 1.0)
     return centre - factor * below, centre + factor * above
 

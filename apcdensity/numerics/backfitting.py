@@ -34,6 +34,7 @@ class Backfit:
     identified: bool = True
 
 
+@np.errstate(over="ignore", invalid="ignore")  # sweeps that run away are reported as not converged
 def backfit_product(
     by_cohort: Array,
     by_age: Array,
