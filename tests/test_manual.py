@@ -28,7 +28,14 @@ def lines_of(block):
     return [shlex.join(words) for line in block.splitlines() if (words := shlex.split(line, comments=True))]
 
 
-STUDIES = [line for page in PAGES for kind, block in blocks(page) if kind == "sh" for line in lines_of(block) if line.startswith("python ")]
+STUDIES = [
+    line
+    for page in PAGES
+    for kind, block in blocks(page)
+    if kind == "sh"
+    for line in lines_of(block)
+    if line.startswith("python ")
+]
 
 
 @every_page
@@ -59,7 +66,10 @@ def test_a_quick_run_of_each_study_prints_a_table(line, monkeypatch, capsys):
 
 def test_the_manual_names_every_study_and_every_public_name():
     scripts = [path for folder in ("bootstrap", "diagnostics") for path in (ROOT / folder).glob("*.py")]
-    assert {path.name for path in scripts} - {Path(line.split()[1]).name for line in STUDIES} == {"study.py", "peers.py"}
+    assert {path.name for path in scripts} - {Path(line.split()[1]).name for line in STUDIES} == {
+        "study.py",
+        "peers.py",
+    }
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8") + (ROOT / "docs/report.md").read_text(encoding="utf-8")
     assert [name for name in apcd.__all__ if f"`{name}" not in text] == []
 

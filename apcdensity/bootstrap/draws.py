@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Mask
-from apcdensity.bootstrap import cautions, measures
+from apcdensity.bootstrap import cautions, empty_rows, measures
 from apcdensity.bootstrap.intervals import corrected, corrected_outcomes, describe, limits
 from apcdensity.bootstrap.plan import OUTCOME, Batch, Kept, Plan
 from apcdensity.errors import ApcWarning, InputError, require_probability
@@ -94,6 +94,8 @@ class Draws:
         for name, estimate in self.fit.effects.items():
             bounds = np.array(limits(self.component_samples(name), level, simultaneous))
             lower, upper = np.maximum(bounds, self._floor)
+            tail = (1 - level) / 2 / (len(estimate) if simultaneous else 1)
+            upper = np.maximum(upper, empty_rows.upper_limits(self.fit, name, tail))
             columns[name] = {"estimate": estimate, "lower": lower, "upper": upper}
         return component_frame(self.fit.table, columns, component)
 

@@ -59,7 +59,7 @@ class ModelOptions:
     kappa: Annotated[Whole, _continuous("N", "The calendar effect is constant on the last N periods.")] = None
     kappa_range: Annotated[Text, _continuous("FROM,TO", "The smallest and largest kappa to consider.")] = None
     normalisation: Annotated[Text, _continuous("i0|i1|i2", "Fix the calendar trend so, in place of kappa.")] = None
-    cycle: Annotated[Whole, _continuous("N", "The periods in a season's cycle, such as 12 or 7.")] = None
+    cycle: Annotated[Whole, _any("N", "The periods in a season's cycle, such as 12 or 7.")] = None
     season_bandwidth: Annotated[float | None, _continuous("WIDTH", "How far the season is smoothed.")] = None
     speed: Annotated[Text, _continuous("NAME", "The estimator of operational time, such as published.")] = None
     speed_bandwidth: Annotated[Text, _continuous("WIDTH", "How far the speed is smoothed.")] = None

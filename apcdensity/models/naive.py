@@ -10,6 +10,7 @@ from apcdensity.errors import require_whole
 from apcdensity.models.exposure import last_observed_rows
 from apcdensity.models.fit import Fit, Replicates, Sampling
 from apcdensity.models.model import Model
+from apcdensity.models.structure import require_cycles
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.noise import estimate_dispersion
 from apcdensity.table import Table
@@ -17,6 +18,7 @@ from apcdensity.table import Table
 # Each future period keeps this share of the drift of the one before.
 DAMPING = 0.8
 STEEPEST_DRIFT = 0.15
+CYCLES_OF_SEASON = 8
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Naive(Model):
         Carry on each age's change over the last so many periods, pooled with its neighbours and fading out.
     rescale
         Rescale those means so that together they match the total of the last so many periods.
+    cycle
+        Take a season of this length out first, and put it back in the forecast. It is that of the last cycles' sums.
 
     Examples
     --------
@@ -43,35 +47,45 @@ class Naive(Model):
     average: int = 1
     drift: int | None = None
     rescale: int | None = None
+    cycle: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_whole("average", self.average or 0)
         require_whole("drift", self.drift)
         require_whole("rescale", self.rescale)
+        require_whole("cycle", self.cycle, 2)
 
     def estimate(self, table: Table) -> "NaiveFit":
         latest = Latest.of(table, self)
         level, slope = latest.lines(latest.values)
         steps = np.maximum(table.period_index - table.last_period, 0)
         ahead = level * np.exp(slope * _faded(steps)) if self.drift else level
+        if self.cycle:
+            ahead = ahead * latest.season[table.period_index]
         surface = np.where(table.observed, ratio(table.filled, table.weights), ahead)
         return NaiveFit(model=self, table=table, surface=surface, parameters=int(table.observed.sum()), latest=latest)
 
 
 @dataclass(frozen=True, eq=False)
 class Latest:
-    """The last few cells of each age, newest first, of shape (cells, ages). Unobserved ones have no weight."""
+    """The last few cells of each age, newest first, of shape (cells, ages). Unobserved ones have no weight.
+
+    `season` has a factor for every period of the grid, and is part of the weights.
+    """
 
     model: Naive
     values: Array
     weights: Array
+    season: Array
 
     @classmethod
     def of(cls, table: Table, model: Naive) -> "Latest":
         depth = min(max(model.average, (model.drift or 0) + 1, model.rescale or 0), table.shape[0])
         rows, ages = last_observed_rows(table) - np.arange(depth)[:, None], np.arange(table.shape[1])
-        return cls(model, *(np.where(rows >= 0, cells[rows, ages], 0.0) for cells in (table.filled, table.weights)))
+        values, weights = (np.where(rows >= 0, cells[rows, ages], 0.0) for cells in (table.filled, table.weights))
+        season = _season(table, model.cycle)
+        return cls(model, values, weights * season[table.period_index[rows, ages]], season)
 
     def lines(self, values: Array) -> tuple[Array, Array]:
         """Each age's level and the slope of its logarithm, for values of shape (..., cells, ages)."""
@@ -112,7 +126,20 @@ class NaiveFit(Fit):
         cells = level.take(region.columns, axis=1)
         if self.latest.model.drift:
             cells *= np.exp(slope.take(region.columns, axis=1) * _faded(region.steps))
+        if self.latest.model.cycle:
+            cells *= self.latest.season[region.periods]
         return Replicates({"estimation": cells})
+
+
+def _season(table: Table, cycle: int | None) -> Array:
+    periods = np.arange(table.period_index[-1, -1] + 1)
+    if cycle is None:
+        return np.ones(len(periods))
+    require_cycles(table, cycle)
+    span = min(CYCLES_OF_SEASON, table.period_count // cycle) * cycle
+    recent = table.observed & (table.period_index > table.last_period - span)
+    sums = np.bincount(table.period_index[recent] % cycle, np.abs(table.values[recent]), minlength=cycle)
+    return ratio(sums, sums.mean(), otherwise=1.0)[periods % cycle]
 
 
 def _faded(steps: Index) -> Array:

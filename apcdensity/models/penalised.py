@@ -30,6 +30,8 @@ HOPELESS = 12.0
 CELLS_FOR_NORMAL_SCORE = 2000
 # Marginal likelihood smooths away a bend that it cannot detect, and bands drawn from that fit would rule it out.
 EXTRA_FREEDOM = {"cohort": 1.5, "age": 1.5, "period": 1.5, "season": 0.0}
+# Likewise a slight change may hide in the constant periods, so some draws take the next shorter kappa.
+SHARE_OF_SHORTER_KAPPA = 0.25
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,7 @@ class PenalisedFit(Fit):
     def refit_factors(self, sampling: Sampling) -> Factors:
         margins = None if self._has_normal_score and sampling.scheme != "residual" else self._noise_margins(sampling)
         chosen = sampling.rng.choice(len(self.members), sampling.size, p=self.weights)
+        chosen = np.maximum(chosen - (sampling.rng.random(sampling.size) < SHARE_OF_SHORTER_KAPPA), 0)
         shapes = self.members[0].log_effects(self.members[0].smooth.coefficients)
         effects = [np.empty((sampling.size, len(effect))) for effect in shapes]
         for index in np.unique(chosen):

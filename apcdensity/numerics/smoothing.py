@@ -73,7 +73,8 @@ class Smooth:
 
     @cached_property
     def _root(self) -> Array:
-        return np.tril(Cholesky.of(self.solution.information, 1e-6 * self.precision).lower)
+        information = self.solution.information
+        return np.tril(Cholesky.of(information, 1e-9 * information.diagonal()).lower)
 
     def loosened(self, extra: Array | float) -> Array:
         """The log weights that give each term about `extra` more degrees of freedom. A term has two penalties."""

@@ -54,6 +54,12 @@ def test_a_simultaneous_band_holds_whole_paths():
     assert ((lower <= paths[20_000:]) & (paths[20_000:] <= upper)).all(axis=1).mean() == pytest.approx(0.9, abs=0.01)
 
 
+def test_a_cohort_without_events_has_the_exact_poisson_limit():
+    fit = apcd.Glm("AC").fit(apcd.Table.from_triangle([[300, 100, 100], [300, 100], [0]], kind="counts"))
+    band = apcd.resample(fit, 200, seed=1).components(component="cohort")
+    assert band["upper"][2] == pytest.approx(-np.log(0.05) / 600)
+
+
 def test_the_kinds_of_interval():
     refits, estimate = np.array([[9.0], [10.0], [17.0]]), np.array([10.0])
     kinds = {

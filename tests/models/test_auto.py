@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from numpy.testing import assert_allclose
 
 import apcdensity as apcd
 from apcdensity.simulate import from_components
@@ -80,6 +81,16 @@ def test_a_rescaled_profile_follows_the_last_periods():
     doubled = replace(table, values=table.values * np.where(table.period_index == table.last_period, 2, 1))
     before, after = (apcd.Naive(4, rescale=1).fit(each).forecast("total").item() for each in (table, doubled))
     assert after == pytest.approx(2 * before)
+
+
+def test_daily_forecasts_keep_the_weekend():
+    truth = from_components(np.ones(70), 0.8 ** np.arange(20), season=[5, 4, 4, 4, 3, 0.2, 0.1], events=8000)
+    table = apcd.read(truth.draw(1).records("day"), max_delay=19)
+    assert_allclose(
+        apcd.Auto().fit(table).forecast(horizon=7)["estimate"], truth.forecast(horizon=7)["truth"], rtol=0.35
+    )
+    exact = apcd.Naive(10, rescale=2, cycle=7).fit(truth.table.recent(28))
+    assert_allclose(exact.forecast()["estimate"], truth.forecast()["truth"])
 
 
 def test_a_random_walk_carries_no_trend_into_unseen_cohorts():

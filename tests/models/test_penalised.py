@@ -48,6 +48,15 @@ def test_a_trend_and_a_season_are_fitted_together():
     assert_allclose(fit.effects["period"], truth.effects["period"], rtol=0.1)
 
 
+def test_the_noise_of_the_score_does_not_grow_with_the_penalty():
+    table = from_components(np.ones(300), 0.9 ** np.arange(300) + 1e-3, events=6000).draw(1).table
+    fit = apcd.Product(apcd.Penalised("random-walk"), window=12).fit(table)
+    smooth = fit.members[0].smooth
+    flat = replace(smooth, log_weights=np.array([32.0, *smooth.log_weights[1:]]))
+    scores = flat.score_noise(np.random.default_rng(1), np.ones((2000, 1)))
+    assert_allclose(scores.var(axis=0), smooth.solution.information.diagonal(), rtol=0.2)
+
+
 def test_exposures_divide_out():
     truth, exposure = design("calendar-3", size=20, events=1e6), np.random.default_rng(1).uniform(1, 9, (20, 20))
     table = replace(truth.table, values=truth.table.values * exposure, exposure=exposure)

@@ -74,9 +74,19 @@ def _for_periods(table: Table, horizon: int) -> list[Model]:
 
 def _for_run_off(table: Table, horizon: int) -> list[Model]:
     cycle = CYCLES.get((table.periods.unit or "", int(table.periods.step)))
-    models: list[Model] = [Product(WALK, window=window) for window in (None, 4 * horizon, horizon)]
-    if cycle and table.period_count >= LEAST_CYCLES * cycle:
-        models[:2] = Seasonal(cycle, WALK), Seasonal(cycle, WALK, window=max(4 * horizon, LEAST_CYCLES * cycle))
+    cycle = cycle if cycle and table.period_count >= LEAST_CYCLES * cycle else None
+    # The short memories can hold only a short cycle. Weekends matter too much to be averaged over.
+    week = cycle if table.periods.unit == "day" else None
+    models = [_smooth(cycle, None), _smooth(cycle, max(4 * horizon, LEAST_CYCLES * (cycle or 0)))]
+    models.append(_smooth(week, max(horizon, 2 * (week or 0))))
     if table.kind == "amounts":
         models.append(Development())
-    return [*models, *(Naive(4 * horizon, rescale=last) for last in (1, 3)), Naive(horizon)]
+    return [
+        *models,
+        *(Naive(4 * horizon, rescale=last, cycle=week) for last in ((3, 7) if week else (1, 3))),
+        Naive(horizon, cycle=week),
+    ]
+
+
+def _smooth(cycle: int | None, window: int | None) -> Model:
+    return Seasonal(cycle, WALK, window=window) if cycle else Product(WALK, window=window)

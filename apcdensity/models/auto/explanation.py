@@ -1,5 +1,7 @@
 """What `Auto` chose and why, in plain words."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from apcdensity.arrays import Array
@@ -63,6 +65,8 @@ def assumptions(blend: Blend, surprises: Surprises | None) -> tuple[str, ...]:
 def _in_words(model: Model) -> str:
     if not isinstance(model, Naive):
         return WORDS[type(model)] + (f", fitted to {_last(model.window)}" if model.window else "")
+    if model.cycle:
+        return f"{_in_words(replace(model, cycle=None))}, by weekday"
     if model.drift:
         return f"each age carries on its change over {_last(model.drift)}, fading out"
     if model.rescale:

@@ -99,7 +99,7 @@ class AutoFit(Fit):
         if self.surprises is None:
             return self.blend.members[0].replicate(sampling)
         mixture = self.blend.draw(sampling, with_components=True)
-        narrowing, factors = self.surprises.draw(sampling.rng, sampling.size, sampling.region)
+        narrowing, factors = self.surprises.draw(sampling.rng, sampling.size, sampling.region, self.blend.weights)
         estimate = self.surface[sampling.region.cells]
         stages = {"estimation": estimate + narrowing * mixture.errors}
         stages["choice of model"] = estimate + narrowing * (mixture.cells - estimate)

@@ -50,6 +50,7 @@ class Surprises:
     weights: Array
     ages: int
     lasting: float
+    usual_step: float
 
     @classmethod
     def learnt(cls, table: Table, trials: Sequence[Trial], weights: Weights) -> "Surprises":
@@ -68,22 +69,27 @@ class Surprises:
             evidence += _log_likelihood(trial, weights, sds**2, lasting, rng)
         log_weights = WORTH_OF_A_CUT * evidence + log_prior
         posterior = np.exp(log_weights - log_weights.max())
-        return cls(sds, posterior / posterior.sum(), table.shape[1], lasting)
+        return cls(sds, posterior / posterior.sum(), table.shape[1], lasting, USUAL_SD * root_years)
 
     @property
     def typical(self) -> Array:
         return self.weights.sum(axis=0) @ self.sds
 
-    def draw(self, rng: np.random.Generator, size: int, region: Region) -> tuple[Array, Array]:
-        """The narrowing of each draw, of shape (draws, 1), and factors with median 1, of shape (draws, cells)."""
+    def draw(self, rng: np.random.Generator, size: int, region: Region, weights: Weights) -> tuple[Array, Array]:
+        """The narrowing, and factors with median 1, both of shape (draws, cells).
+
+        The past was tried only up to the horizon. Beyond it the narrowing fades, and no calendar is taken to be calm.
+        """
         narrowing, row = np.divmod(rng.choice(self.weights.size, size, p=self.weights.ravel()), len(self.sds))
         shock, calendar, age = self.sds[row].T[..., None]
         steps = region.steps - 1
         noise = rng.standard_normal((size, steps.max(initial=0) + 1, AGE_BUMPS + 2))
-        by_period = shock * noise[..., 0] + calendar * np.cumsum(noise[..., 1], axis=1)
+        calendar = np.maximum(calendar, self.usual_step * weights.fading(1 + np.arange(noise.shape[1])))
+        by_period = shock * noise[..., 0] + np.cumsum(calendar * noise[..., 1], axis=1)
         by_period += self.lasting * shock * rng.standard_normal((size, 1))
         logs = (age[..., None] * np.cumsum(noise[..., 2:], axis=1)) @ _bumps(self.ages).T + by_period[..., None]
-        return NARROWINGS[narrowing, None], np.exp(np.minimum(logs[:, steps, region.columns], np.log(LARGEST_FACTOR)))
+        kept = 1 - (1 - NARROWINGS[narrowing, None]) * (1 - weights.fading(region.steps))
+        return kept, np.exp(np.minimum(logs[:, steps, region.columns], np.log(LARGEST_FACTOR)))
 
 
 def _bumps(ages: int) -> Array:
