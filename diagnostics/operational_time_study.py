@@ -3,6 +3,7 @@
     python diagnostics/operational_time_study.py                         Tables 1 and 2, at the paper's bandwidths
     python diagnostics/operational_time_study.py --part cross-validated  Table 3
     python diagnostics/operational_time_study.py --part parallelogram    the misspecified case, at the best bandwidths
+    python diagnostics/operational_time_study.py --part speed            the published phi, with more events
     python diagnostics/operational_time_study.py --part defaults         OperationalTime() with no options
 
 400 events are binned on a 100 x 100 grid. As in the paper, f1 integrates to 1 and f2 makes the joint density integrate
@@ -108,12 +109,31 @@ def parallelogram(options):
         best = min(errors, key=errors.get)
         mise = errors[best]
         yield {"estimate": name, "bandwidths": best, "MISE": mise, "published": theirs, "ratio": mise / theirs}
+    mise = np.mean(study.over_samples(partial(joint_error, apcd.OperationalTime().fit), truth, options, "defaults"))
+    theirs = ON_THE_PARALLELOGRAM["structured"]
+    yield {"estimate": "OperationalTime()", "MISE": mise, "published": theirs, "ratio": mise / theirs}
+
+
+def speed(options):
+    for number, events in product((1, 2), (EVENTS, 100 * EVENTS, 10_000 * EVENTS)):
+        truth = apcd.simulate.design(f"operational-{number}", events=events)
+        score = partial(squared_errors, published_estimator(BANDWIDTHS[number][0], 1), ["phi"])
+        errors = np.array(study.over_samples(score, truth, options, f"{events:,} events"))[:, 0, 0]
+        yield {
+            "model": number,
+            "events": f"{events:,}",
+            "MISE": errors.mean(),
+            "median": np.median(errors),
+            "published": AT_BEST_BANDWIDTHS[number]["phi"] if events == EVENTS else "",
+            "of phi = 1": np.mean((truth.effects["speed"] - 1) ** 2),
+        }
 
 
 PARTS = {
     "given": given_bandwidths,
     "cross-validated": cross_validated,
     "parallelogram": parallelogram,
+    "speed": speed,
     "defaults": defaults,
 }
 
@@ -124,6 +144,8 @@ def main():
     options = parser.parse_args()
     rows = list(PARTS[options.part](options))
     print(study.markdown(rows), end="\n\n")
+    if options.part not in ("given", "cross-validated", "defaults"):
+        return
     for title, chosen in ("all cells", rows), ("without phi", [row for row in rows if row["estimate"] != "phi"]):
         means = [f"{key} {study.geometric_mean(row[key] for row in chosen):.3f}" for key in rows[0] if "ratio" in key]
         print(f"Geometric mean, {title}: {', '.join(means)}")

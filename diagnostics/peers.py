@@ -17,10 +17,10 @@ def as_triangle(cumulative):
 
 
 def mack(triangle):
-    """The total reserve and its standard error, with Mack's rule for the last variance."""
+    """The total reserve and its standard error."""
     import chainladder
 
-    fit = chainladder.MackChainladder().fit(chainladder.Development(sigma_interpolation="mack").fit_transform(triangle))
+    fit = chainladder.MackChainladder().fit(triangle)
     return float(np.nansum(fit.ibnr_.values)), float(fit.total_mack_std_err_.to_numpy().item())
 
 
@@ -29,7 +29,8 @@ def bootstrap(triangle, draws, seed):
     import chainladder
 
     samples = chainladder.BootstrapODPSample(n_sims=draws, random_state=seed).fit_transform(triangle)
-    return chainladder.Chainladder().fit(samples).ibnr_.sum("origin").values.ravel()
+    # The package stores zero as NaN.
+    return np.nan_to_num(chainladder.Chainladder().fit(samples).ibnr_.sum("origin").values.ravel())
 
 
 def apc_on_dummies(table):

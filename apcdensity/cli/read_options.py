@@ -6,21 +6,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from apcdensity.cli.flags import panel
+
 if TYPE_CHECKING:
     from apcdensity.errors import InputError
     from apcdensity.table import Table
 
-
-def _panel(title: str) -> Any:
-    def flag(metavar: str | None, text: str, *names: str) -> Any:
-        return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=title, show_default=False)
-
-    return flag
-
-
-_meaning = _panel("Reading: what the data are")
-_shape = _panel("Reading: grain and selection")
-_dialect = _panel("Reading: how the file is written")
+_meaning = panel("Reading: what the data are")
+_shape = panel("Reading: grain and selection")
+_dialect = panel("Reading: how the file is written")
 
 Text = str | None
 

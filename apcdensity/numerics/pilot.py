@@ -68,14 +68,6 @@ class Pilot:
             return np.zeros(cells.shape)
         return self._apply(cells, self._slope_weights[direction]) / self.bandwidth[direction]
 
-    @property
-    def own_weight(self) -> Array:
-        """How much a unit in a cell adds to that cell's own estimate."""
-        own = np.zeros(self.exposure.shape)
-        for strip, weights in zip(self._strips, self._level_weights, strict=True):
-            own[strip.rows, strip.columns] = _own(weights)
-        return own
-
     def left_out_loss(self, cells: Array, event_size: float, cohorts: Mask) -> Array:
         """What each of the chosen cohorts adds to the least-squares cross-validation score.
 
