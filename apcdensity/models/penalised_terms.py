@@ -8,6 +8,7 @@ import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.models.components import Factors
+from apcdensity.models.region import Region
 from apcdensity.models.seasons import season_of_periods
 from apcdensity.models.structure import Structure
 from apcdensity.numerics import lexis
@@ -27,6 +28,8 @@ DIRECTIONS = {"level": COHORT, "cohort": COHORT, "age": AGE, "period": PERIOD, "
 AGE_SCALES: dict[str, Callable[[Array], Array]] = {"age": lambda ages: ages, "log(1 + age)": np.log1p}
 # The most knots on an axis, and how many of them are neighbours: the latest cohorts and periods, the first ages.
 KNOTS = {"cohort": (200, 100), "age": (120, 40), "period": (110, 40)}
+# On a larger grid, the dispersion that weighs the penalties comes from a spread of the cohorts.
+CELLS_FOR_DISPERSION = 2_000_000
 FIRST_LOG_WEIGHTS = np.array([0.0, 3.0])
 # Where a penalty one order higher starts, from the weight of the second derivative.
 RAISED_LOG_WEIGHTS = np.array([-3.0, 4.0])
@@ -189,6 +192,10 @@ class PenalisedProblem:
 
 def _dispersion(factors: Factors, parameters: float) -> float:
     table = factors.table
-    values, expected = table.values[table.observed], (factors.surface() * table.weights)[table.observed]
+    share = min(CELLS_FOR_DISPERSION / table.values.size, 1.0)
+    cells = table.observed & lexis.spread_cohorts(table.shape[0], share)[:, None]
+    if not table.values[cells].any():
+        cells, share = table.observed, 1.0
+    values, expected = table.values[cells], factors.at(Region(table, cells)) * table.weights[cells]
     # A table that the model fits exactly has no noise to measure, but the likelihood still needs a scale.
-    return max(estimate_dispersion(values, expected, parameters)[0], 1e-7 * float(np.abs(values).mean()))
+    return max(estimate_dispersion(values, expected, share * parameters)[0], 1e-7 * float(np.abs(values).mean()))

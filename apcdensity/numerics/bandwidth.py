@@ -6,7 +6,7 @@ import numpy as np
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.numerics.choice import Choice
-from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.lexis import ratio, spread_cohorts
 from apcdensity.numerics.pilot import Pilot, cycle_matrix
 from apcdensity.numerics.window import kernel_weights
 
@@ -48,8 +48,7 @@ def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degre
 
 def scored_cohorts(shape: tuple[int, ...]) -> Mask:
     """All cohorts, or on a large table an even spread of them. Their estimates still draw on every cohort."""
-    # Steps of the golden ratio fall in with no week, month or year.
-    return np.arange(shape[0]) * (np.sqrt(5) - 1) / 2 % 1 < MOST_SCORED_CELLS / (shape[0] * shape[1])
+    return spread_cohorts(shape[0], MOST_SCORED_CELLS / (shape[0] * shape[1]))
 
 
 def for_components(choice: Choice[Bandwidth], events: float) -> Choice[Bandwidth]:

@@ -127,6 +127,9 @@ class Design:
 
 def _within(first: Term, second: Term, margin: Array) -> Array:
     if isinstance(first, Basis):
+        if first is second and margin.ndim == 1 and margin.min() >= 0:
+            root = first.matrix * np.sqrt(margin)[:, None]
+            return root.T @ root  # NumPy sees the symmetry, and does half the work
         return second.reduce(first.matrix.T * margin[..., None, :])
     if first is second:
         return margin[..., None, first.points] * np.eye(first.size)

@@ -7,6 +7,9 @@ from apcdensity.arrays import Array, Mask
 
 COHORT, AGE, PERIOD = 0, 1, 2
 
+# From here on, a loop over the rows costs less than a shifted copy of the grid.
+CELLS_SUMMED_BY_ROW = 250_000
+
 # One array for each direction, of lengths cohorts, ages and cohorts + ages - 1.
 Triple = tuple[Array, Array, Array]
 
@@ -33,7 +36,13 @@ def by_period(cells: Array) -> Array:
 
 def period_sums(cells: Array) -> Array:
     shorter_first = cells if cells.shape[-2] <= cells.shape[-1] else cells.swapaxes(-1, -2)
-    return by_period(shorter_first).sum(axis=-2)
+    rows, columns, periods = lengths(shorter_first.shape)
+    if rows * columns < CELLS_SUMMED_BY_ROW:
+        return by_period(shorter_first).sum(axis=-2)
+    sums = np.zeros((*cells.shape[:-2], periods))
+    for row in range(rows):
+        sums[..., row : row + columns] += shorter_first[..., row, :]
+    return sums
 
 
 def margins(cells: Array) -> Triple:
@@ -47,6 +56,11 @@ def product(factors: Triple) -> Array:
     cells = cohort[..., :, None] * age[..., None, :]
     cells *= along_diagonals(period, age.shape[-1])
     return cells
+
+
+def spread_cohorts(cohorts: int, share: float) -> Mask:
+    """That share of the cohorts. Steps of the golden ratio fall in with no week, month or year."""
+    return np.arange(cohorts) * (np.sqrt(5) - 1) / 2 % 1 < share
 
 
 def is_connected(cells: Mask) -> bool:
