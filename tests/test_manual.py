@@ -1,7 +1,7 @@
 """Every snippet and command of the README and the manual runs, and every link leads somewhere."""
 
+import importlib
 import re
-import runpy
 import shlex
 import sys
 from pathlib import Path
@@ -58,7 +58,7 @@ def test_a_quick_run_of_each_study_prints_a_table(line, monkeypatch, capsys):
     _, script, *arguments = shlex.split(line.replace("--data FOLDER", ""))
     monkeypatch.syspath_prepend((ROOT / script).parent)
     monkeypatch.setattr(sys, "argv", [script, *arguments, "--quick"])
-    runpy.run_module(Path(script).stem)["main"]()
+    importlib.import_module(Path(script).stem).main()
     printed = capsys.readouterr().out
     assert "| --- |" in printed
     assert "nan" not in printed.split()
