@@ -64,7 +64,7 @@ def _standard_gamma(rng: np.random.Generator, shapes: Array) -> Array:
         return rng.standard_gamma(shapes)
     with np.errstate(all="ignore"):
         centre = np.subtract(shapes, 1 / 3, dtype=np.float32, order="C")
-        normal = rng.standard_normal(shapes.shape, dtype=np.float32)
+        normal = _box_muller(rng, shapes.size).reshape(shapes.shape)
         cube = normal / np.sqrt(9 * centre) + 1
         cube *= cube * cube
         bound = centre * (np.log(cube) - cube + 1) + normal * normal / 2
@@ -73,6 +73,16 @@ def _standard_gamma(rng: np.random.Generator, shapes: Array) -> Array:
     rejected = np.flatnonzero(~is_kept)
     drawn.put(rejected, rng.standard_gamma(shapes.take(rejected)))
     return drawn
+
+
+def _box_muller(rng: np.random.Generator, size: int) -> Array:
+    """Standard normal values in single precision. Whole-array sines and logarithms beat NumPy's own loop."""
+    first, second = pairs = rng.random((2, -(-size // 2)), dtype=np.float32)
+    radius, angle = np.sqrt(-2 * np.log(1 - first)), 2 * np.pi * second
+    np.cos(angle, out=first)
+    np.sin(angle, out=second)
+    pairs *= radius
+    return pairs.ravel()[:size]
 
 
 def draw_residuals(rng: np.random.Generator, mean: Array, residuals: Array) -> Array:
