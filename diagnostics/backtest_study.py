@@ -54,7 +54,7 @@ class Case:
 
 
 MESOTHELIOMA, TSA, DENGUE = "mesothelioma_gb_men_1968_2013.csv", "tsa_claims_2010_2015.csv", "dengue_puerto_rico.csv"
-# The weeks end on the day before each cut. The first is short, and has no claim before its second day.
+# With this end, a week closes on the day before each cut.
 TSA_WEEKS = {"grain": "week", "as_of": "2015-11-28"}
 DEATHS = {"value": "Female", "ages": "50:89", "exposure": "Exposures_1x1.txt"}
 

@@ -32,6 +32,12 @@ def batch_size(cells: int, least: int = 16) -> int:
     return max(CELLS_IN_A_BATCH // cells, min(least, 40 * CELLS_IN_A_BATCH // cells), 1)
 
 
+def peak_ahead(table: Table, path: pl.Series) -> int | None:
+    """Where a forecast by period peaks, unless at either end. That of a run-off table only dwindles, bar a season."""
+    highest = path.arg_max() or 0
+    return highest if not table.is_run_off and 0 < highest < len(path) - 1 else None
+
+
 @dataclass(frozen=True, eq=False)
 class Sampling:
     """A request for one batch of draws: how many, of which cells, with what noise and from which generator."""
@@ -132,9 +138,8 @@ class Fit:
         return path.filter(pl.col("estimate") == pl.col("estimate").max()).head(1)
 
     def has_peak_ahead(self, horizon: int | None = None, *, exposure: Any = None) -> bool:
-        """Whether the forecast rises and falls again. Sums by period of a run-off table only dwindle, bar a season."""
-        path = self.forecast("period", horizon, exposure=exposure)["estimate"]
-        return not self.history.is_run_off and 0 < (path.arg_max() or 0) < len(path) - 1
+        """Whether the forecast by period rises and falls again."""
+        return peak_ahead(self.history, self.forecast("period", horizon, exposure=exposure)["estimate"]) is not None
 
     def components(self, component: str | None = None) -> pl.DataFrame:
         """Component, at, estimate. Ask for one component to keep `at` in its own type where dates and ages mix."""

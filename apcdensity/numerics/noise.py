@@ -23,9 +23,8 @@ def estimate_dispersion(values: Array, expected: Array, parameters: float) -> tu
     squares, size = (values - expected) ** 2, np.abs(expected)
     least = 1e-12 * float(np.abs(values).mean()) + 1e-300
     dispersion, freedom = max(float(ratio(squares.sum(), size.sum())), least), 1.0
-    weights = np.empty(size.shape)
     for _ in range(3):
-        np.reciprocal(np.add(size, dispersion / 2, out=weights), out=weights)
+        weights = 1 / (size + dispersion / 2)
         informative = float(weights @ size)
         freedom = max(informative - parameters, informative * (1 - parameters / len(values)) / 2, 1.0)
         dispersion = max(float(weights @ squares) / freedom, least)

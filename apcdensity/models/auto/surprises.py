@@ -57,7 +57,8 @@ class Surprises:
         root_years = np.sqrt(table.periods.years or 1 / table.ages_per_cohort)
         calendar = WALK_SD if table.is_run_off and table.kind == "amounts" else USUAL_SD
         shock, lasting = (RUN_OFF_SHOCK, 1.0) if table.is_run_off else (USUAL_SD, 0.0)
-        usual = np.array([shock, calendar * root_years, USUAL_SD * root_years])
+        usual_step = USUAL_SD * root_years
+        usual = np.array([shock, calendar * root_years, usual_step])
         sds = usual * np.exp((SPREAD if trials else UNTRIED_SPREAD) * SCORES)
         log_prior = -(SCORES**2).sum(axis=1) / 2
         if trials and not table.is_run_off:
@@ -69,7 +70,7 @@ class Surprises:
             evidence += _log_likelihood(trial, weights, sds**2, lasting, rng)
         log_weights = WORTH_OF_A_CUT * evidence + log_prior
         posterior = np.exp(log_weights - log_weights.max())
-        return cls(sds, posterior / posterior.sum(), table.shape[1], lasting, USUAL_SD * root_years)
+        return cls(sds, posterior / posterior.sum(), table.shape[1], lasting, usual_step)
 
     @property
     def typical(self) -> Array:

@@ -57,14 +57,15 @@ def _evidence(values: Array, lines: Index, periods: Index) -> str | None:
     values, lines = np.add.reduceat(values, distinct), lines[distinct]
     values = -values if (values <= 0).all() else values
     follows = np.diff(lines) == 0
+    starts = np.r_[True, ~follows]
     steps, before = np.diff(values)[follows], values[:-1][follows]
     if (steps > 0).any() and not (steps < 0).any():
         return "every row rises"
-    if len(steps) >= FEWEST_STEPS and _level_off(steps, before, np.r_[True, ~follows][:-1][follows]):
+    if len(steps) >= FEWEST_STEPS and _level_off(steps, before, starts[:-1][follows]):
         return "the rows level off, as incurred claims do"
     # Incurred claims fall now and then, but by little beside their level, and they end far above their start.
-    firsts, lasts = values[np.r_[True, ~follows]], values[np.r_[~follows, True]]
-    peaks = np.maximum.reduceat(values, np.flatnonzero(np.r_[True, ~follows]))
+    firsts, lasts = values[starts], values[np.r_[~follows, True]]
+    peaks = np.maximum.reduceat(values, np.flatnonzero(starts))
     if len(steps) < FEWEST_STEPS / 2 or lasts.sum() < 0.85 * peaks.sum():
         return None
     falls = steps < 0

@@ -12,7 +12,7 @@ from apcdensity.bootstrap.draws import Draws
 from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.diagnostics.sensitivities import Sensitivity
 from apcdensity.errors import InputError, require_whole
-from apcdensity.models.fit import Fit
+from apcdensity.models.fit import Fit, peak_ahead
 from apcdensity.numerics.lexis import ratio
 from apcdensity.report.names import axis_name, cell_name, value_name
 from apcdensity.report.numbers import number, percent
@@ -68,8 +68,7 @@ def plot_forecast(
         style.line(ax, path["period"].to_numpy(), path["estimate"], "forecast")
         if isinstance(result, Draws):
             _fan(ax, path, level, result.forecast("period", 0.5, horizon=horizon, exposure=exposure))
-        if not table.is_run_off:
-            _mark_peak(ax, path)
+        _mark_peak(ax, table, path)
     style.from_zero(ax)
     style.value_axis(ax.yaxis, value_name(table))
     style.legend(ax)
@@ -193,10 +192,8 @@ def _fan(ax: Axes, path: pl.DataFrame, level: float, middle: pl.DataFrame) -> No
     style.band(ax, at, path, f"{percent(level)} interval", alpha=0.16)
 
 
-def _mark_peak(ax: Axes, path: pl.DataFrame) -> None:
-    """A path that is highest at either end has no peak in sight."""
-    peak = int(path["estimate"].to_numpy().argmax())
-    if 0 < peak < path.height - 1:
+def _mark_peak(ax: Axes, table: Table, path: pl.DataFrame) -> None:
+    if (peak := peak_ahead(table, path["estimate"])) is not None:
         size, label = path["estimate"][peak], path["period"][peak]
         style.mark(ax, path["period"].to_numpy()[peak], size, f"peak: {number(size)} in {label}")
 
