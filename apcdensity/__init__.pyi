@@ -18,6 +18,7 @@ from .models.auto import Auto as Auto
 from .models.bayes.model import Bayes as Bayes
 from .models.calendar import Calendar as Calendar
 from .models.chain_ladder import ChainLadder as ChainLadder
+from .models.credibility import Credibility as Credibility
 from .models.development import Development as Development
 from .models.fit import Fit as Fit
 from .models.glm.deviance import deviance_table as deviance_table

@@ -13,6 +13,14 @@ def counted(number: SupportsInt, noun: str, plural: str | None = None) -> str:
     return f"{int(number):,} {noun if int(number) == 1 else plural or noun + 's'}"
 
 
+def last_periods(number: int) -> str:
+    """
+    >>> last_periods(1), last_periods(5)
+    ('the last period', 'the last 5 periods')
+    """
+    return "the last period" if number == 1 else f"the last {number:,} periods"
+
+
 def joined(words: Sequence[object]) -> str:
     """A list as in a sentence.
 
@@ -21,3 +29,12 @@ def joined(words: Sequence[object]) -> str:
     """
     *first, last = map(str, words)
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def roughly(value: float, digits: int = 3) -> str:
+    """A number with so many significant digits, and with separators.
+
+    >>> roughly(18680855.6), roughly(0.012345), roughly(3.04, digits=2)
+    ('18,700,000', '0.0123', '3')
+    """
+    return f"{float(f'{value:.{digits}g}'):z,.15g}"

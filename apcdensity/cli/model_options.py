@@ -20,6 +20,7 @@ MODELS = {
     "seasonal": "Seasonal",
     "operational-time": "OperationalTime",
     "development": "Development",
+    "credibility": "Credibility",
     "bayes": "Bayes",
     "naive": "Naive",
 }

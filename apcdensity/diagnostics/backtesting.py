@@ -21,6 +21,7 @@ from apcdensity.models.holdout import Holdout, default_horizon
 from apcdensity.models.model import Model
 from apcdensity.models.summary import Summary, frame_html, frame_text
 from apcdensity.table import Label, Table
+from apcdensity.wording import counted
 from apcdensity.work import run
 
 Target = Literal["period", "total", "cell"]
@@ -125,8 +126,7 @@ def backtest(
     if not frames:
         raise InputError(f"No model could be fitted at any cut. {trials[0].name}: {trials[0].failure}")
     notes = [
-        f"{len(held)} cut(s), from {_label(held[0])} to {_label(held[-1])}, each forecasting {horizon} period(s); "
-        f"scored on {TARGETS[target]}"
+        f"{_dates_of(held)} forecasting {counted(horizon, 'period')}; scored on {TARGETS[target]}"
         + (f", with {100 * level:.4g}% intervals from {draws} draws (seed {seed})." if draws else "."),
         *(note for name in contenders for note in _notes_on([trial for trial in trials if trial.name == name])),
     ]
@@ -153,6 +153,12 @@ def _notes_on(trials: list[_Trial]) -> Iterator[str]:
         )
     if unforecast := sum(trial.unforecast for trial in trials):
         yield f"{name} makes no forecast for {unforecast:,} of the scored cells, which count as forecasts of zero."
+
+
+def _dates_of(held: Sequence[Holdout]) -> str:
+    if len(held) == 1:
+        return f"1 cut, at {_label(held[0])},"
+    return f"{len(held)} cuts, from {_label(held[0])} to {_label(held[-1])}, each"
 
 
 def _label(holdout: Holdout) -> Label:

@@ -6,6 +6,7 @@ from datetime import date
 from apcdensity.errors import InputError, require_whole
 from apcdensity.models.holdout import Holdout
 from apcdensity.table import Label, Table
+from apcdensity.wording import counted
 
 USUAL_CUTS = 6
 LEAST_PERIODS_SEEN = 2
@@ -31,8 +32,8 @@ def holdouts(table: Table, horizon: int, cuts: int | Sequence[Label | str] | Non
     usable = [holdout for holdout in held if holdout.region.size]
     if not usable:
         raise NoCutError(
-            f"A table of {table.period_count} period(s) leaves no cut with anything to forecast {horizon} period(s) "
-            "ahead. Use a shorter horizon or a finer grain."
+            f"A table of {counted(table.period_count, 'period')} leaves no cut with anything to forecast "
+            f"{counted(horizon, 'period')} ahead. Use a shorter horizon or a finer grain."
         )
     return usable
 
@@ -48,9 +49,9 @@ def _rolling(table: Table, horizon: int, count: int | None, step: int | None) ->
     backs = list(range(horizon, furthest + 1, step))[:wanted]
     if count is not None and len(backs) < count:
         raise InputError(
-            f"The table's {periods} periods have room for {len(backs)} cut(s) with horizon {horizon} and step {step}, "
-            f"not {count}. Ask for fewer cuts, or a shorter horizon or step. To cut at a period, give it in a list "
-            "(--cut PERIOD)."
+            f"The table's {periods} periods have room for {counted(len(backs), 'cut')} with horizon {horizon} and "
+            f"step {step}, not {count}. Ask for fewer cuts, or a shorter horizon or step. To cut at a period, give it "
+            "in a list (--cut PERIOD)."
         )
     return backs
 

@@ -48,6 +48,22 @@ class Calendar(Model):
     normalisation: Normalisation | None = None
     cycle: int | None = None
 
+    description = "smooth cohort, age and calendar effects"
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        rule = (
+            f"the normalisation {self.normalisation} decides which trend is carried on"
+            if self.normalisation
+            else "the calendar effect is taken to have been constant on the last kappa periods"
+        )
+        return (
+            "A cell is the product of its cohort's size, a pattern over the ages and an effect of the calendar period.",
+            f"Data cannot tell a steady calendar trend from trends in cohort and age, so {rule}.",
+            "What is left of the calendar effect stays constant in the future.",
+            *([f"A season repeats unchanged every {self.cycle} periods."] if self.cycle else []),
+        )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         require_smoother(self.smoother)

@@ -8,11 +8,12 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array, Index
+from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.models.components import Factors
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme, batch_size
 from apcdensity.models.mack import mack_frame
+from apcdensity.models.method import NO_CALENDAR, SAME_PATTERN, simulated_tables
 from apcdensity.models.model import Model
 from apcdensity.models.region import Region
 from apcdensity.models.requirements import require_connected
@@ -37,6 +38,9 @@ class ChainLadder(Model):
     >>> round(ChainLadder().fit(Table.from_triangle([[100, 50], [120]])).forecast(by="total").item())
     60
     """
+
+    description = "the chain ladder"
+    assumptions = (SAME_PATTERN, "Each cohort's size is judged from its own cells alone.", NO_CALENDAR)
 
     def estimate(self, table: Table) -> "ChainLadderFit":
         require_connected(table, "the chain ladder")
@@ -93,6 +97,22 @@ class ChainLadderFit(Fit):
                 "age, with no hole, window, anchor or exposure. Use resample for other fits."
             )
         return mack_frame(self, last, by, level, quantiles, last_variance)
+
+    @property
+    def rests_on_link_ratios(self) -> bool:
+        return self._solver.last_ages is not None and self.table.shape[1] > 1
+
+    def surface_without(self, links: Mask) -> Array:
+        """An age with no link left has the factor 1."""
+        table = self.table
+        cumulative, used = np.cumsum(table.filled, axis=1), table.observed[:, 1:] & ~links
+        factors = ratio((cumulative[:, 1:] * used).sum(axis=0), (cumulative[:, :-1] * used).sum(axis=0), otherwise=1.0)
+        growth = np.cumprod(np.where(table.future[:, 1:], factors, 1.0), axis=1)
+        shares = np.diff(np.pad(growth, ((0, 0), (2, 0)), constant_values=1.0))
+        return np.where(table.future, cumulative[:, -1:] * shares, self.surface)
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        return simulated_tables(scheme), "The chain ladder is fitted to them again, as in the textbook bootstrap."
 
     @property
     def default_scheme(self) -> Scheme:
@@ -162,10 +182,11 @@ def unsized_cohorts(table: Table, age: Array) -> tuple[str, ...]:
     unsized = table.future.any(axis=1) & ~(table.observed & (age != 0)).any(axis=1)
     if not unsized.any():
         return ()
+    cohorts = table.cohorts.labels(np.flatnonzero(unsized)).to_list()
     return (
-        f"The data cannot size the cohort(s) {listed(table.cohorts.labels(np.flatnonzero(unsized)).to_list())}: "
-        "at the ages they have reached, the earlier cohorts had nothing. Their forecast is 0, so the total is too low. "
-        "A coarser grain or the model Product can size them.",
+        f"The data cannot size the cohort{'s' * (len(cohorts) > 1)} {listed(cohorts)}: at the ages reached so far, "
+        "the earlier cohorts had nothing. The forecast there is 0, so the total is too low. "
+        "A coarser grain, or the model Auto or Product, can size such cohorts.",
     )
 
 

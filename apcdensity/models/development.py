@@ -1,6 +1,6 @@
 """Link ratios that drift: the chain ladder with a changing speed of development and a calendar effect."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +9,14 @@ from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError
 from apcdensity.models.chain_ladder import last_ages
 from apcdensity.models.components import summing_to_one
-from apcdensity.models.fit import Fit, Replicates, Sampling
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.model import Model
 from apcdensity.models.requirements import TAKES_ANY_CELL, refuse_cells
 from apcdensity.numerics.bases import knots_from
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links import WALK_MULTIPLES, LinkFit, Links, fit_links
 from apcdensity.table import Table
+from apcdensity.wording import counted
 
 # Prior standard deviations for a year, as shares of an increment: the trend across cohorts, the calendar's step.
 TREND_SD, WALK_SD = 0.03, 0.1
@@ -34,7 +35,8 @@ BEYOND_LARGEST = 1.0
 class Development(Model):
     """Log link ratios with a trend across cohorts and a random walk across periods, for run-off triangles.
 
-    Each age has its own variance, which is itself uncertain. This is what `Auto` uses on a short triangle of amounts.
+    Each age has its own variance, which is itself uncertain. It needs cumulative amounts well above zero: on a thin
+    triangle its draws explode, and `Credibility` or `Auto` is the better choice.
 
     Examples
     --------
@@ -43,13 +45,16 @@ class Development(Model):
     22
     """
 
+    description = "link ratios with a changing speed of development and a calendar effect"
+    assumptions = (
+        "Each cohort grows from its latest cumulative amount by link ratios.",
+        "The link ratios drift steadily from cohort to cohort, and move together with a calendar effect.",
+        "The calendar effect is forecast at its last level.",
+    )
+
     def estimate(self, table: Table) -> "DevelopmentFit":
         triangle = Triangle.of(table)
-        years = table.periods.years or 1 / table.ages_per_cohort
-        walk_sd = WALK_SD * np.sqrt(years)
-        links = fit_links(triangle.links(), TREND_SD * years * table.ages_per_cohort, walk_sd)
-        growth = _growth(links, links.level, triangle.shifts(links, links.coefficients))
-        surface = triangle.increments(growth + table.future[:, 1:] * triangle.variances(links, growth) / 2)
+        links, surface, walk_sd = _solve(triangle)
         return DevelopmentFit(
             model=self,
             table=table,
@@ -141,12 +146,13 @@ class Triangle:
     def remarks(self) -> tuple[str, ...]:
         table, found = self.table, []
         if self.left_out.any():
-            found.append(f"{self.left_out.sum()} link ratio(s) from or to zero or less were left out.")
+            found.append(f"The fit leaves out {counted(self.left_out.sum(), 'link ratio')} from or to zero or less.")
         empty = np.flatnonzero(table.future.any(axis=1) & (self.cumulative[:, -1] == 0))
         if len(empty):
             found.append(
-                f"{len(empty)} cohort(s) have nothing yet (first: {table.cohorts.label(empty[0])}), "
-                "so link ratios forecast nothing for them. The model Product can size them."
+                f"{counted(len(empty), 'cohort has', 'cohorts have')} nothing yet (first: "
+                f"{table.cohorts.label(empty[0])}), and link ratios forecast nothing from nothing. "
+                "The model Credibility sizes a cohort by its neighbours."
             )
         return tuple(found)
 
@@ -157,11 +163,21 @@ class DevelopmentFit(Fit):
     links: LinkFit
     walk_sd: float
 
-    assumptions = (
-        "Each cohort grows from its latest cumulative amount by link ratios, with no tail beyond the last age.",
-        "The link ratios drift steadily from cohort to cohort, and move together with a calendar effect.",
-        "The calendar effect is forecast at its last level; its future steps widen the intervals.",
-    )
+    draws_its_own_outcomes = True
+    rests_on_link_ratios = True
+
+    def surface_without(self, links: Mask) -> Array:
+        return _solve(replace(self.triangle, usable=self.triangle.usable & ~links))[1]
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        return (
+            "Each draw takes every age's mean link ratio and variance, the trend across cohorts and the calendar "
+            "effect from their posterior; nothing is refitted.",
+            "The calendar effect then goes on as a random walk, which moves all cells of a period together.",
+        )
+
+    def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
+        return ("Each future link ratio gets skewed noise, which its cohort carries into all later cells.",)
 
     @property
     def cell_variances(self) -> Array:
@@ -219,6 +235,16 @@ class DevelopmentFit(Fit):
         skew = np.minimum(ratio(2 * np.sqrt(self.links.variance), self.links.size, otherwise=MOST_SKEW), MOST_SKEW)
         form = 4 / np.maximum(skew, 1e-3) ** 2
         return (rng.standard_gamma(form, shape) - form) / np.sqrt(form)
+
+
+def _solve(triangle: Triangle) -> tuple[LinkFit, Array, float]:
+    """The regression, the surface, and the prior step of the calendar."""
+    table = triangle.table
+    years = table.periods.years or 1 / table.ages_per_cohort
+    walk_sd = WALK_SD * np.sqrt(years)
+    links = fit_links(triangle.links(), TREND_SD * years * table.ages_per_cohort, walk_sd)
+    growth = _growth(links, links.level, triangle.shifts(links, links.coefficients))
+    return links, triangle.increments(growth + table.future[:, 1:] * triangle.variances(links, growth) / 2), walk_sd
 
 
 def _growth(links: LinkFit, level: Array, shifts: Array) -> Array:

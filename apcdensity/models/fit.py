@@ -4,62 +4,36 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import ApcWarning, InputError
+from apcdensity.models import method, review
+from apcdensity.models.completion import completed_frame
 from apcdensity.models.components import component_frame
 from apcdensity.models.region import By, Region
+from apcdensity.models.sampling import Replicates as Replicates
+from apcdensity.models.sampling import Sampling as Sampling
+from apcdensity.models.sampling import Scheme as Scheme
+from apcdensity.models.sampling import batch_size as batch_size
 from apcdensity.models.summary import Summary
 from apcdensity.numerics import noise
 from apcdensity.table import Table
+from apcdensity.wording import last_periods
 
 if TYPE_CHECKING:
     from apcdensity.models.model import Model
 
-Scheme = Literal["counts", "gamma", "residual"]
 Interval = Literal["percentile", "basic", "bias-corrected"]
-
-CELLS_IN_A_BATCH = 100_000
-
-
-def batch_size(cells: int, least: int = 16) -> int:
-    """As many draws as fit the processor's cache, or `least` where calls are dear, as far as memory allows."""
-    cells = max(cells, 1)
-    return max(CELLS_IN_A_BATCH // cells, min(least, 40 * CELLS_IN_A_BATCH // cells), 1)
 
 
 def peak_ahead(table: Table, path: pl.Series) -> int | None:
     """Where a forecast by period peaks, unless at either end. That of a run-off table only dwindles, bar a season."""
     highest = path.arg_max() or 0
     return highest if not table.is_run_off and 0 < highest < len(path) - 1 else None
-
-
-@dataclass(frozen=True, eq=False)
-class Sampling:
-    """A request for one batch of draws: how many, of which cells, with what noise and from which generator."""
-
-    rng: np.random.Generator
-    size: int
-    region: Region
-    scheme: Scheme
-    dispersion: Array  # shape (size, 1): the dispersion is itself uncertain
-
-
-class Replicates(NamedTuple):
-    """A batch of refits. A draw that holds a NaN has failed.
-
-    `stages` names the sources of uncertainty in the order in which they are added, each with the expected cells so
-    far, of shape (draws, cells). The last stage holds them all. A model whose process noise is not independent from
-    cell to cell gives the `outcomes` too.
-    """
-
-    stages: Mapping[str, Array]
-    effects: Mapping[str, Array] = {}
-    outcomes: Array | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -117,20 +91,8 @@ class Fit:
         `estimate` is `observed`, plus `imputed` for cells of the past that were not seen, plus `future`.
         With exposures and no future ones, all four are sums of rates.
         """
-        region, history = self.region(None, exposure), self.history
-        rows, columns = history.block_of(self.table)
-        imputed, future = np.zeros((2, history.shape[0] + self.table.shape[0]))
-        ages, fitted_rows = self.table.observed.any(axis=0), slice(rows.start, rows.start + self.table.shape[0])
-        unseen = ~self.future & ages & self.table.observed.any(axis=1, keepdims=True)
-        unseen[: len(history.observed[rows])] &= ~history.observed[rows, columns]
-        if region.exposure is None:
-            imputed[fitted_rows] = self.surface.sum(axis=1, where=unseen)
-        future[fitted_rows] = np.bincount(region.rows, self.expected(region), minlength=self.table.shape[0])
-        past = history.filled / np.where(history.observed, history.weights, 1) if region.holds_rates else history.filled
-        cohorts = np.arange(fitted_rows.start, fitted_rows.stop)
-        observed = np.append(past.sum(axis=1), np.zeros(len(cohorts)))[cohorts]
-        parts = {"observed": observed, "imputed": imputed[cohorts], "future": future[cohorts]}
-        return pl.DataFrame({"cohort": history.cohorts.labels(cohorts), **parts, "estimate": sum(parts.values())})
+        region = self.region(None, exposure)
+        return completed_frame(region, self.history, self.surface, self.expected(region))
 
     def peak(self, horizon: int | None = None, *, exposure: Any = None) -> pl.DataFrame:
         """The future period with the largest forecast, and its size. If it is the first, the peak may be past."""
@@ -178,6 +140,54 @@ class Fit:
         return (*self.table.notes, *self.remarks, *self._notes_on_region())
 
     @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to read the forecast with care. `Model.fit` raises each as an `ApcWarning`."""
+        failed = [] if self.converged else [f"{self.name} did not converge, so its results are unreliable."]
+        return (*failed, *review.on_thin_data(self.table), *review.on_few_links(self), *review.on_one_cohort(self))
+
+    @property
+    def rests_on_link_ratios(self) -> bool:
+        """Whether `surface_without` works."""
+        return False
+
+    def surface_without(self, links: Mask) -> Array:
+        """The surface if these links, of shape (cohorts, ages - 1), had no say in the development factors."""
+        raise NotImplementedError
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the forecast rests on, in sentences: by default the model's attribute of this name."""
+        return getattr(self.model, "assumptions", ())
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        """How `replicate` works, in sentences. A fit that overrides one should override the other."""
+        if self._overrides("replicate", "simulate", "realise"):
+            return (method.UNSTATED_DRAWS,)
+        return method.simulated_tables(scheme), "The model is fitted to them again."
+
+    def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
+        """How outcomes are drawn around their expected values, in sentences."""
+        if self._overrides("outcomes") or self.describe_draws(scheme) == (method.UNSTATED_DRAWS,):
+            return (method.UNSTATED_NOISE,)
+        around = f"Outcomes are {method.noise_of(scheme)} around the drawn expected values."
+        return around, method.on_dispersion(self.noise_level[1])
+
+    def methods(self, scheme: Scheme | None = None) -> tuple[method.Method, ...]:
+        """The fit's account of itself, followed by those of any fits that it combines."""
+        scheme, stated = scheme or self.default_scheme, self.assumptions
+        assumed = ((stated,) if isinstance(stated, str) else tuple(stated)) or (method.UNSTATED_ASSUMPTIONS,)
+        if self.table.period_count < self.history.period_count:
+            assumed += (
+                f"The fit sees only {last_periods(self.table.period_count)}: the earlier ones no longer apply.",
+            )
+        if self.anchoring is not None:
+            assumed += ("The forecast is rescaled to carry on from the last observed values, whose level is to last.",)
+        return (method.Method(self.name, assumed, self.describe_draws(scheme), self.describe_noise(scheme)),)
+
+    def _overrides(self, *names: str) -> bool:
+        return any(getattr(type(self), name) is not getattr(Fit, name) for name in names)
+
+    @cached_property
     def fitted_cells(self) -> Array:
         """The fitted values of the observed cells, in the order of `Table.to_frame`."""
         observed = self.table.observed
@@ -217,6 +227,11 @@ class Fit:
     @property
     def default_scheme(self) -> Scheme:
         return "counts" if self.table.kind == "counts" else "gamma"
+
+    @property
+    def draws_its_own_outcomes(self) -> bool:
+        """Whether `replicate` gives the outcomes, from a model of the noise that no scheme changes."""
+        return False
 
     def draws_in_a_batch(self, region: Region) -> int:
         """How many draws `replicate` is asked for at once. It never depends on the workers, so results do not."""

@@ -16,6 +16,7 @@ from apcdensity.models.structure import Structure
 from apcdensity.numerics.bandwidth import Bandwidth
 from apcdensity.numerics.choice import Choice
 from apcdensity.table import Table
+from apcdensity.wording import counted
 
 if TYPE_CHECKING:
     from apcdensity.models.model import Model
@@ -74,8 +75,8 @@ class Kernel:
                 f"trim is {self.trim}, which leaves too little of {table.shape[0]} cohorts and {table.shape[1]} ages. "
                 "Trim fewer."
             )
-        note = f"The last {self.trim} cohort(s) and age(s) are trimmed: neither fitted nor forecast."
-        return table.keep(inside).with_notes(note)
+        trimmed = counted(self.trim, "cohort and age", "cohorts and ages")
+        return table.keep(inside).with_notes(f"The last {trimmed} are trimmed: neither fitted nor forecast.")
 
     def estimate(self, model: "Model", table: Table, structure: Structure) -> KernelFit:
         if structure.kappas is not None and structure.cycle is not None:

@@ -12,10 +12,12 @@ from apcdensity.arrays import Array
 from apcdensity.errors import ApcWarning, require_whole
 from apcdensity.models import kernel_errors
 from apcdensity.models.components import Factors, component_frame
-from apcdensity.models.fit import Fit, Interval, Replicates, Sampling
+from apcdensity.models.fit import Fit, Interval, Replicates, Sampling, Scheme
 from apcdensity.models.kernel_projection import Projection
+from apcdensity.models.method import simulated_tables
 from apcdensity.numerics.bandwidth import Bandwidth
 from apcdensity.numerics.choice import Choice
+from apcdensity.wording import joined
 from apcdensity.work import run
 
 CELLS_IN_A_BATCH = 200_000
@@ -86,6 +88,24 @@ class KernelFit(Fit):
         for caution in kernel_errors.cautions(self, frame):
             warnings.warn(caution, ApcWarning, stacklevel=2)
         return frame
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        if max(self.bandwidth) <= 1:
+            return (
+                *super().assumptions,
+                "The kernel's bandwidths are so narrow that cohorts and ages are not smoothed.",
+            )
+        return (
+            *super().assumptions,
+            "The cells are smoothed by a kernel, so a sudden jump is spread over its neighbours.",
+        )
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        tried = {"the bandwidths": len(self.bandwidths.candidates), "kappa": len(self.kappas.candidates)}
+        chosen = [name for name, count in tried.items() if count > 1]
+        how = f"picks {joined(chosen)} anew, from reweighted cross-validation scores" if chosen else "keeps the tuning"
+        return simulated_tables(scheme), f"It fits the kernel estimator to them again, and {how}."
 
     def replicate(self, sampling: Sampling) -> Replicates:
         """Each draw picks its bandwidths and kappa anew, from reweighted cross-validation scores."""

@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import MISSING, dataclass, fields, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -51,16 +52,27 @@ class Model(ABC):
         """Fit the table as it is given. `fit` has applied the window, and will apply the anchor."""
 
     def fit(self, table: Table) -> Fit:
+        """Fit the table, and raise an `ApcWarning` for each of the fit's `warnings`."""
+        fit = self.fit_quietly(table)
+        for message in fit.warnings:
+            warnings.warn(message, ApcWarning, stacklevel=2)
+        return fit
+
+    def fit_quietly(self, table: Table) -> Fit:
+        """The same fit, with its `warnings` worked out only if they are asked for."""
         if not isinstance(table, Table):
             raise InputError(f"A model fits a Table, not a {type(table).__name__}. Make one with apcdensity.read.")
         if table.observed.sum() == 1:
             raise InputError("The table has one cell, which is too few to fit a model. Try a finer grain.")
         with one_thread():
             fit = self.estimate(table if self.window is None else table.recent(self.window))
-        if not fit.converged:
-            warnings.warn(f"{self.name} did not converge, so its results are unreliable.", ApcWarning, stacklevel=2)
         anchoring = _anchoring(fit, by_age=self.anchor != "total") if self.anchor else None
         return replace(fit, whole_table=table, anchoring=anchoring)
+
+    @cached_property
+    def description(self) -> str:
+        """What the model is, in a few words."""
+        return type(self).__name__
 
     @property
     def name(self) -> str:

@@ -8,12 +8,14 @@ import numpy as np
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import require_whole
 from apcdensity.models.exposure import last_observed_rows
-from apcdensity.models.fit import Fit, Replicates, Sampling
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.method import noise_of
 from apcdensity.models.model import Model
 from apcdensity.models.structure import require_cycles
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.noise import estimate_dispersion
 from apcdensity.table import Table
+from apcdensity.wording import last_periods
 
 # Each future period keeps this share of the drift of the one before.
 DAMPING = 0.8
@@ -55,6 +57,20 @@ class Naive(Model):
         require_whole("drift", self.drift)
         require_whole("rescale", self.rescale)
         require_whole("cycle", self.cycle, 2)
+
+    @cached_property
+    def description(self) -> str:
+        if self.rescale:
+            words = f"the age profile of {last_periods(self.average)}, at the level of {last_periods(self.rescale)}"
+        else:
+            words = f"each age keeps its {'mean over' if self.average > 1 else 'value in'} {last_periods(self.average)}"
+        if self.drift:
+            words += f", and carries on its change over {last_periods(self.drift)}, fading out"
+        return words + (f", with a season of {self.cycle} periods" if self.cycle else "")
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return f"The forecast is naive: {self.description}.", "A cohort's own size plays no part."
 
     def estimate(self, table: Table) -> "NaiveFit":
         latest = Latest.of(table, self)
@@ -118,6 +134,12 @@ class NaiveFit(Fit):
         values, weights = (np.stack([cells[1:][pairs], cells[:-1][pairs]]) for cells in (table.filled, table.weights))
         expected = weights * values.sum(axis=0) / weights.sum(axis=0)
         return estimate_dispersion(values.ravel(), expected.ravel(), pairs.sum())
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        return (
+            f"Each draw repeats the rule on each age's latest cells, simulated as {noise_of(scheme)} around their "
+            "observed values. It holds no change of level.",
+        )
 
     def replicate(self, sampling: Sampling) -> Replicates:
         region, values = sampling.region, self.latest.values

@@ -8,6 +8,7 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.errors import InputError, require_choice
 from apcdensity.models.kernel import Kernel, as_bandwidth
+from apcdensity.models.method import NO_CALENDAR
 from apcdensity.models.model import Model
 from apcdensity.models.operational.fit import CurveStep, KernelOperationalFit, OperationalFit, SpeedStep
 from apcdensity.models.operational.folds import Folds
@@ -57,6 +58,13 @@ class OperationalTime(Model):
     smoother: Penalised | Kernel = field(default_factory=Penalised)
     speed: Speed = "likelihood"
     speed_bandwidth: Any = None
+
+    description = "smooth cohort and age effects with a changing speed of development"
+    assumptions = (
+        "All cohorts follow one smooth pattern over the ages, each at its own speed.",
+        "The speed changes smoothly from cohort to cohort, and a cohort keeps its speed in the future.",
+        NO_CALENDAR,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,6 +1,7 @@
 """The default smoother: Poisson likelihood with a roughness penalty on each log component."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, get_args
 
 import numpy as np
@@ -9,7 +10,8 @@ import polars as pl
 from apcdensity.arrays import Array
 from apcdensity.errors import require_choice
 from apcdensity.models.components import Factors
-from apcdensity.models.fit import Fit, Replicates, Sampling, batch_size
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme, batch_size
+from apcdensity.models.method import simulated_tables
 from apcdensity.models.penalised_terms import CohortPrior, Member, PenalisedProblem
 from apcdensity.models.region import Region
 from apcdensity.models.requirements import require_connected
@@ -105,6 +107,27 @@ class PenalisedFit(Fit):
         kappas = [member.kappa for member in self.members]
         return pl.DataFrame({"kappa": kappas, "score": evidence.max() - evidence, "weight": self.weights})
 
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        youngest = "the last level" if self.problem.cohort_prior == "random-walk" else "the local trend"
+        return (
+            *super().assumptions,
+            "The effects are penalised for roughness, so a sudden jump is spread over its neighbours.",
+            f"The youngest cohorts, of which little is seen, are drawn towards {youngest}.",
+        )
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        normal = "Each draw simulates the sums of independent cells, which are normal in a table this large."
+        return (
+            normal if self._draws_sums_directly(scheme) else simulated_tables(scheme),
+            "It refits by one Newton step, with a looser penalty that is centred on a draw from its prior. The draws "
+            "so hold the smoother's bias too.",
+            *(["Each draw picks its own kappa, by marginal likelihood."] if len(self.members) > 1 else []),
+        )
+
+    def _draws_sums_directly(self, scheme: Scheme) -> bool:
+        return self._has_normal_score and scheme != "residual"
+
     def replicate(self, sampling: Sampling) -> Replicates:
         factors = self.refit_factors(sampling)
         cells = tempered(factors.at(sampling.region), self.surface[sampling.region.cells])
@@ -112,7 +135,7 @@ class PenalisedFit(Fit):
         return Replicates({"estimation": cells}, replace(factors, cohort=cohort, age=age).components())
 
     def refit_factors(self, sampling: Sampling) -> Factors:
-        margins = None if self._has_normal_score and sampling.scheme != "residual" else self._noise_margins(sampling)
+        margins = None if self._draws_sums_directly(sampling.scheme) else self._noise_margins(sampling)
         chosen = sampling.rng.choice(len(self.members), sampling.size, p=self.weights)
         chosen = np.maximum(chosen - (sampling.rng.random(sampling.size) < SHARE_OF_SHORTER_KAPPA), 0)
         shapes = self.members[0].log_effects(self.members[0].smooth.coefficients)

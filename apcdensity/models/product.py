@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from apcdensity.models.fit import Fit
+from apcdensity.models.method import NO_CALENDAR, SAME_PATTERN
 from apcdensity.models.model import Model
 from apcdensity.models.penalised import Penalised
 from apcdensity.models.requirements import require_equal_widths, require_positive_sums
@@ -23,6 +24,9 @@ class Product(Model):
     """
 
     smoother: Smoother = field(default_factory=Penalised)
+
+    description = "smooth cohort and age effects"
+    assumptions = (SAME_PATTERN, NO_CALENDAR)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -37,6 +37,15 @@ class Seasonal(Model):
     smoother: Smoother = field(default_factory=Penalised)
     season_bandwidth: float | None = None
 
+    description = "smooth cohort and age effects with a season"
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return (
+            "A cell is the product of its cohort's size, a pattern over the ages and a season of the calendar period.",
+            f"The season repeats unchanged every {self.cycle} periods.",
+        )
+
     def __post_init__(self) -> None:
         super().__post_init__()
         require_smoother(self.smoother)

@@ -56,6 +56,12 @@ def draw_amounts(rng: np.random.Generator, mean: Array, dispersion: Array | floa
     return np.copysign(drawn, mean, out=drawn)
 
 
+def draw_payments(rng: np.random.Generator, mean: Array, dispersion: Array | float) -> Array:
+    """Sums of a Poisson number of exponential payments. Unlike a gamma amount, a small one is often exactly zero."""
+    payment = np.asarray(dispersion) / 2
+    return payment * rng.standard_gamma(draw_counts(rng, mean / payment, 1.0))
+
+
 def _standard_gamma(rng: np.random.Generator, shapes: Array) -> Array:
     """Marsaglia and Tsang's first try for all at once, and NumPy's slower loop for the few that it rejects."""
     is_usual = (shapes >= 1) & (shapes < LARGEST_USUAL_SHAPE)

@@ -1,17 +1,20 @@
 """A weighted combination of fits of one table, and draws from it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from apcdensity.arrays import Array, Index
+from apcdensity.models.auto.own_sizes import OwnSizes
 from apcdensity.models.fit import Fit, Replicates, Sampling
 from apcdensity.models.region import Region
 from apcdensity.table import Table
 
 # Added to each total before its logarithm is taken, as a share of their median, so that a zero cannot veto the rest.
 OFFSET = 0.1
+NEGLIGIBLE_SHARE = 1e-3
 
 
 class Weights(NamedTuple):
@@ -58,10 +61,21 @@ class Blend:
     table: Table
     members: tuple[Fit, ...]
     weights: Weights
+    own_sizes: OwnSizes | None = None
+
+    @cached_property
+    def overruled(self) -> Array:
+        """Shape (members, cohorts): how much of each forecast gives way to the cohort's own size."""
+        if self.own_sizes is None:
+            return np.zeros((len(self.members), self.table.shape[0]))
+        return np.array([self.own_sizes.shares(member) for member in self.members])
 
     def forecasts(self, region: Region) -> Array:
         """Shape (members, cells), before any exposures."""
-        return np.array([member.surface[region.on(member.table).cells] for member in self.members])
+        forecasts = np.array([member.surface[region.on(member.table).cells] for member in self.members])
+        if self.own_sizes is not None:
+            forecasts += self.overruled[:, region.rows] * (self.own_sizes.expected(region) - forecasts)
+        return forecasts
 
     def expected(self, region: Region) -> Array:
         return self.weights.combine(self.forecasts(region), region.steps)
@@ -78,7 +92,7 @@ class Blend:
         near, far = (np.searchsorted(np.cumsum(w)[:-1], pick, side="right") for w in self.weights[:2])
         fading = self.weights.fading(region.steps)
         cells, centres = np.zeros((2, sampling.size, region.size))
-        first, own_noise = Replicates({}), None
+        first, own_noise, forecasts = Replicates({}), None, self.forecasts(region)
         for index, member in enumerate(self.members):
             used = (near == index) | (far == index) & fading.any() | (with_components and index == 0)
             if not used.any():
@@ -86,12 +100,37 @@ class Blend:
             own = region.on(member.table)
             refits = member.replicate(member.sampling(sampling.rng, int(used.sum()), own, sampling.scheme))
             drawn = list(refits.stages.values())[-1]
+            if refits.outcomes is not None:
+                own_noise = np.full(cells.shape, np.nan) if own_noise is None else own_noise
+                own_noise[near == index] = (refits.outcomes - drawn)[near[used] == index]
+            if self.own_sizes is not None and self.overruled[index].max() > NEGLIGIBLE_SHARE:
+                rival = self.own_sizes.draw(sampling.rng, len(drawn), region)
+                drawn = drawn + self.overruled[index, region.rows] * (rival - drawn)
             share = (near[used] == index)[:, None] * (1 - fading) + (far[used] == index)[:, None] * fading
             cells[used] += np.where(share > 0, share * drawn, 0.0)
-            centres[used] += share * member.surface[own.cells]
-            if refits.outcomes is not None:
-                own_noise = np.full(cells.shape, np.nan)
-                own_noise[near == index] = (refits.outcomes - drawn)[near[used] == index]
+            centres[used] += share * forecasts[index]
             if index == 0:
                 first = refits
         return Mixture(cells, cells - centres, first, own_noise)
+
+    def draw_apart(self, sampling: Sampling) -> Replicates:
+        """For members of the whole table that each draw all of their own risks: every draw is wholly one member's.
+
+        The stages are the members' own, moved to the blend's forecast. The last one moves them back.
+        """
+        region, size = sampling.region, sampling.size
+        chosen = sampling.rng.choice(len(self.members), size, p=self.weights.near)
+        parts = []
+        for index, member in enumerate(self.members):
+            used = (chosen == index) | (index == 0)  # the first member gives the components of every draw
+            parts.append((member.replicate(member.sampling(sampling.rng, int(used.sum()), region)), used))
+        names = max((list(refits.stages) for refits, _ in parts), key=len)
+        stages = {name: np.empty((size, region.size)) for name in [*names, "choice of model"]}
+        outcomes, shifts = np.empty((size, region.size)), self.expected(region) - self.forecasts(region)
+        for (refits, used), shift in zip(parts, shifts, strict=True):
+            cells = refits.stages["estimation"]
+            for name in names:
+                cells = refits.stages.get(name, cells)
+                stages[name][used] = cells + shift
+            stages["choice of model"][used], outcomes[used] = cells, refits.outcomes
+        return Replicates(stages, parts[0][0].effects, outcomes)

@@ -1,14 +1,14 @@
 """Which models suit a table, and how much each counts before the table's past is consulted."""
 
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
 from apcdensity.arrays import Array
-from apcdensity.errors import ApcWarning, InputError
+from apcdensity.errors import InputError
 from apcdensity.models.calendar import Calendar
 from apcdensity.models.chain_ladder import ChainLadder
+from apcdensity.models.credibility import Credibility
 from apcdensity.models.development import Development
 from apcdensity.models.fit import Fit
 from apcdensity.models.model import Model
@@ -16,6 +16,7 @@ from apcdensity.models.naive import Naive
 from apcdensity.models.penalised import Penalised
 from apcdensity.models.product import Product
 from apcdensity.models.seasonal import Seasonal
+from apcdensity.numerics.lexis import ratio
 from apcdensity.table import Table
 
 # With fewer periods a back-test says too little to weigh models by.
@@ -24,6 +25,8 @@ LEAST_PERIODS = 12
 LEAST_RUN_OFF_PERIODS = 20
 CYCLES = {("day", 1): 7, ("month", 1): 12, ("month", 3): 4}
 LEAST_CYCLES = 4
+# Below this, `Development` would hardly get one draw, and is not fitted.
+LEAST_TRUST = 1e-3
 # In a run-off table the youngest cohorts are barely seen, and a trend carried into them overshoots.
 WALK = Penalised("random-walk")
 
@@ -33,30 +36,26 @@ def has_long_past(table: Table) -> bool:
     return table.period_count >= least * table.ages_per_cohort
 
 
-def fit_candidates(table: Table, horizon: int) -> list[Fit]:
-    """The candidates that can be fitted. The first has components and covers the whole table."""
+def fit_candidates(table: Table, horizon: int) -> tuple[list[Fit], Array]:
+    """The candidates that can be fitted, and their prior weights. The first has components and covers the table."""
     if table.is_run_off and not has_long_past(table):
-        fits = _fit_all([Development()], table)
-        if fits and not fits[0].remarks:
-            return fits
-        return _fit_all([Product(), ChainLadder()], table) + fits or [ChainLadder().fit(table)]
+        return _for_short_run_off(table)
     whole, *others = _for_run_off(table, horizon) if table.is_run_off else _for_periods(table, horizon)
-    first = try_fit(whole, table) or ChainLadder().fit(table)
-    return [first, *_fit_all((m for m in dict.fromkeys(others) if (m.window or 0) < table.period_count), table)]
-
-
-def prior_weights(models: Iterable[Model]) -> Array:
-    """Half for the models of cohort and age, half for the naive ones: they fail in different ways."""
-    is_naive = np.array([isinstance(model, Naive) for model in models])
-    weights = 1 / np.where(is_naive, is_naive.sum(), (~is_naive).sum())
-    return weights / weights.sum()
+    first = try_fit(whole, table) or try_fit(Credibility(), table) or ChainLadder().fit_quietly(table)
+    trust = _trust_in_links(first) if Development() in others else 0.0
+    others = [model for model in dict.fromkeys(others) if trust > LEAST_TRUST or model != Development()]
+    fits = [first, *_fit_all((model for model in others if (model.window or 0) < table.period_count), table)]
+    shares = np.array([trust if fit.model == Development() else 1.0 for fit in fits])
+    # Half for the models of cohort and age, and half for the naive ones: they fail in different ways.
+    is_naive = np.array([isinstance(fit.model, Naive) for fit in fits])
+    weights = shares / np.where(is_naive, shares[is_naive].sum(), shares[~is_naive].sum())
+    return fits, weights / weights.sum()
 
 
 def try_fit(model: Model, table: Table) -> Fit | None:
     """None unless the model takes the table, converges and forecasts all of its future."""
     try:
-        with warnings.catch_warnings(action="ignore", category=ApcWarning):
-            fit = model.fit(table)
+        fit = model.fit_quietly(table)
     except InputError:
         return None
     is_whole = fit.future.sum() == table.future.sum()
@@ -65,6 +64,28 @@ def try_fit(model: Model, table: Table) -> Fit | None:
 
 def _fit_all(models: Iterable[Model], table: Table) -> list[Fit]:
     return [fit for model in models if (fit := try_fit(model, table))]
+
+
+def _for_short_run_off(table: Table) -> tuple[list[Fit], Array]:
+    """`Development` shares the weight equally while its link ratios can be trusted, and fades out as data thin."""
+    first = try_fit(Credibility(), table)
+    if first is None:
+        fits = _fit_all([Product(), ChainLadder()], table) or [ChainLadder().fit_quietly(table)]
+        return fits, np.full(len(fits), 1 / len(fits))
+    trust = _trust_in_links(first)
+    if trust > LEAST_TRUST and (links := try_fit(Development(), table)):
+        return [first, links], np.array([1 - trust / 2, trust / 2])
+    return [first], np.ones(1)
+
+
+def _trust_in_links(fit: Fit) -> float:
+    """Near 1 if every cumulative amount holds a few events or more. It falls to 0 as any one of them does.
+
+    A link ratio from a fraction of an event is noise without bound, and so is a forecast from it.
+    """
+    cumulative = np.cumsum(fit.table.filled, axis=1)[fit.table.observed]
+    events = ratio(np.clip(cumulative, 0, 10 * fit.dispersion), np.array(fit.dispersion))
+    return float(np.prod(-np.expm1(-(events**2))))
 
 
 def _for_periods(table: Table, horizon: int) -> list[Model]:

@@ -1,78 +1,94 @@
-"""What `Auto` chose and why, in plain words."""
-
-from dataclasses import replace
+"""What `Auto` chose and why, and how its draws are made, in plain words."""
 
 import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.models.auto.blend import Blend
 from apcdensity.models.auto.surprises import Surprises
-from apcdensity.models.calendar import Calendar
-from apcdensity.models.chain_ladder import ChainLadder
-from apcdensity.models.development import Development
 from apcdensity.models.model import Model
-from apcdensity.models.naive import Naive
-from apcdensity.models.product import Product
-from apcdensity.models.seasonal import Seasonal
+from apcdensity.models.summary import listed
+from apcdensity.wording import counted, last_periods
 
-WORDS = {
-    Calendar: "smooth cohort, age and calendar effects",
-    ChainLadder: "the chain ladder",
-    Development: "link ratios with a changing speed of development and a calendar effect",
-    Product: "smooth cohort and age effects",
-    Seasonal: "smooth cohort and age effects with a season",
-}
+# A cohort is named if this much of its forecast comes from its own size.
+NOTABLE_SHARE = 0.25
 
 
 def choices(blend: Blend, surprises: Surprises | None, past_errors: Array, cuts: int) -> dict[str, str]:
     first, (near, far, horizon) = blend.members[0], blend.weights
-    too_short = f"{blend.table.period_count} periods are too few to weigh models on the table's own past"
-    if surprises is None:
-        return {"chosen": f"{first.name}: {_in_words(first.model)}", "why": too_short, **first.choices}
-    why = (
-        f"each model forecast {horizon} periods ahead from {cuts} earlier dates, and those that erred less weigh more"
-        if cuts
-        else f"{too_short if blend.table.future.any() else 'there is nothing to forecast'}, so the weights are fixed"
-    )
-    found = {"chosen": f"a blend of {len(near)} models" if len(near) > 1 else first.name, "why": why}
-    for rank, index in enumerate(np.argsort(-near, kind="stable"), 1):
+    chosen = f"a blend of {len(near)} models" if len(near) > 1 else f"{first.name}: {_in_words(first.model)}"
+    found = {"chosen": chosen, "why": _why(blend, surprises, cuts)}
+    for rank, index in enumerate(np.argsort(-near, kind="stable") if len(near) > 1 else (), 1):
         member = blend.members[index]
         record = "" if np.isnan(past_errors[index]) else f", past error {past_errors[index]:.1%}"
         later = f" ({far[index]:.0%} from {2 * horizon} periods ahead)" if cuts else ""
         found[f"model {rank}"] = f"weight {near[index]:.0%}{later}{record}: {_in_words(member.model)}; {member.name}"
-    shock, calendar, age = surprises.typical
-    source = "learnt from the past errors" if cuts else "the usual sizes"
-    struck = "single periods and to the level" if surprises.lasting else "single periods"
-    found["added risk"] = (
-        f"shocks of {shock:.1%} to {struck}, and random walks of the calendar ({calendar:.1%} a period) and of the "
-        f"age profile ({age:.1%}): {source}"
-    )
+    if overruled := _overruled_cohorts(blend):
+        found["own sizes"] = (
+            f"the cells of {listed(overruled)} show another size than some models give, and overrule them"
+        )
+    if surprises is None:
+        found |= {name: choice for member in blend.members for name, choice in member.choices.items()}
+    else:
+        found["added risk"] = _added_risk(surprises, cuts)
     return found | {"components": f"those of {first.name}"}
 
 
-def assumptions(blend: Blend, surprises: Surprises | None) -> tuple[str, ...]:
-    if surprises is None:
-        own = getattr(blend.members[0], "assumptions", ())
-        return (*own, "The intervals hold the error of estimating all this, and of the variance at each age.")
-    return (
-        "The forecast blends several models. Each carries a pattern of the past forward, and none foresees a break.",
-        "A model that forecast the table's own past well is taken to forecast its future well.",
-        "The intervals hold each model's estimation error, the differences between the models, future calendar "
-        "effects and the noise of the outcome.",
-    )
+def assumptions(blend: Blend, cuts: int) -> tuple[str, ...]:
+    if len(blend.members) == 1:
+        return (f"The forecast is that of {blend.members[0].name}, the only candidate that suits this table.",)
+    found = [
+        f"The forecast blends {len(blend.members)} models. Each carries a pattern of the past forward, and none "
+        "foresees a break.",
+        "A model that forecast the table's own past well is taken to forecast its future well."
+        if cuts
+        else "The weights were not tested on the table's own past.",
+    ]
+    if _overruled_cohorts(blend):
+        found.append(
+            "A cohort whose cells differ from a model's forecast far beyond the usual noise has changed in size, and "
+            f"not in speed. It is carried forward from its own total, on the pattern of {blend.members[0].name}."
+        )
+    return tuple(found)
+
+
+def draws(blend: Blend, surprises: Surprises | None, cuts: int) -> tuple[str, ...]:
+    found = []
+    if len(blend.members) > 1:
+        found.append("Each draw picks one of the models by its weight, and is made by that model's own method.")
+    if surprises is not None:
+        found.append(f"Every draw is multiplied by {_added_risk(surprises, cuts)}.")
+    if surprises is not None and cuts:
+        found.append("If the past errors were smaller than the models' own spread, that spread is narrowed.")
+    return tuple(found)
 
 
 def _in_words(model: Model) -> str:
-    if not isinstance(model, Naive):
-        return WORDS[type(model)] + (f", fitted to {_last(model.window)}" if model.window else "")
-    if model.cycle:
-        return f"{_in_words(replace(model, cycle=None))}, by weekday"
-    if model.drift:
-        return f"each age carries on its change over {_last(model.drift)}, fading out"
-    if model.rescale:
-        return f"the age profile of {_last(model.average)}, at the level of {_last(model.rescale)}"
-    return f"each age keeps its {'mean over' if model.average > 1 else 'value in'} {_last(model.average)}"
+    return model.description + (f", fitted to {last_periods(model.window)}" if model.window else "")
 
 
-def _last(periods: int) -> str:
-    return "the last period" if periods == 1 else f"the last {periods} periods"
+def _why(blend: Blend, surprises: Surprises | None, cuts: int) -> str:
+    if cuts:
+        return (
+            f"each model forecast {counted(blend.weights.horizon, 'period')} ahead from "
+            f"{counted(cuts, 'earlier date')}, and those that erred less weigh more"
+        )
+    if not blend.table.future.any():
+        return "there is nothing to forecast, so the weights are fixed"
+    too_short = f"{counted(blend.table.period_count, 'period is', 'periods are')} too few to weigh models on the past"
+    if surprises is not None:
+        return f"{too_short}, so the weights are fixed"
+    return f"{too_short}. Plain link ratios get up to half of the weight, and less as the data are thin or have holes"
+
+
+def _added_risk(surprises: Surprises, cuts: int) -> str:
+    shock, calendar, age = surprises.typical
+    struck = "single periods and to the level" if surprises.lasting else "single periods"
+    return (
+        f"shocks of {shock:.1%} to {struck}, and random walks of the calendar ({calendar:.1%} a period) and of the "
+        f"age profile ({age:.1%}): {'learnt from the past errors' if cuts else 'the usual sizes'}"
+    )
+
+
+def _overruled_cohorts(blend: Blend) -> list[object]:
+    shares = blend.weights.near @ blend.overruled
+    return blend.table.cohorts.labels(np.flatnonzero(shares > NOTABLE_SHARE)).to_list()

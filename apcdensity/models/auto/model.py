@@ -7,15 +7,17 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array
+from apcdensity.arrays import Array, Mask
 from apcdensity.models.auto import explanation
+from apcdensity.models.auto.baselines import on_distance
 from apcdensity.models.auto.blend import Blend
 from apcdensity.models.auto.candidates import fit_candidates, has_long_past
+from apcdensity.models.auto.own_sizes import OwnSizes
 from apcdensity.models.auto.surprises import Surprises
 from apcdensity.models.auto.trials import Trial, earned_weights, run_trials
-from apcdensity.models.development import DevelopmentFit
-from apcdensity.models.fit import Fit, Replicates, Sampling
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.holdout import default_horizon
+from apcdensity.models.method import Method
 from apcdensity.models.model import Model
 from apcdensity.models.region import Region
 from apcdensity.table import Table
@@ -26,23 +28,25 @@ class Auto(Model):
     """The recommended forecast: a blend of models, weighed by how well each forecast the table's own past.
 
     Its intervals hold the choice of model and the future calendar effect too. A short run-off triangle has too
-    little past to judge by, and gets `Development`. `summary` says what was chosen and why.
+    little past to judge by, and gets `Credibility` with as much of `Development` as its data bear. `summary`
+    says what was chosen and why.
 
     Examples
     --------
     >>> import apcdensity as apcd
     >>> Auto().fit(apcd.read("sample:taylor-ashe")).weights["model"].to_list()
-    ['Development()']
+    ['Credibility()', 'Development()']
     """
 
     def estimate(self, table: Table) -> "AutoFit":
         horizon = default_horizon(table)
-        members = fit_candidates(table, horizon)
-        models, first = [member.model for member in members], members[0]
-        trials = run_trials(table, models, horizon) if has_long_past(table) and table.future.any() else []
-        blend = Blend(table, tuple(members), earned_weights(trials, models, horizon))
-        stands_alone = len(members) == 1 and isinstance(first, DevelopmentFit)
-        surprises = None if stands_alone else Surprises.learnt(table, trials, blend.weights)
+        members, prior = fit_candidates(table, horizon)
+        models, first, is_long = [member.model for member in members], members[0], has_long_past(table)
+        trials = run_trials(table, models, horizon) if is_long and table.future.any() else []
+        own_sizes = OwnSizes.on(first, horizon) if is_long else None
+        blend = Blend(table, tuple(members), earned_weights(trials, prior, horizon), own_sizes)
+        holds_all_risks = not is_long and all(member.draws_its_own_outcomes for member in members)
+        surprises = None if holds_all_risks else Surprises.learnt(table, trials, blend.weights)
         surface, region = first.surface.copy(), Region(table, table.future)
         surface[region.cells] = blend.expected(region)
         fit = AutoFit(
@@ -55,6 +59,7 @@ class Auto(Model):
             remarks=tuple(dict.fromkeys(remark for member in members for remark in member.remarks)),
             blend=blend,
             surprises=surprises,
+            cuts=len(trials),
             past_errors=_past_errors(trials, horizon, len(members)),
         )
         return replace(fit, choices=explanation.choices(blend, surprises, fit.past_errors, len(trials)))
@@ -66,6 +71,7 @@ class AutoFit(Fit):
 
     blend: Blend
     surprises: Surprises | None
+    cuts: int
     past_errors: Array
 
     @property
@@ -80,13 +86,47 @@ class AutoFit(Fit):
         errors = pl.Series(self.past_errors).fill_nan(None)
         return pl.DataFrame({"model": list(self.members), "weight": near, "far_weight": far, "past_error": errors})
 
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return (*super().warnings, *on_distance(self))
+
     @property
+    def rests_on_link_ratios(self) -> bool:
+        return all(member.rests_on_link_ratios for member in self.blend.members)
+
+    def surface_without(self, links: Mask) -> Array:
+        changes = [member.surface_without(links) - member.surface for member in self.blend.members]
+        return self.surface + np.tensordot(self.blend.weights.near, changes, axes=1)
+
+    @cached_property
     def assumptions(self) -> tuple[str, ...]:
-        return explanation.assumptions(self.blend, self.surprises)
+        return explanation.assumptions(self.blend, self.cuts)
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        return explanation.draws(self.blend, self.surprises, self.cuts)
+
+    def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
+        if self.draws_its_own_outcomes:
+            return ()
+        own = [member.name for member in self.blend.members if member.draws_its_own_outcomes]
+        return (*super().describe_noise(scheme), *(f"The draws of {name} keep its own noise instead." for name in own))
+
+    def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
+        scheme = scheme or self.default_scheme
+        of_members = (
+            method if member.draws_its_own_outcomes else method._replace(noise=())
+            for member in self.blend.members
+            for method in member.methods(scheme)
+        )
+        return (*super().methods(scheme), *of_members)
+
+    @property
+    def draws_its_own_outcomes(self) -> bool:
+        return self.surprises is None
 
     @cached_property
     def noise_level(self) -> tuple[float, float]:
-        return self.blend.noise_level
+        return self.blend.members[0].noise_level if self.surprises is None else self.blend.noise_level
 
     @property
     def cell_variances(self) -> Array:
@@ -97,7 +137,8 @@ class AutoFit(Fit):
 
     def replicate(self, sampling: Sampling) -> Replicates:
         if self.surprises is None:
-            return self.blend.members[0].replicate(sampling)
+            members = self.blend.members
+            return self.blend.draw_apart(sampling) if len(members) > 1 else members[0].replicate(sampling)
         mixture = self.blend.draw(sampling, with_components=True)
         narrowing, factors = self.surprises.draw(sampling.rng, sampling.size, sampling.region, self.blend.weights)
         estimate = self.surface[sampling.region.cells]

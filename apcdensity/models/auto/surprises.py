@@ -13,6 +13,7 @@ import numpy as np
 
 from apcdensity.arrays import Array, Index
 from apcdensity.models.auto.blend import Blend, Weights
+from apcdensity.models.auto.own_sizes import OwnSizes
 from apcdensity.models.auto.trials import Trial
 from apcdensity.models.development import WALK_SD
 from apcdensity.models.region import Region
@@ -107,7 +108,8 @@ def _log_likelihood(
     fitted = [index for index, fit in enumerate(trial.fits) if fit]
     shares = weights.near[fitted] + 1e-12
     members = tuple(fit for fit in trial.fits if fit)
-    blend = Blend(holdout.past, members, Weights(shares / shares.sum(), shares / shares.sum(), weights.horizon))
+    fixed = Weights(shares / shares.sum(), shares / shares.sum(), weights.horizon)
+    blend = Blend(holdout.past, members, fixed, OwnSizes.on(trial.fits[0], weights.horizon))
     region = holdout.region.on(holdout.past)
     with np.errstate(over="ignore", invalid="ignore"):
         drawn = region.exposed(blend.draw(members[0].sampling(rng, TRIAL_DRAWS, region)).cells)

@@ -8,7 +8,7 @@ import numpy as np
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.models.auto.blend import Weights
-from apcdensity.models.auto.candidates import prior_weights, try_fit
+from apcdensity.models.auto.candidates import try_fit
 from apcdensity.models.fit import Fit
 from apcdensity.models.holdout import Holdout
 from apcdensity.models.model import Model
@@ -59,9 +59,8 @@ def run_trials(table: Table, models: Sequence[Model], horizon: int) -> list[Tria
     return [trial for trial in trials if trial.holdout.region.size and any(trial.fits)]
 
 
-def earned_weights(trials: Sequence[Trial], models: Sequence[Model], horizon: int) -> Weights:
+def earned_weights(trials: Sequence[Trial], prior: Array, horizon: int) -> Weights:
     """Weights for the periods within the horizon, and for those beyond it."""
-    prior = prior_weights(models)
     near = _weights(sum(trial.errors(trial.holdout.steps <= horizon) for trial in trials), prior, TOLERANCE)
     beyond = sum(trial.errors(trial.holdout.steps > horizon) for trial in trials)
     return Weights(near, _weights(beyond, near, FAR_TOLERANCE), horizon)

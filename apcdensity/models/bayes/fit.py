@@ -98,6 +98,13 @@ class BayesFit(Fit):
     def default_scheme(self) -> Scheme:
         return "gamma" if self.family == "odp" else "counts"
 
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        walks = PERIOD in self.posterior.walks.directions
+        return (
+            "Each draw is a sample of the Markov chains' posterior; nothing is refitted.",
+            *(["It adds the future steps of the period effect."] if walks else []),
+        )
+
     def replicate(self, sampling: Sampling) -> Replicates:
         chosen = sampling.rng.integers(len(self.posterior.pooled("coefficients")), size=sampling.size)
         factors, steps = self.posterior.factors(chosen), sampling.region.steps

@@ -10,11 +10,13 @@ from apcdensity.models.bayes import sampler
 from apcdensity.models.bayes.fit import BayesFit, Posterior
 from apcdensity.models.bayes.walks import Pilot, Walks
 from apcdensity.models.glm.designs import NAMES
+from apcdensity.models.method import NO_CALENDAR
 from apcdensity.models.model import Model
 from apcdensity.models.requirements import require_connected, require_equal_widths, require_positive_sums
 from apcdensity.numerics import noise
 from apcdensity.numerics.lexis import AGE, COHORT, PERIOD
 from apcdensity.table import Table
+from apcdensity.wording import joined
 
 # The walk that the data know least about comes first, since the sampler's coordinates suit the first one best.
 DESIGNS = {"APC": (PERIOD, COHORT, AGE), "AC": (COHORT, AGE), "AP": (PERIOD, AGE)}
@@ -52,6 +54,18 @@ class Bayes(Model):
     tune: int = 500
     chains: int = 4
     chain_seed: int = 0
+
+    description = "the Bayesian age-period-cohort model"
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        effects = joined([NAMES[each] for each in sorted(DESIGNS[self.design])])
+        future = (
+            "The period effect is forecast at its last level, and goes on walking with steps like those of the past."
+            if PERIOD in DESIGNS[self.design]
+            else NO_CALENDAR
+        )
+        return f"The logarithm of a cell's mean is a plane plus random walks in {effects}.", future
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -49,7 +49,9 @@ def deviance_table(table: Table, family: str = "poisson", against: str = "APC") 
     with one_thread():
         fits = {name: estimate_design(table, name, FAMILIES[family]) for name in within}
     if failed := [name for name, fit in fits.items() if not fit.converged]:
-        warnings.warn(f"The design(s) {', '.join(failed)} did not converge.", ApcWarning, stacklevel=2)
+        warnings.warn(
+            f"The design{'s' * (len(failed) > 1)} {', '.join(failed)} did not converge.", ApcWarning, stacklevel=2
+        )
     rows = [{"design": name, **_fit(fit), **_test(fit, fits[against])} for name, fit in fits.items()]
     return pl.DataFrame(rows, schema=SCHEMA)
 

@@ -21,6 +21,7 @@ from apcdensity.numerics.lexis import Triple
 from apcdensity.numerics.newton import Cholesky
 from apcdensity.numerics.noise import pearson_residuals
 from apcdensity.table import Table
+from apcdensity.wording import counted
 
 MOST_PARAMETERS = 5000
 # An empty cell whose weight is this small a share of the whole is on its way to a mean of exactly zero.
@@ -203,6 +204,6 @@ def _require_identified(data: Cells, name: str) -> None:
         cohorts, ages, periods = map(np.count_nonzero, data.counts)
         raise InputError(
             f"The mask of observed cells does not identify the design {name}: its {data.used.sum():,} cells, in "
-            f"{cohorts} cohort(s), {ages} age(s) and {periods} period(s), leave {missing} of the {parameters} "
-            "parameters open. Observe more cells, or choose a smaller design."
+            f"{counted(cohorts, 'cohort')}, {counted(ages, 'age')} and {counted(periods, 'period')}, leave "
+            f"{missing} of the {parameters} parameters open. Observe more cells, or choose a smaller design."
         )

@@ -19,6 +19,9 @@ class Family(ABC):
     link: ClassVar[Link]
     # Whether the variance has a factor that is estimated, which makes the tests F and the intervals t.
     has_scale: ClassVar[bool] = False
+    # In words: what the effects add up to, and how the cells vary.
+    modelled: ClassVar[str]
+    spread: ClassVar[str]
 
     @abstractmethod
     def cells(self, table: Table, free: tuple[int, ...]) -> Cells:
@@ -44,6 +47,7 @@ class Family(ABC):
 
 class Poisson(Family):
     link = glm.LOG
+    modelled, spread = "logarithm of a cell's mean", "are fitted as Poisson counts"
 
     def cells(self, table: Table, free: tuple[int, ...]) -> Cells:
         self._check_signs(table, free)
@@ -66,6 +70,7 @@ class Poisson(Family):
 
 class OverdispersedPoisson(Poisson):
     has_scale = True
+    spread = "their variance is in proportion to their mean"
 
     def aic(self, response: Array, weights: Array, mean: Array, parameters: int) -> None:
         """A quasi-likelihood has none."""
@@ -83,6 +88,7 @@ class LogNormal(Family):
     """Least squares on the logarithms of the values, or of the rates if there are exposures."""
 
     link = glm.IDENTITY
+    modelled, spread = "mean of a cell's logarithm", "log-normal with one variance"
     has_scale = True
 
     def cells(self, table: Table, free: tuple[int, ...]) -> Cells:
@@ -113,6 +119,7 @@ class Binomial(Family):
     """The exposures are the numbers of trials."""
 
     link = glm.LOGIT
+    modelled, spread = "logit of a cell's probability", "binomial"
 
     def cells(self, table: Table, free: tuple[int, ...]) -> Cells:
         if table.exposure is None:

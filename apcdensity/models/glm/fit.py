@@ -15,14 +15,16 @@ from apcdensity.models.glm.analytic import analytic_frame
 from apcdensity.models.glm.canonical import Canonical, detrended, observed_range
 from apcdensity.models.glm.designs import NAMES
 from apcdensity.models.glm.estimates import Estimates
-from apcdensity.models.glm.notes import axis_of
+from apcdensity.models.glm.notes import assumptions, axis_of
 from apcdensity.models.glm.projection import Projection
 from apcdensity.models.glm.refits import refit
 from apcdensity.models.glm.trends import Deviations, Trends
+from apcdensity.models.method import on_dispersion, simulated_tables
 from apcdensity.models.region import By, Region
 from apcdensity.numerics import noise
 from apcdensity.numerics.lexis import COHORT, ratio
 from apcdensity.table import Label
+from apcdensity.wording import counted, joined
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -141,7 +143,7 @@ class GlmFit(Fit):
         lost = np.argwhere(region.cells & np.isnan(self.surface))
         if len(lost):
             raise InputError(
-                f"{self.name} has no finite forecast for {len(lost)} cell(s), first at "
+                f"{self.name} has no finite forecast for {counted(len(lost), 'cell')}, first at "
                 f"{self.table.name_cell(*lost[0])}: the data are too sparse for it, or its extrapolation explodes. "
                 "Try a shorter horizon, a coarser grain, a smaller design or another forecaster."
             )
@@ -150,6 +152,18 @@ class GlmFit(Fit):
     @property
     def cell_variances(self) -> Array:
         return self.estimates.family.variance(self.fitted_cells, self._exposures, self.dispersion)
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        return assumptions(self.projection)
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        carried = joined([NAMES[each] for each in self.projection.extrapolations] or [""])
+        errors = [f"It adds the normal error of carrying the {carried} effect on."] if carried else []
+        return self._describe_tables(scheme), "The GLM is fitted to them again.", *errors
+
+    def _describe_tables(self, scheme: Scheme) -> str:
+        return simulated_tables(scheme)
 
     def replicate(self, sampling: Sampling) -> Replicates:
         self.estimates.require_scale()
@@ -206,6 +220,12 @@ class LogNormalFit(GlmFit):
     def realise(self, expected: Array, sampling: Sampling) -> Array:
         return expected * sampling.rng.lognormal(-sampling.dispersion / 2, np.sqrt(sampling.dispersion), expected.shape)
 
+    def _describe_tables(self, scheme: Scheme) -> str:
+        return "Each draw simulates the observed cells by resampling the residuals of their logarithms."
+
+    def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
+        return "Outcomes are independent and log-normal around the drawn expected values.", on_dispersion(self.df_resid)
+
     def _responses(self, values: Array) -> Array:
         return np.log(values / self._exposures)
 
@@ -226,6 +246,12 @@ class BinomialFit(GlmFit):
     def realise(self, expected: Array, sampling: Sampling) -> Array:
         at_risk = sampling.region.exposure
         return expected if at_risk is None else _events(sampling.rng, expected, at_risk)
+
+    def _describe_tables(self, scheme: Scheme) -> str:
+        return "Each draw simulates the observed cells as independent binomial counts of those at risk."
+
+    def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
+        return ("Outcomes are independent binomial counts of those at risk.",)
 
 
 FITS = {"poisson": PoissonFit, "odp": GlmFit, "lognormal": LogNormalFit, "binomial": BinomialFit}

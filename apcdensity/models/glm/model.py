@@ -16,6 +16,7 @@ from apcdensity.numerics.forecasters import FORECASTERS
 from apcdensity.numerics.glm_solver import solve
 from apcdensity.numerics.lexis import COHORT, PERIOD
 from apcdensity.table import Table
+from apcdensity.wording import counted
 
 ENGINES: dict[str, Engine] = {"structured": solve, "statsmodels": reference.engine}
 MOST_FUTURE_COHORTS = 1000
@@ -60,6 +61,8 @@ class Glm(Model):
     cohort_forecaster: str = "i1"
     engine: str = "structured"
 
+    description = "the discrete age-period-cohort model"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("design", self.design, DESIGNS)
@@ -100,7 +103,9 @@ def without_youngest(table: Table, cohorts: int) -> Table:
     kept = table.keep(np.arange(table.shape[0])[:, None] < seen - cohorts)
     if kept.periods.label(kept.last_period) != table.periods.label(table.last_period):
         raise InputError(f"Without its {cohorts} youngest cohorts the table loses its last period. Leave out fewer.")
-    return kept.with_notes(f"The {cohorts} cohort(s) from {table.cohorts.label(seen - cohorts)} on are not fitted.")
+    return kept.with_notes(
+        f"The fit leaves out {counted(cohorts, 'cohort')}, from {table.cohorts.label(seen - cohorts)} on."
+    )
 
 
 def with_future_cohorts(table: Table, cohorts: int) -> Table:

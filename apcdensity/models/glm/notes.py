@@ -12,6 +12,7 @@ from apcdensity.models.glm.projection import Projection
 from apcdensity.models.summary import listed
 from apcdensity.numerics.lexis import AGE, COHORT, PERIOD
 from apcdensity.table import Axis, Table
+from apcdensity.wording import counted, joined
 
 
 def axis_of(table: Table, direction: int) -> Axis:
@@ -30,12 +31,28 @@ def choices(projection: Projection) -> dict[str, str]:
     return facts
 
 
+def assumptions(projection: Projection) -> tuple[str, ...]:
+    form, family = projection.estimates.form, projection.estimates.family
+    terms = [f"an effect for each {NAMES[each]}" for each in form.free]
+    terms += [f"a straight line in the {NAMES[each]}" for each in form.linear]
+    carried = (
+        f"The {NAMES[direction]} effect is carried on as {extrapolation.forecaster.description}."
+        for direction, extrapolation in projection.extrapolations.items()
+    )
+    unsmoothed = ", added up, with no smoothing" if form.free else ""
+    return (
+        f"The {family.modelled} is {joined(terms) if terms else 'a constant'}{unsmoothed}.",
+        f"Cells are independent, and {family.spread}.",
+        *carried,
+    )
+
+
 def remarks(projection: Projection, surface: Array) -> Iterator[str]:
     estimates, table = projection.estimates, projection.estimates.table
     for direction in estimates.form.free:
         limits = estimates.limits[direction]
         if (limits < 0).any():
-            yield f"The {_points(table, direction, limits < 0)} hold only zeros, so their effect is exactly zero."
+            yield f"There are only zeros in the {_points(table, direction, limits < 0)}, so the effect is exactly zero."
         if (limits > 0).any():
             yield f"In the {_points(table, direction, limits > 0)} every trial is an event, so the probability is 1."
     if {COHORT, AGE} <= set(estimates.form.free):
@@ -55,8 +72,8 @@ def _on_unsized_cohorts(estimates: Estimates) -> Iterator[str]:
     unsized = table.future.any(axis=1) & ~(table.observed & estimates.known[AGE]).any(axis=1)
     if unsized.any():
         yield (
-            f"The data cannot size the {_points(table, COHORT, unsized)}: at the ages they have reached, no cohort "
-            "had anything. Their forecast is 0, so the total is too low. A coarser grain can size them."
+            f"The data cannot size the {_points(table, COHORT, unsized)}: at the ages reached so far, no cohort "
+            "had anything. The forecast there is 0, so the total is too low. A coarser grain can size such cohorts."
         )
 
 
@@ -68,7 +85,7 @@ def _on_extrapolations(projection: Projection) -> Iterator[str]:
             continue
         last = table.last_period if direction == PERIOD else np.flatnonzero(table.observed.any(axis=1))[-1]
         if gaps := last + 1 - known[0] - len(known):
-            yield f"The forecast of the {name} effect passes over {gaps} {name}(s) that have no finite estimate."
+            yield f"The forecast of the {name} effect passes over {counted(gaps, name)} with no finite estimate."
         if len(extrapolation.series) == extrapolation.forecaster.least_points:
             yield f"The forecaster fits the {len(known)} {name}s exactly, so intervals lack the extrapolation's error."
         if abs(extrapolation.rho) >= 1:
@@ -76,4 +93,5 @@ def _on_extrapolations(projection: Projection) -> Iterator[str]:
 
 
 def _points(table: Table, direction: int, chosen: ArrayLike) -> str:
-    return f"{NAMES[direction]}(s) {listed(axis_of(table, direction).labels(np.flatnonzero(chosen)).to_list())}"
+    labels = axis_of(table, direction).labels(np.flatnonzero(chosen)).to_list()
+    return f"{NAMES[direction]}{'s' * (len(labels) > 1)} {listed(labels)}"

@@ -6,7 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from apcdensity.models.fit import Fit, Interval, Replicates, Sampling
+from apcdensity.models.fit import Fit, Interval, Replicates, Sampling, Scheme
+from apcdensity.models.method import simulated_tables
 from apcdensity.models.operational.kernel import KernelCurves, RatioSpeed
 from apcdensity.models.operational.spline import SplineFit
 from apcdensity.numerics.bandwidth import Bandwidth
@@ -55,6 +56,13 @@ class OperationalFit(Fit):
     def notes(self) -> tuple[str, ...]:
         return (*super().notes, *self._note_on_range)
 
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        if self.speed_step is None:
+            refit = f"It refits the speed and the effects of cohort and age together, {_how(self.curve_step)}."
+        else:
+            refit = f"It refits the speed {_how(self.speed_step)}, then cohort and age {_how(self.curve_step)}."
+        return simulated_tables(scheme), refit
+
     def replicate(self, sampling: Sampling) -> Replicates:
         rng, region = sampling.rng, sampling.region
         tables = np.zeros((sampling.size, *self.table.shape))
@@ -87,3 +95,10 @@ class KernelOperationalFit(OperationalFit):
     """A fit with a kernel step, whose refits repeat its smoothing bias."""
 
     default_interval: ClassVar[Interval] = "bias-corrected"
+
+
+def _how(step: SplineFit | RatioSpeed | KernelCurves) -> str:
+    if isinstance(step, SplineFit):
+        return "by one Newton step of the penalised spline"
+    estimator = "the ratio of derivatives" if isinstance(step, RatioSpeed) else "the kernel"
+    return f"by {estimator} ({'with bandwidths picked anew' if len(step.bandwidths.candidates) > 1 else 'as tuned'})"

@@ -1,0 +1,51 @@
+"""Whether the default lies far from the methods that its reader knows."""
+
+import numpy as np
+
+from apcdensity.models.auto.candidates import try_fit
+from apcdensity.models.chain_ladder import ChainLadder
+from apcdensity.models.fit import Fit
+from apcdensity.models.glm.model import Glm
+from apcdensity.models.model import Model
+from apcdensity.models.review import where_they_differ
+from apcdensity.table import Table
+from apcdensity.wording import roughly
+
+# The larger of two forecasts over the smaller. The GLM extrapolates a calendar trend, and strays further by nature.
+FAR_FROM_LADDER, FAR_FROM_GLM = 1.25, 1.5
+# With more cohorts and ages than this, the discrete age-period-cohort model is slow and says little.
+MOST_DISCRETE_EFFECTS = 300
+
+
+def usual_glm(table: Table) -> Glm | None:
+    if sum(table.shape) > MOST_DISCRETE_EFFECTS:
+        return None
+    return Glm(family="poisson" if table.kind == "counts" else "odp")
+
+
+def on_distance(fit: Fit) -> list[str]:
+    """One warning at most, and only for a run-off table: elsewhere neither method is the custom."""
+    table = fit.table
+    if not table.is_run_off or table.exposure is not None or not table.future.any():
+        return []
+    found = _on_one(fit, ChainLadder(), "the chain ladder", FAR_FROM_LADDER)
+    glm = usual_glm(table)
+    return found if found or glm is None else _on_one(fit, glm, "the age-period-cohort GLM", FAR_FROM_GLM)
+
+
+def _on_one(fit: Fit, model: Model, name: str, far: float) -> list[str]:
+    table, region = fit.table, fit.region()
+    other = try_fit(model, table)
+    if other is None:
+        return []
+    ours, theirs = fit.expected(region), other.expected(region)
+    larger, gap = max(abs(ours.sum()), abs(theirs.sum())), abs(ours.sum() - theirs.sum())
+    # A gap within the chance variation of the outcome matters to nobody.
+    if gap <= max(larger * (1 - 1 / far), np.sqrt(fit.dispersion * np.abs(ours).sum())):
+        return []
+    gaps = np.zeros(table.shape)
+    gaps[region.cells] = ours - theirs
+    return [
+        f"The forecast lies far from that of {name}: {roughly(ours.sum())} to come against {roughly(theirs.sum())}. "
+        + where_they_differ(table, gaps)
+    ]

@@ -1,0 +1,149 @@
+"""What a reviewing actuary would query in a fit. Each check gives its warnings, or none."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from apcdensity.arrays import Array, Index
+from apcdensity.numerics.backfitting import backfit_product
+from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.noise import estimate_dispersion
+from apcdensity.table import Axis, Table
+from apcdensity.wording import counted, joined, roughly
+
+if TYPE_CHECKING:
+    from apcdensity.models.fit import Fit
+
+# With fewer events, even the table's own total is uncertain by a fifth.
+LEAST_EVENTS = 25
+LEAST_SPARE_CELLS = 3
+# A cohort that still grows by this share at its latest link has not run off.
+STILL_DEVELOPING = 0.05
+# A cohort or a few links drive the forecast if they move it by this share.
+DRIVING_SHARE = 1 / 3
+NEIGHBOURS, MOST_NAMED = 3, 3
+
+
+def on_thin_data(table: Table) -> list[str]:
+    """Judged from the table alone, so that a model's misfit is not taken for noise."""
+    cells = np.abs(table.filled)
+    if not table.future.any() or not cells.any():
+        return []
+    reason = _unreached_ages(table) or _few_cells(cells) or _few_events(table, cells)
+    return [f"The data are too thin to say much: {reason}."] if reason else []
+
+
+def on_one_cohort(fit: "Fit") -> list[str]:
+    """A young cohort is always a large part of a reserve. It is queried only for being larger than its neighbours."""
+    table = fit.table
+    if not table.is_run_off or table.exposure is not None or table.shape[0] <= NEIGHBOURS:
+        return []
+    to_come, sizes = fit.surface.sum(axis=1, where=fit.future), fit.surface.sum(axis=1)
+    if not to_come.any() or not np.isfinite(to_come).all():
+        return []
+    cohort = int(np.abs(to_come).argmax())
+    usual = np.median(sizes[np.argsort(np.abs(np.arange(len(sizes)) - cohort), kind="stable")[1 : NEIGHBOURS + 1]])
+    share = float(ratio(to_come[cohort], to_come.sum()))
+    if not 0 < usual < sizes[cohort] or share * (1 - usual / sizes[cohort]) < DRIVING_SHARE:
+        return []
+    return [
+        f"One cohort drives the result: {table.cohorts.label(cohort)} makes {share:.0%} of the forecast, and is "
+        f"estimated at {roughly(sizes[cohort] / usual, 2)} times the size of its neighbours. Check its cells."
+    ]
+
+
+def on_few_links(fit: "Fit") -> list[str]:
+    """The links that pull hardest either way are left out in turn, and the forecast is made again."""
+    table = fit.table
+    total = fit.surface[table.future].sum()
+    if not fit.rests_on_link_ratios or not total:
+        return []
+    cumulative = np.cumsum(table.filled, axis=1)
+    pulls = _pulls(fit, cumulative) / total
+    for side in sorted((pulls, -pulls), key=lambda side: -side.max()):
+        strongest = np.argsort(-side, axis=None)[:MOST_NAMED]
+        for count in range(1, len(strongest) + 1):
+            if side.flat[strongest[count - 1]] <= 0 or side.flat[strongest[:count]].sum() < DRIVING_SHARE / 2:
+                continue
+            links = np.zeros(side.shape, dtype=bool)
+            links.flat[strongest[:count]] = True
+            change = fit.surface_without(links)[table.future].sum() / total - 1
+            if abs(change) >= DRIVING_SHARE:
+                return [_on_links(table, cumulative, np.argwhere(links), total, total * (1 + change))]
+    return []
+
+
+def where_they_differ(table: Table, gaps: Array) -> str:
+    """The few cohorts and the few ages that make most of the sum of `gaps`, which has the table's shape."""
+    parts = [_largest(axis, name, gaps.sum(axis=over)) for axis, name, over in _margins(table)]
+    return f"Of the difference, {parts[0]}, and {parts[1]}."
+
+
+def _margins(table: Table) -> list[tuple[Axis, str, int]]:
+    return [(table.cohorts, "cohort", 1), (table.ages, "age", 0)]
+
+
+def _largest(axis: Axis, name: str, sums: Array) -> str:
+    shares = sums / sums.sum()
+    order = np.argsort(-shares, kind="stable")[:MOST_NAMED]
+    chosen = np.sort(order[: np.searchsorted(np.maximum.accumulate(shares[order].cumsum()), 2 / 3) + 1])
+    labels, share = joined([axis.label(int(each)) for each in chosen]), shares[chosen].sum()
+    return f"{'all' if share > 0.995 else f'{share:.0%}'} lies in the {name}{'s' * (len(chosen) > 1)} {labels}"
+
+
+def _pulls(fit: "Fit", cumulative: Array) -> Array:
+    """To first order, what each link ratio adds to the total forecast. Shape (cohorts, ages - 1)."""
+    table, fitted = fit.table, np.cumsum(fit.surface, axis=1)
+    seen = table.observed[:, 1:]
+    factors = ratio(fitted[:, 1:].sum(axis=0), fitted[:, :-1].sum(axis=0), otherwise=1.0)
+    excess = seen * (cumulative[:, 1:] - factors * cumulative[:, :-1])
+    grown = (np.abs(cumulative[:, 1:]) * seen).sum(axis=0)
+    return ratio(excess, grown) * (fitted[:, -1] @ table.future[:, 1:])
+
+
+def _on_links(table: Table, cumulative: Array, links: Index, total: float, without: float) -> str:
+    named = [
+        f"{table.name_cell(row, age)} ({roughly(cumulative[row, age])} to {roughly(cumulative[row, age + 1])})"
+        for row, age in links
+    ]
+    return (
+        f"{counted(len(links), 'link ratio drives', 'link ratios drive')} the result: from {'; from '.join(named)}. "
+        f"Without {'it' if len(links) == 1 else 'them'}, {roughly(total)} to come would be {roughly(without)}."
+    )
+
+
+def _unreached_ages(table: Table) -> str | None:
+    if not table.is_run_off:
+        return None
+    live = table.observed[table.filled.any(axis=1)]
+    reached = int(np.flatnonzero(live.any(axis=0))[-1])
+    if reached == table.shape[1] - 1:
+        return None
+    oldest = np.abs(table.filled[table.observed[:, reached]])
+    if oldest[:, reached].sum() < STILL_DEVELOPING * oldest.sum():
+        return None
+    return (
+        f"only empty cohorts have passed the age {table.ages.label(reached)}, at which the others are still "
+        "developing, so nothing shows what comes later"
+    )
+
+
+def _few_cells(cells: Array) -> str | None:
+    filled = np.count_nonzero(cells)
+    effects = np.count_nonzero(cells.any(axis=0)) + np.count_nonzero(cells.any(axis=1)) - 1
+    if filled - effects >= LEAST_SPARE_CELLS:
+        return None
+    return f"{counted(filled, 'cell is', 'cells are')} not zero, too few to tell the pattern from the noise"
+
+
+def _few_events(table: Table, cells: Array) -> str | None:
+    if cells.sum() > 4 * LEAST_EVENTS * cells.max():  # no event is larger than its cell
+        return None
+    cohort, age = backfit_product(cells.sum(axis=1), cells.sum(axis=0), table.weights, most_sweeps=20).factors[:2]
+    fitted = np.outer(cohort, age) * table.weights
+    effects = int(np.count_nonzero(cohort) + np.count_nonzero(age) - 1)
+    dispersion = estimate_dispersion(cells[table.observed], fitted[table.observed], effects)[0]
+    events = cells.sum() / max(dispersion, 1.0 if table.kind == "counts" else 0.0)
+    return (
+        f"they vary as if they held only {counted(max(round(events), 1), 'event')}" if events < LEAST_EVENTS else None
+    )

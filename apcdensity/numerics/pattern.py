@@ -1,0 +1,117 @@
+"""The pattern of development of a run-off table, drawn towards a family of smooth curves.
+
+Cells are in units of the dispersion, so they count like events. The link from age j to j + 1 multiplies a cumulative
+amount by ``1 + rise[j] - fall[j]``. Given a curve, each rise has a beta-prime prior around the curve's. That prior is
+conjugate: the posterior adds the link's increments to one parameter and their cumulative amounts to the other, which
+is the chain ladder's factor with a few imaginary events on each side of the fraction.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from apcdensity.arrays import Array, Index, Mask
+from apcdensity.numerics.lexis import ratio
+
+# The curves are Weibull. Scale and shape are log-normal, on a grid of standard scores that reaches far towards speed.
+SCALE_SD, SHAPE, SHAPE_SD = 0.45, 1.1, 0.3
+SCORES = np.array(list(product(np.arange(-6, 3.1, 0.5), np.arange(-2, 2.1))))
+# This share of every curve has a heavy tail, so that no late payment is impossible.
+SLOW_SHARE = 0.03
+# A link's prior counts as this many events: real rises stray from a smooth curve by about 1 / sqrt(5) = 45%.
+PRIOR_EVENTS = 5.0
+# No link takes away more than this share of a cumulative amount, which keeps cohorts' sizes positive.
+LARGEST_FALL = 0.9
+
+
+class Pattern(NamedTuple):
+    """`rises` and `falls` have shape (..., ages - 1), and are shares of the cumulative amount before each link."""
+
+    rises: Array
+    falls: Array
+
+    @property
+    def developed(self) -> Array:
+        """The cumulative amount at each age, over its largest value. Shape (..., ages)."""
+        growth = np.cumsum(np.log1p(self.rises - self.falls), axis=-1)
+        logs = np.concatenate([np.zeros((*growth.shape[:-1], 1)), growth], axis=-1)
+        return np.exp(logs - logs.max(axis=-1, keepdims=True))
+
+    @property
+    def net(self) -> Array:
+        return np.diff(self.developed, prepend=0.0)
+
+    @property
+    def recovered(self) -> Array:
+        """The part of each age's movements that is negative, as a positive number."""
+        developed = self.developed
+        return np.concatenate([np.zeros((*developed.shape[:-1], 1)), developed[..., :-1] * self.falls], axis=-1)
+
+    @property
+    def gross(self) -> Array:
+        """Each age's movements up and down together, to which its variance is proportional."""
+        return self.net + 2 * self.recovered
+
+
+@dataclass(frozen=True, eq=False)
+class PatternPosterior:
+    """`risen` and `bases` have shape (curves, links), and hold the prior's events too. `weights` are the curves'."""
+
+    risen: Array
+    fallen: Array
+    bases: Array
+    weights: Array
+
+    @classmethod
+    def of(cls, movements: Array, starts: Array, usual_delay: float) -> "PatternPosterior":
+        """From the two arrays of `link_parts`. `usual_delay` is the prior median of the curves' scale, in ages."""
+        from scipy.special import betaln
+
+        rises = _rises_of_curves(starts.shape[1] + 1, usual_delay)
+        prior_risen = PRIOR_EVENTS * (1 + rises)
+        prior_bases = prior_risen / rises + 1
+        risen, bases = prior_risen + np.maximum(movements, 0).sum(axis=0), prior_bases + starts.sum(axis=0)
+        evidence = (betaln(risen, bases) - betaln(prior_risen, prior_bases)).sum(axis=1) - (SCORES**2).sum(axis=1) / 2
+        weights = np.exp(evidence - evidence.max())
+        kept = weights > 1e-9
+        return cls(risen[kept], np.maximum(-movements, 0).sum(axis=0), bases[kept], weights[kept] / weights[kept].sum())
+
+    @property
+    def by_curve(self) -> Pattern:
+        """The posterior mean under each curve."""
+        return _bounded(self.risen / (self.bases - 1), self.fallen / (self.bases - 1))
+
+    @property
+    def mean(self) -> Pattern:
+        return Pattern(*(self.weights @ part for part in self.by_curve))
+
+    def draw(self, rng: np.random.Generator, size: int) -> Pattern:
+        curves: Index = rng.choice(len(self.weights), size, p=self.weights)
+        bases = rng.standard_gamma(self.bases[curves])
+        return _bounded(
+            rng.standard_gamma(self.risen[curves]) / bases, rng.standard_gamma(self.fallen, bases.shape) / bases
+        )
+
+
+def link_parts(cells: Array, observed: Mask, rough: Pattern | None) -> tuple[Array, Array]:
+    """Each observed link's increment and the cumulative amount before it, of shape (cohorts, ages - 1).
+
+    After a hole only a part of that amount is seen, so the increment counts by the same part,
+    which a `rough` pattern gives.
+    """
+    sizes = np.ones(cells.shape[1]) if rough is None else rough.gross
+    seen = ratio(np.cumsum(observed * sizes, axis=1), np.cumsum(sizes))[:, :-1]
+    return seen * cells[:, 1:], np.abs(np.cumsum(cells, axis=1)[:, :-1]) * observed[:, 1:]
+
+
+def _rises_of_curves(ages: int, usual_delay: float) -> Array:
+    scales, shapes = (np.array([usual_delay, SHAPE]) * np.exp(SCORES * [SCALE_SD, SHAPE_SD])).T[..., None]
+    times = np.arange(1, ages + 1) / scales
+    developed = -(1 - SLOW_SHARE) * np.expm1(-(times**shapes)) + SLOW_SHARE * times / (1 + times)
+    return np.diff(developed) / developed[:, :-1]
+
+
+def _bounded(rises: Array, falls: Array) -> Pattern:
+    return Pattern(rises, np.minimum(falls, rises + LARGEST_FALL))
