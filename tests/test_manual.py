@@ -69,6 +69,7 @@ def test_the_manual_names_every_study_and_every_public_name():
     assert {path.name for path in scripts} - {Path(line.split()[1]).name for line in STUDIES} == {
         "study.py",
         "peers.py",
+        "schedule_p.py",
     }
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8") + (ROOT / "docs/report.md").read_text(encoding="utf-8")
     assert [name for name in apcd.__all__ if f"`{name}" not in text] == []

@@ -9,7 +9,7 @@ from apcdensity.errors import InputError
 from apcdensity.models.calendar import Calendar
 from apcdensity.models.chain_ladder import ChainLadder
 from apcdensity.models.credibility import Credibility
-from apcdensity.models.development import Development
+from apcdensity.models.development import Development, DevelopmentFit
 from apcdensity.models.fit import Fit
 from apcdensity.models.model import Model
 from apcdensity.models.naive import Naive
@@ -21,19 +21,26 @@ from apcdensity.table import Table
 
 # With fewer periods a back-test says too little to weigh models by.
 LEAST_PERIODS = 12
-# A run-off triangle's early cuts lack its late ages, so it needs more.
-LEAST_RUN_OFF_PERIODS = 20
+# A run-off triangle's early cuts lack its late ages, so it needs more, unless this share is in by the earliest cut.
+LEAST_RUN_OFF_PERIODS, NEARLY_ALL = 20, 0.95
 CYCLES = {("day", 1): 7, ("month", 1): 12, ("month", 3): 4}
 LEAST_CYCLES = 4
-# Below this, `Development` would hardly get one draw, and is not fitted.
+ENOUGH_EVENTS = 40
+# Below this, a candidate would hardly get one draw, and is left out.
 LEAST_TRUST = 1e-3
 # In a run-off table the youngest cohorts are barely seen, and a trend carried into them overshoots.
 WALK = Penalised("random-walk")
 
 
 def has_long_past(table: Table) -> bool:
-    least = LEAST_RUN_OFF_PERIODS if table.is_run_off else LEAST_PERIODS
+    least = LEAST_RUN_OFF_PERIODS if table.is_run_off and not _runs_off_quickly(table) else LEAST_PERIODS
     return table.period_count >= least * table.ages_per_cohort
+
+
+def _runs_off_quickly(table: Table) -> bool:
+    """Yearly triangles never count: the priors of `Credibility` and `Development` were made for them."""
+    by_age = ratio(np.abs(table.filled).sum(axis=0), table.observed.sum(axis=0))
+    return (table.periods.years or 1) < 1 and by_age[: table.period_count // 2].sum() >= NEARLY_ALL * by_age.sum()
 
 
 def fit_candidates(table: Table, horizon: int) -> tuple[list[Fit], Array]:
@@ -42,14 +49,32 @@ def fit_candidates(table: Table, horizon: int) -> tuple[list[Fit], Array]:
         return _for_short_run_off(table)
     whole, *others = _for_run_off(table, horizon) if table.is_run_off else _for_periods(table, horizon)
     first = try_fit(whole, table) or try_fit(Credibility(), table) or ChainLadder().fit_quietly(table)
-    trust = _trust_in_links(first) if Development() in others else 0.0
-    others = [model for model in dict.fromkeys(others) if trust > LEAST_TRUST or model != Development()]
-    fits = [first, *_fit_all((model for model in others if (model.window or 0) < table.period_count), table)]
-    shares = np.array([trust if fit.model == Development() else 1.0 for fit in fits])
-    # Half for the models of cohort and age, and half for the naive ones: they fail in different ways.
+    others = [model for model in dict.fromkeys(others) if (model.window or 0) < table.period_count]
+    fits = [first, *_fit_all(others, table)]
+    if not table.is_run_off:
+        return fits, _halved(fits, np.ones(len(fits)))
+    return _by_trust(fits)
+
+
+def _by_trust(fits: list[Fit]) -> tuple[list[Fit], Array]:
+    """As a long run-off table thins out, its short windows fade first, and then all give way to `Credibility`."""
+    table, dispersion = fits[0].table, fits[0].dispersion
+    trusts = np.array([_trust_in_volume(fit, dispersion) * _trust_in_spread(fit) for fit in fits])
+    enough, weights = trusts[0], _halved(fits, trusts)
+    if fits[0].model == Credibility():
+        weights = np.append(1 - enough * (1 - weights[0]), enough * weights[1:])
+    elif 1 - enough > LEAST_TRUST and (thin := try_fit(Credibility(), table)):
+        place = len(fits) if enough * weights[0] > LEAST_TRUST else 0
+        fits, weights = [*fits[:place], thin, *fits[place:]], np.insert(enough * weights, place, 1 - enough)
+    kept = [index for index, weight in enumerate(weights) if weight > LEAST_TRUST or index == 0]
+    return [fits[index] for index in kept], weights[kept] / weights[kept].sum()
+
+
+def _halved(fits: list[Fit], shares: Array) -> Array:
+    """Half for the models of cohort and age, and half for the naive ones: they fail in different ways."""
     is_naive = np.array([isinstance(fit.model, Naive) for fit in fits])
     weights = shares / np.where(is_naive, shares[is_naive].sum(), shares[~is_naive].sum())
-    return fits, weights / weights.sum()
+    return weights / weights.sum()
 
 
 def try_fit(model: Model, table: Table) -> Fit | None:
@@ -86,6 +111,17 @@ def _trust_in_links(fit: Fit) -> float:
     cumulative = np.cumsum(fit.table.filled, axis=1)[fit.table.observed]
     events = ratio(np.clip(cumulative, 0, 10 * fit.dispersion), np.array(fit.dispersion))
     return float(np.prod(-np.expm1(-(events**2))))
+
+
+def _trust_in_volume(fit: Fit, dispersion: float) -> float:
+    """From 0 to 1 as the events that the fit sees pass `ENOUGH_EVENTS`. With fewer, its effects can run away."""
+    events = ratio(np.abs(fit.table.filled).sum(), np.array(dispersion), otherwise=np.inf)
+    return float(-np.expm1(-(np.clip(events / ENOUGH_EVENTS, 1e-3, 10) ** 6)))
+
+
+def _trust_in_spread(fit: Fit) -> float:
+    """A long past judges the forecast of link ratios, but not its tail, which explodes as their variance passes 1."""
+    return float(np.exp(-(fit.links.variance.sum() ** 2))) if isinstance(fit, DevelopmentFit) else 1.0
 
 
 def _for_periods(table: Table, horizon: int) -> list[Model]:

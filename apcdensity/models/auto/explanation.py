@@ -4,6 +4,7 @@ import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.models.auto.blend import Blend
+from apcdensity.models.auto.candidates import has_long_past
 from apcdensity.models.auto.surprises import Surprises
 from apcdensity.models.model import Model
 from apcdensity.models.summary import listed
@@ -74,6 +75,8 @@ def _why(blend: Blend, surprises: Surprises | None, cuts: int) -> str:
         )
     if not blend.table.future.any():
         return "there is nothing to forecast, so the weights are fixed"
+    if has_long_past(blend.table):
+        return "the table holds too few events for the other models"
     too_short = f"{counted(blend.table.period_count, 'period is', 'periods are')} too few to weigh models on the past"
     if surprises is not None:
         return f"{too_short}, so the weights are fixed"

@@ -15,6 +15,7 @@ from apcdensity.models.auto.candidates import fit_candidates, has_long_past
 from apcdensity.models.auto.own_sizes import OwnSizes
 from apcdensity.models.auto.surprises import Surprises
 from apcdensity.models.auto.trials import Trial, earned_weights, run_trials
+from apcdensity.models.credibility import Credibility
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.holdout import default_horizon
 from apcdensity.models.method import Method
@@ -41,12 +42,15 @@ class Auto(Model):
     def estimate(self, table: Table) -> "AutoFit":
         horizon = default_horizon(table)
         members, prior = fit_candidates(table, horizon)
-        models, first, is_long = [member.model for member in members], members[0], has_long_past(table)
+        models, first = [member.model for member in members], members[0]
+        is_long = has_long_past(table) and models != [Credibility()]
         trials = run_trials(table, models, horizon) if is_long and table.future.any() else []
         own_sizes = OwnSizes.on(first, horizon) if is_long else None
         blend = Blend(table, tuple(members), earned_weights(trials, prior, horizon), own_sizes)
         holds_all_risks = not is_long and all(member.draws_its_own_outcomes for member in members)
         surprises = None if holds_all_risks else Surprises.learnt(table, trials, blend.weights)
+        if surprises is not None and Credibility() in models:  # its draws hold a shock of their own
+            surprises = surprises.scaled(1 - prior[models.index(Credibility())])
         surface, region = first.surface.copy(), Region(table, table.future)
         surface[region.cells] = blend.expected(region)
         fit = AutoFit(

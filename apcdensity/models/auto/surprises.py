@@ -73,6 +73,9 @@ class Surprises:
         posterior = np.exp(log_weights - log_weights.max())
         return cls(sds, posterior / posterior.sum(), table.shape[1], lasting, usual_step)
 
+    def scaled(self, share: float) -> "Surprises":
+        return replace(self, sds=share * self.sds, usual_step=share * self.usual_step)
+
     @property
     def typical(self) -> Array:
         return self.weights.sum(axis=0) @ self.sds
