@@ -1,12 +1,16 @@
 """Signs that draws should not be taken at face value."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
 from apcdensity.arrays import Array
+from apcdensity.bootstrap.precision import quantile_error
+from apcdensity.wording import roughly
 
 LEAST_DRAWS_IN_A_TAIL = 10
+# A quantile's Monte Carlo error is large from this share on. The cure aims at half, since the error is itself rough.
+LARGE_ERROR = 0.05
 
 
 def on_failures(kept: int, asked: int) -> list[str]:
@@ -28,15 +32,46 @@ def on_total(totals: Array, estimate: float) -> list[str]:
         )
     if abs(totals.mean() - estimate) > totals.std() * (0.5 + 3 / np.sqrt(len(totals))):
         found.append(
-            f"The draws' mean total ({totals.mean():,.6g}) is far from the estimate ({estimate:,.6g}): "
+            f"The draws' mean total ({roughly(totals.mean(), 2)}) is far from the estimate ({roughly(estimate)}): "
             "the estimator is biased or unstable on these data."
         )
     return found
 
 
-def on_tails(draws: int, probabilities: Iterable[float]) -> list[str]:
+def on_tails(
+    draws: int, probabilities: Sequence[float], totals: Array | None = None, effective: float = np.inf
+) -> list[str]:
+    """`totals` are the draws of the total, if it has a meaning. `effective` is as in `Fit.effective_draws`."""
+    if not probabilities:
+        return []
     tail, probability = min((min(p, 1 - p), p) for p in probabilities)
     needed = int(np.ceil(LEAST_DRAWS_IN_A_TAIL / tail - 1e-6))
-    if draws >= needed:
+    if draws < needed:
+        return [f"{draws} draws are too few for the {probability:.10g} quantile; use at least {needed:,}."]
+    return [] if totals is None else _on_monte_carlo_error(totals, probabilities, effective)
+
+
+def _on_monte_carlo_error(totals: Array, probabilities: Sequence[float], effective: float) -> list[str]:
+    """One warning, for the worst quantile. A quantile near zero is judged against the spread."""
+    size = 1 / (1 / len(totals) + 1 / effective)
+    errors = np.array([quantile_error(totals, probability, size) for probability in probabilities])
+    shares = errors / np.maximum(np.abs(np.quantile(totals, probabilities)), totals.std() or 1.0)
+    if (totals == np.rint(totals)).all():  # a count's quantile can waver by one, however many the draws
+        shares[errors <= 1] = 0.0
+    worst = int(shares.argmax())
+    if not shares[worst] > LARGE_ERROR:
         return []
-    return [f"{draws} draws are too few for the {probability:.10g} quantile; use at least {needed:,}."]
+    factor = (2 * shares[worst] / LARGE_ERROR) ** 2
+    cure = f"{_round_up(factor * len(totals)):,} draws"
+    if factor * size > effective:
+        cure += f", from chains {_round_up(factor):,} times as long,"
+    return [
+        f"The Monte Carlo error of the total's {100 * probabilities[worst]:.10g}% quantile is large: "
+        f"{roughly(errors[worst], 2)}, or {shares[worst]:.0%}, so another seed would give another figure. "
+        f"{cure} would bring it to about {LARGE_ERROR / 2:.1%}."
+    ]
+
+
+def _round_up(number: float) -> int:
+    unit = 10 ** int(np.log10(number))
+    return int(np.ceil(number / unit)) * unit

@@ -55,11 +55,22 @@ class Draws:
         return self.plan.draws - self.size
 
     @property
+    def independent(self) -> float:
+        """How many independent draws these are worth: fewer than `size` if they come from a Markov chain."""
+        return 1 / (1 / self.size + 1 / self.fit.effective_draws)
+
+    @property
     def warnings(self) -> list[str]:
-        found = cautions.on_failures(self.size, self.plan.draws)
+        """The fit's warnings, and those about the draws."""
+        found = [*self.fit.warnings, *cautions.on_failures(self.size, self.plan.draws)]
         if not self.plan.region.holds_rates:
             found += cautions.on_total(self.samples("total"), self.fit.expected(self.plan.region).sum())
         return found
+
+    @property
+    def settings(self) -> dict[str, str]:
+        """The interval, and the scheme if it had any effect."""
+        return ({} if self.fit.draws_its_own_outcomes else {"scheme": self.scheme}) | {"interval": self.interval}
 
     def forecast(
         self,
@@ -78,7 +89,10 @@ class Draws:
         draws = self._exposed(exposure)
         region = draws._region(horizon)
         estimate = region.sum(self.fit.expected(region), by)
-        columns = self._describe(draws._outcomes(by, region), estimate, level, quantiles, simultaneous, self._floor)
+        samples = draws._outcomes(by, region)
+        totals = None if region.holds_rates else samples.sum(axis=1)
+        columns = self._describe(samples, estimate, level, quantiles, simultaneous=simultaneous, floor=self._floor)
+        self._check_tails(level, quantiles, totals)
         return region.frame(by, columns.to_dict())
 
     def samples(self, by: By = "total", *, horizon: int | None = None, exposure: Any = None) -> Array:
@@ -116,7 +130,9 @@ class Draws:
             np.add.at(samples.T, region.rows, self.samples("cell").T)
         else:
             samples[:, region.groups("cohort")] += self.samples("cohort")
-        return frame.drop("estimate").hstack(self._describe(samples, frame["estimate"].to_numpy(), level, quantiles))
+        columns = self._describe(samples, frame["estimate"].to_numpy(), level, quantiles)
+        self._check_tails(level, quantiles, None if region.holds_rates else self.samples("total"))
+        return frame.drop("estimate").hstack(columns)
 
     def peak(self, level: float = 0.9, *, horizon: int | None = None) -> pl.DataFrame:
         """The size and period of the peak of the expected path, each with an interval.
@@ -145,14 +161,17 @@ class Draws:
             return np.asarray(function(labels.with_columns(estimate=cells)), dtype=float).ravel()
 
         values = np.array([evaluate(cells) for cells in self.samples("cell")])
-        return self._describe(values, evaluate(self.fit.expected(self.plan.region)), level, quantiles)
+        frame = self._describe(values, evaluate(self.fit.expected(self.plan.region)), level, quantiles)
+        self._check_tails(level, quantiles, values[:, 0] if values.shape[1] == 1 else None)
+        return frame
 
     def risk(self, probabilities: Sequence[float] = (0.75, 0.95, 0.995), *, horizon: int | None = None) -> pl.DataFrame:
         """The total's value at risk (its quantile) and tail value at risk (its mean from there on)."""
         for probability in probabilities:
             require_probability("A probability", probability)
-        self._check_tails(0.5, probabilities)
-        return measures.risk_frame(self.samples("total", horizon=horizon), probabilities)
+        totals = self.samples("total", horizon=horizon)
+        self._check_tails(None, probabilities, totals)
+        return measures.risk_frame(totals, probabilities)
 
     def variance(self, by: By = "total", *, horizon: int | None = None) -> pl.DataFrame:
         """The variance split into its sources: the labels, source, variance, se and share."""
@@ -172,8 +191,8 @@ class Draws:
         samples, estimate = self._outcomes(by, region), region.sum(self.fit.expected(region), by)
         forecast = self._describe(samples, estimate, level, quantiles, floor=self._floor)
         named = named_probabilities(level, quantiles)
-        independent = 1 / (1 / self.size + 1 / self.fit.effective_draws)
-        return measures.monte_carlo_frame(region.labels(by), forecast, samples, named, independent)
+        self._check_tails(level, quantiles, None if region.holds_rates else samples.sum(axis=1))
+        return measures.monte_carlo_frame(region.labels(by), forecast, samples, named, self.independent)
 
     def to_arviz(self) -> Any:
         """The components, forecasts, simulated tables and data: InferenceData in ArviZ 0.23, a DataTree in 1.x."""
@@ -188,22 +207,14 @@ class Draws:
         save_draws(self, path, cells)
 
     def _describe(
-        self,
-        samples: Array,
-        estimate: Array,
-        level: float,
-        quantiles: Sequence[float],
-        simultaneous: bool = False,
-        floor: float = -np.inf,
+        self, samples: Array, estimate: Array, level: float, quantiles: Sequence[float], **options: Any
     ) -> pl.DataFrame:
-        columns = describe(samples, level, quantiles, simultaneous, floor)
-        self._check_tails(level, quantiles)
-        return pl.DataFrame({"estimate": estimate, **columns})
+        return pl.DataFrame({"estimate": estimate, **describe(samples, level, quantiles, **options)})
 
-    def _check_tails(self, level: float, quantiles: Sequence[float] = ()) -> None:
-        require_probability("level", level)
-        for message in cautions.on_tails(self.size, [(1 + level) / 2, *quantiles]):
-            warnings.warn(message, ApcWarning, stacklevel=4)
+    def _check_tails(self, level: float | None, quantiles: Sequence[float] = (), totals: Array | None = None) -> None:
+        asked = list(quantiles if level is None else named_probabilities(level, quantiles).values())
+        for message in cautions.on_tails(self.size, asked, totals, self.fit.effective_draws):
+            warnings.warn(message, ApcWarning, stacklevel=3)
 
     @property
     def _floor(self) -> float:
@@ -254,7 +265,7 @@ class Draws:
         return Draws(plan, plan.summarise(), self.interval)
 
     def __repr__(self) -> str:
-        facts = {"draws": f"{self.size:,}", "seed": self.seed, "scheme": self.scheme, "interval": self.interval}
+        facts = {"draws": f"{self.size:,}", "seed": self.seed, **self.settings}
         return str(Summary.of(f"Draws from {self.fit.name}", facts, self.warnings))
 
 

@@ -13,10 +13,12 @@ import xarray as xr
 from apcdensity import __version__
 from apcdensity.arrays import Array
 from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.migration import upgraded
 from apcdensity.bootstrap.plan import Kept
 from apcdensity.bootstrap.saving import FORMAT, FORMAT_VERSION
 from apcdensity.bootstrap.stored import StoredFit, StoredModel, StoredPlan
 from apcdensity.errors import InputError
+from apcdensity.models.method import Method
 from apcdensity.models.region import Region
 from apcdensity.table import Axis, Table
 
@@ -88,7 +90,7 @@ def _draws(tree: Any) -> Draws:
 
 def _fit(tree: Any, effects: dict[str, Array]) -> StoredFit:
     group = tree["fit"]
-    about = _about(group)
+    about = upgraded(_about(group), int(tree.attrs["format_version"]))
     return StoredFit(
         model=StoredModel(about["model"]),
         table=_table(tree["table"]),
@@ -104,10 +106,17 @@ def _fit(tree: Any, effects: dict[str, Array]) -> StoredFit:
         variances=group["variance"].values,
         tables=group["simulated"].values,
         noise=tuple(about["noise"]),
-        assumptions=tuple(about.get("assumptions", ())),
+        assumptions=tuple(about["assumptions"]),
+        stated=tuple(_method(**method) for method in about["methods"]),
+        raised=None if about["warnings"] is None else tuple(about["warnings"]),
+        draws_its_own_outcomes=about["own_outcomes"],
         origin=about["origin"],
         independent_draws=about["effective_draws"],
     )
+
+
+def _method(name: str, **parts: list[str]) -> Method:
+    return Method(name, **{part: tuple(sentences) for part, sentences in parts.items()})
 
 
 def _table(group: Any) -> Table:

@@ -8,6 +8,7 @@ import polars as pl
 
 from apcdensity.arrays import Array
 from apcdensity.bootstrap.intervals import limits
+from apcdensity.bootstrap.precision import errors_of
 
 
 def peak_frame(periods: pl.Series, estimate: Array, paths: Array, level: float) -> pl.DataFrame:
@@ -37,22 +38,9 @@ def monte_carlo_frame(
     labels: pl.DataFrame, forecast: pl.DataFrame, samples: Array, probabilities: Mapping[str, float], size: float
 ) -> pl.DataFrame:
     """The forecast's mean, se and named quantiles, each with its standard error from `size` independent draws."""
-    squares = (samples - samples.mean(axis=0)) ** 2
-    spread = np.sqrt(squares.mean(axis=0))
-    errors = {
-        "mean": spread / np.sqrt(size),
-        "se": squares.std(axis=0) / np.sqrt(size) / np.maximum(2 * spread, 1e-300),
-        **{name: _quantile_error(samples, probability, size) for name, probability in probabilities.items()},
-    }
+    errors = errors_of(samples, probabilities, size)
     columns = {"value": forecast.select(*errors).to_numpy(), "mc_error": np.column_stack(list(errors.values()))}
     return _long(labels, "statistic", list(errors), columns)
-
-
-def _quantile_error(samples: Array, probability: float, size: float) -> Array:
-    """The share of draws below a quantile is binomial; the slope of the quantile function carries its error over."""
-    error = np.sqrt(probability * (1 - probability) / size)
-    below, above = max(probability - error, 0.0), min(probability + error, 1.0)
-    return np.diff(np.quantile(samples, [below, above], axis=0), axis=0)[0] / (above - below) * error
 
 
 def _long(labels: pl.DataFrame, key: str, names: list[str], columns: Mapping[str, Array]) -> pl.DataFrame:

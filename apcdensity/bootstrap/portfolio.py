@@ -15,6 +15,7 @@ from apcdensity.bootstrap.outlook import Outlook
 from apcdensity.bootstrap.segments import Segments, by_message, name_of
 from apcdensity.errors import ApcWarning, InputError, require_choice
 from apcdensity.models.model import Model
+from apcdensity.models.probabilities import named_probabilities
 from apcdensity.models.region import By
 from apcdensity.models.summary import Summary, listed
 from apcdensity.numerics.dependence import matching_draws, normal_scores
@@ -90,8 +91,9 @@ class Portfolio:
         columns = {"estimate": estimate}
         if self.draws:
             samples = self._joint(by, rows, len(estimate), correlation)
-            columns |= describe(samples, level, quantiles, simultaneous)
-            for message in cautions.on_tails(self.draws, [(1 + level) / 2, *quantiles]):
+            columns |= self._describe(samples, level, quantiles, simultaneous)
+            asked = list(named_probabilities(level, quantiles).values())
+            for message in cautions.on_tails(self.draws, asked, samples.sum(axis=1)):
                 warnings.warn(message, ApcWarning, stacklevel=2)
         return pl.DataFrame({**labels.to_dict(), **columns})
 
@@ -131,6 +133,9 @@ class Portfolio:
             f"assumed, not estimated: a Gaussian copula with a correlation {given} segments' totals. "
             "0 makes them independent, and 1 adds up their quantiles"
         )
+
+    def _describe(self, samples: Array, level: float, quantiles: Sequence[float], simultaneous: bool) -> dict[str, Any]:
+        return describe(samples, level, quantiles, simultaneous)
 
     def _notes_on_ends(self) -> list[str]:
         tables = [self[key].fit.table for key in self]
@@ -174,7 +179,7 @@ class Portfolio:
 
 
 def _notes(outlook: Outlook) -> pl.DataFrame:
-    notes = [*outlook.fit.notes, *(outlook.draws.warnings if outlook.draws else ())]
+    notes = [*outlook.fit.notes, *(outlook.draws or outlook.fit).warnings]
     return pl.DataFrame({"note": notes}, schema={"note": pl.String})
 
 

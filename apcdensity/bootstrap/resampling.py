@@ -32,7 +32,8 @@ def resample(
         Left out, one is drawn and kept in `Draws.seed`. The same seed gives the same draws for any `jobs`.
     scheme
         The noise of the simulated tables: "counts" (Poisson or negative binomial), "gamma" (amounts and rates) or
-        "residual" (resampled Pearson residuals). Left out, it suits the data.
+        "residual" (resampled Pearson residuals). Left out, it suits the data. A model with noise of its own, such
+        as `Credibility`, has no use for it.
     interval
         "percentile", "basic" or "bias-corrected". Left out, it is the one that corrects the model's smoothing bias.
     horizon
@@ -53,12 +54,14 @@ def resample(
     if not isinstance(fit, Fit):
         raise InputError(f"resample takes a Fit, not a {type(fit).__name__}. Call model.fit(table) first.")
     require_whole("draws", draws, least=2)
+    is_ignored = scheme is not None and fit.draws_its_own_outcomes
     scheme, interval = scheme or fit.default_scheme, interval or fit.default_interval
     require_choice("scheme", scheme, get_args(Scheme))
     require_choice("interval", interval, get_args(Interval))
     plan = Plan(fit, int(draws), settle_seed(seed), scheme, fit.region(horizon, exposure), horizon, jobs)
     result = Draws(plan, plan.summarise(), interval)
-    for message in result.warnings:
+    ignored = [f"The scheme does not change the forecast: {fit.name} draws from its own model of the noise."] * is_ignored
+    for message in [*ignored, *result.warnings[len(fit.warnings) :]]:  # fitting has raised the fit's own
         warnings.warn(message, ApcWarning, stacklevel=2)
     return result
 

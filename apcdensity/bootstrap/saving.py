@@ -11,16 +11,17 @@ import xarray as xr
 from apcdensity import __version__
 from apcdensity.bootstrap.plan import Plan
 from apcdensity.bootstrap.predictive import simulated_tables
-from apcdensity.bootstrap.stored import StoredPlan, stated_assumptions
+from apcdensity.bootstrap.stored import StoredPlan
 from apcdensity.files import whole_file
 from apcdensity.models.components import component_labels
+from apcdensity.models.method import sentences
 from apcdensity.table import Table
 
 if TYPE_CHECKING:
     from apcdensity.bootstrap.draws import Draws
 
 FORMAT = "apcdensity draws"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MOST_CELL_DRAWS = 5_000_000
 GRID = ("row", "column")
 
@@ -80,7 +81,10 @@ def _fit(plan: Plan) -> xr.Dataset:
         converged=bool(fit.converged),
         choices=dict(fit.choices),
         notes=fit.notes,
-        assumptions=stated_assumptions(fit),
+        assumptions=sentences(fit.assumptions),
+        methods=[method._asdict() for method in fit.methods(plan.scheme)],
+        warnings=fit.warnings,
+        own_outcomes=fit.draws_its_own_outcomes,
         noise=[fit.dispersion, fit.noise_level[1]],
         origin=fit.origin_of_draws,
         effective_draws=fit.effective_draws,

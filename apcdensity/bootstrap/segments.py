@@ -28,9 +28,9 @@ class Segments(Generic[Result]):
 
     def stack(self, view: Callable[[Result], pl.DataFrame]) -> pl.DataFrame:
         """Each result's frame under the one before, with the group's columns in front."""
-        frames, refusals = {}, {}
+        frames, refusals, warned = {}, {}, {}
         views = run(partial(_view, view), list(self.results.values()), title="Summing")
-        for key, frame in zip(self.results, views, strict=True):
+        for key, (frame, warned[key]) in zip(self.results, views, strict=True):
             if isinstance(frame, InputError):
                 refusals[key] = [str(frame)]
             else:
@@ -39,6 +39,8 @@ class Segments(Generic[Result]):
             raise InputError(next(iter(refusals.values()))[0])
         for message in by_message({key: refusals.get(key, ()) for key in self.results}):
             warnings.warn(f"No rows for {message}", ApcWarning, stacklevel=3)
+        for message in by_message(warned):
+            warnings.warn(message, ApcWarning, stacklevel=3)
         rows = pl.concat(frames.values(), how="diagonal_relaxed")
         owners = np.repeat(np.arange(len(frames)), [frame.height for frame in frames.values()])
         return self._labelled(frames, owners, rows)
@@ -111,11 +113,12 @@ def _attempt(function: Callable[[Any, Table], Any], segment: tuple[Any, Table]) 
             return _Attempt(None, f"{type(error).__name__}: {error}", [])
 
 
-def _view(view: Callable[[Any], pl.DataFrame], result: Any) -> pl.DataFrame | InputError:
-    try:
-        return view(result)
-    except InputError as error:
-        return error
+def _view(view: Callable[[Any], pl.DataFrame], result: Any) -> tuple[pl.DataFrame | InputError, list[str]]:
+    with warnings.catch_warnings(record=True, action="always", category=ApcWarning) as caught:
+        try:
+            return view(result), [str(warning.message) for warning in caught]
+        except InputError as error:
+            return error, []
 
 
 def _columns(tables: Tables, group: str | Sequence[str] | None) -> tuple[str, ...]:

@@ -8,7 +8,8 @@ from typing import Any, NoReturn
 from apcdensity.arrays import Array, Mask
 from apcdensity.bootstrap.plan import Batch, Kept, Plan
 from apcdensity.errors import InputError
-from apcdensity.models.fit import Fit, Sampling
+from apcdensity.models.fit import Fit, Sampling, Scheme
+from apcdensity.models.method import Method
 from apcdensity.models.model import Model
 from apcdensity.table import Table
 
@@ -30,7 +31,10 @@ class StoredModel(Model):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StoredFit(Fit):
-    """`surface` has the anchor in it, and `remarks` all the notes. `tables` were simulated from the real fit."""
+    """`surface` has the anchor in it, and `remarks` all the notes. `tables` were simulated from the real fit.
+
+    `stated` and `raised` are its methods and warnings, where the file has them.
+    """
 
     forecast_cells: Mask
     expected_cells: Array
@@ -40,6 +44,22 @@ class StoredFit(Fit):
     origin: Any
     independent_draws: float
     assumptions: tuple[str, ...] = ()
+    stated: tuple[Method, ...] = ()
+    raised: tuple[str, ...] | None = None
+    draws_its_own_outcomes: bool = False
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return super().warnings if self.raised is None else self.raised
+
+    def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
+        return self.stated or super().methods(scheme)
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        return ("The file of saved draws does not say how they were made.",)
+
+    def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
+        return ()
 
     @property
     def future(self) -> Mask:
@@ -101,12 +121,6 @@ class StoredPlan(Plan):
                 "cohort over the whole horizon. Save them with cells=True for anything else."
             )
         return reduce(Batch(self.cells, {}))
-
-
-def stated_assumptions(fit: Fit) -> list[str]:
-    """What a fit or its model says of itself in the optional attribute `assumptions`."""
-    stated = getattr(fit, "assumptions", None) or getattr(fit.model, "assumptions", ())
-    return [stated] if isinstance(stated, str) else list(stated)
 
 
 def _cells(batch: Batch) -> Kept:

@@ -96,6 +96,10 @@ def backtest(
     keywords = {"horizon": horizon, "step": step, "target": target, **trial.keywords()}
     check = partial(apcd.backtest, models=tuning.build_listed(model), **keywords)
     frame, horizons = study.run(check, BACKTEST_VIEWS[show], BACKTEST_VIEWS["horizons"])
+    if show == "outcomes" and output.is_text:
+        from apcdensity.bootstrap.precision import with_rounded_limits
+
+        frame = with_rounded_limits(frame, trial.level or 0.9, 200 if trial.draws is None else trial.draws)
     footer = SCORES if show in ("scores", "horizons") else ""
     if show == "scores" and output.is_text and not study.grouping.group and horizons["horizon"].n_unique() > 1:
         footer = f"Error by horizon\n\n{side_by_side(horizons.select('model', 'horizon', 'error'))}\n\n{footer}"

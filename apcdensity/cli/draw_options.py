@@ -57,8 +57,13 @@ class DrawOptions:
 
     def resample(self, fit: "Fit", **keywords: Any) -> "Draws":
         draws = apcd.resample(fit, **self.keywords(), **keywords)
-        tell(f"{draws.size:,} draws with --seed {draws.seed}; scheme {draws.scheme}, interval {draws.interval}.")
+        tell(described(draws))
         return draws
+
+
+def described(draws: "Draws") -> str:
+    settings = ", ".join(f"{name} {value}" for name, value in draws.settings.items())
+    return f"{draws.size:,} draws with --seed {draws.seed}; {settings}."
 
 
 def probabilities(keyword: str, text: str | None) -> tuple[float, ...]:

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from apcdensity.cli.draw_options import FutureExposure, Horizon, Quantiles, Simultaneous, probabilities
 from apcdensity.cli.flags import panel, refuse_flags
-from apcdensity.cli.job import Job, frame_of
+from apcdensity.cli.job import Job, as_shown, frame_of
 from apcdensity.cli.output import Output, tell
 from apcdensity.cli.text import as_text
 from apcdensity.errors import InputError, require_choice
@@ -28,13 +28,15 @@ def ultimates(*, future_exposure: FutureExposure = None, quantiles: Quantiles = 
     job.drawing.needed_for(quantiles=quantiles)
     tails = probabilities("quantiles", quantiles)
     with job.done(None, future_exposure) as result:
-        output.show(result.completed(job.drawing.coverage, tails), job.heading("Completed cohorts", result))
+        output.show(
+            as_shown(result, output).completed(job.drawing.coverage, tails), job.heading("Completed cohorts", result)
+        )
 
 
 def peak(*, horizon: Horizon = None, future_exposure: FutureExposure = None, job: Job, output: Output) -> None:
     """Find when the forecast peaks, and how high."""
     with job.done(horizon, future_exposure) as result:
-        output.show(result.peak(job.drawing.coverage), job.heading("Peak", result))
+        output.show(as_shown(result, output).peak(job.drawing.coverage), job.heading("Peak", result))
     tell("The peak is sought among future periods. If it is the first of them, the true one may be past.")
 
 
@@ -64,7 +66,7 @@ def risk(
         return outlook.draws.risk(tails, horizon=horizon)
 
     with job.done(horizon, future_exposure) as result:
-        output.show(frame_of(result, view), job.heading(RISKS[show], result, intervals=False))
+        output.show(frame_of(as_shown(result, output), view), job.heading(RISKS[show], result, intervals=False))
 
 
 def components(
@@ -77,7 +79,7 @@ def components(
     """Show the fitted cohort, age and period effects, with bands."""
     job.drawing.needed_for(simultaneous=simultaneous)
     with job.done() as result:
-        frame = result.components(job.drawing.coverage, simultaneous, component)
+        frame = as_shown(result, output).components(job.drawing.coverage, simultaneous, component)
     title = job.heading("Components", result)
     if frame.is_empty():
         tell("This model has no components.")

@@ -6,10 +6,10 @@ import apcdensity as apcd
 from apcdensity.cli.document_options import DocumentOptions
 from apcdensity.cli.draw_options import By, FutureExposure, Horizon, Quantiles, Simultaneous, probabilities
 from apcdensity.cli.group_options import SumOptions
-from apcdensity.cli.job import Job
+from apcdensity.cli.job import Job, as_shown
 from apcdensity.cli.output import Output, tell
 from apcdensity.errors import require_choice
-from apcdensity.report.numbers import decimals_for, number, percent
+from apcdensity.report.numbers import decimals_for, number, percent, rough_number
 
 if TYPE_CHECKING:
     import polars as pl
@@ -40,16 +40,22 @@ def forecast(
         title = f"Forecast{' of rates' * result.holds_rates} {'in total' if sums == 'total' else f'by {sums}'}"
         title = job.heading(title, result)
         if isinstance(result, apcd.Portfolio):
-            view = result.combined if summing.combined else result.forecast
-            total = "" if result.holds_rates else _in_words("All segments", result.combined("total", level), level)
+            shown, total = as_shown(result, output), "" if result.holds_rates else _of_all_segments(result, level)
+            view = shown.combined if summing.combined else shown.forecast
             output.show(view(sums, level, tails, simultaneous=simultaneous), title, total)
             if total and not output.is_text:
                 tell(total)
             return
-        frame = result.forecast(sums, level, tails, simultaneous=simultaneous)
+        frame = as_shown(result, output).forecast(sums, level, tails, simultaneous=simultaneous)
         has_footer = output.is_text and sums != "total" and not result.holds_rates
-        output.show(frame, title, _footer(result, sums, level) if has_footer else "")
+        output.show(frame, title, _footer(as_shown(result, output), sums, level) if has_footer else "")
         documents.write(result, job, tails)
+
+
+def _of_all_segments(portfolio: "apcd.Portfolio", level: float) -> str:
+    from apcdensity.bootstrap.for_reading import for_reading
+
+    return _in_words("All segments", for_reading(portfolio).combined("total", level), level)
 
 
 def _footer(outlook: "Outlook", by: str, level: float) -> str:
@@ -65,5 +71,6 @@ def _footer(outlook: "Outlook", by: str, level: float) -> str:
 def _in_words(name: str, frame: "pl.DataFrame", level: float) -> str:
     row = frame.row(0, named=True)
     values = [row[column] for column in ("estimate", "lower", "upper") if column in row]
-    estimate, *limits = (number(value, decimals_for(values)) for value in values)
+    decimals = decimals_for(values)
+    estimate, limits = number(values[0], decimals), [rough_number(value, decimals) for value in values[1:]]
     return f"{name}: {estimate}" + (f" ({percent(level)} interval {' to '.join(limits)})" if limits else "")

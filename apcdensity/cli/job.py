@@ -1,20 +1,21 @@
 """What the forecasting commands share: from their flags to a fit with its draws, or to a portfolio of them."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import apcdensity as apcd
-from apcdensity.cli.draw_options import DrawOptions, FutureExposure
+from apcdensity.cli.draw_options import DrawOptions, FutureExposure, described
 from apcdensity.cli.fitting import fit_table
 from apcdensity.cli.flags import refuse_flags
 from apcdensity.cli.group_options import GroupOptions
 from apcdensity.cli.model_options import ModelName, ModelOptions
-from apcdensity.cli.output import tell
+from apcdensity.cli.output import Output, tell
 from apcdensity.cli.read_options import ReadOptions
 from apcdensity.cli.work_options import WorkOptions
-from apcdensity.errors import require_whole
+from apcdensity.errors import ApcWarning, require_whole
 from apcdensity.report.numbers import percent
 
 if TYPE_CHECKING:
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from apcdensity.bootstrap.outlook import Outlook
 
 SAVED_DRAWS = ".nc"
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,8 +86,17 @@ class Job:
         settled = {"model": self.model, **vars(self.tuning), **self.drawing.keywords(), **self.source.keywords()}
         refuse_flags("with saved draws, which are finished", future_exposure=exposure, **settled, **vars(self.grouping))
         draws = apcd.load_draws(self.source.source)
-        tell(f"{draws.fit.summary()}\n{draws}")
+        for message in draws.warnings:
+            warnings.warn(message, ApcWarning, stacklevel=1)
+        tell(f"{draws.fit.summary()}\n{described(draws)}")
         return Outlook(draws.fit, draws, horizon)
+
+
+def as_shown(result: Result, output: Output) -> Result:
+    """Text has only the digits that the draws support. CSV and JSON have all."""
+    from apcdensity.bootstrap.for_reading import for_reading
+
+    return for_reading(result) if output.is_text else result
 
 
 def frame_of(result: "Outlook | apcd.Portfolio", view: Callable[["Outlook"], "pl.DataFrame"]) -> "pl.DataFrame":

@@ -53,6 +53,7 @@ class Credibility(Model):
         SAME_PATTERN,
         "Each development factor is drawn towards a smooth curve, which counts as five events. The curve is fitted "
         "too; where the data say nothing, it is a usual one for a triangle of this width.",
+        "Where cumulative amounts have fallen, falls are expected at nearby ages in a like proportion to rises.",
         "Each cohort's size is drawn towards that of its neighbours, the more so the fewer events it has. The level "
         "of the sizes wanders, and may jump.",
         NO_CALENDAR,

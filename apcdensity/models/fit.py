@@ -157,7 +157,7 @@ class Fit:
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
         """What the forecast rests on, in sentences: by default the model's attribute of this name."""
-        return getattr(self.model, "assumptions", ())
+        return method.sentences(getattr(self.model, "assumptions", ()))
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         """How `replicate` works, in sentences. A fit that overrides one should override the other."""
@@ -174,8 +174,8 @@ class Fit:
 
     def methods(self, scheme: Scheme | None = None) -> tuple[method.Method, ...]:
         """The fit's account of itself, followed by those of any fits that it combines."""
-        scheme, stated = scheme or self.default_scheme, self.assumptions
-        assumed = ((stated,) if isinstance(stated, str) else tuple(stated)) or (method.UNSTATED_ASSUMPTIONS,)
+        scheme = scheme or self.default_scheme
+        assumed = method.sentences(self.assumptions) or (method.UNSTATED_ASSUMPTIONS,)
         if self.table.period_count < self.history.period_count:
             assumed += (
                 f"The fit sees only {last_periods(self.table.period_count)}: the earlier ones no longer apply.",

@@ -1,5 +1,6 @@
 """How a fit says what it assumes and how its draws are made, with the sentences that several models share."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from apcdensity.models.sampling import Scheme
@@ -24,6 +25,11 @@ class Method(NamedTuple):
     assumptions: tuple[str, ...]
     draws: tuple[str, ...]
     noise: tuple[str, ...]
+
+
+def sentences(stated: str | Iterable[str] | None) -> tuple[str, ...]:
+    """A user's model may state one sentence or several."""
+    return (stated,) if isinstance(stated, str) else tuple(stated or ())
 
 
 def simulated_tables(scheme: Scheme) -> str:

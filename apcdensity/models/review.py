@@ -19,8 +19,8 @@ LEAST_EVENTS = 25
 LEAST_SPARE_CELLS = 3
 # A cohort that still grows by this share at its latest link has not run off.
 STILL_DEVELOPING = 0.05
-# A cohort or a few links drive the forecast if they move it by this share.
-DRIVING_SHARE = 1 / 3
+# One cohort or link drives the forecast if it moves it by the first share. Two or three links need the second.
+DRIVING_SHARE, DRIVING_SHARE_OF_SEVERAL = 1 / 3, 1 / 2
 NEIGHBOURS, MOST_NAMED = 3, 3
 
 
@@ -60,6 +60,7 @@ def on_few_links(fit: "Fit") -> list[str]:
         return []
     cumulative = np.cumsum(table.filled, axis=1)
     pulls = _pulls(fit, cumulative) / total
+    chance = chance_variation(fit) / abs(total)
     for side in sorted((pulls, -pulls), key=lambda side: -side.max()):
         strongest = np.argsort(-side, axis=None)[:MOST_NAMED]
         for count in range(1, len(strongest) + 1):
@@ -68,9 +69,14 @@ def on_few_links(fit: "Fit") -> list[str]:
             links = np.zeros(side.shape, dtype=bool)
             links.flat[strongest[:count]] = True
             change = fit.surface_without(links)[table.future].sum() / total - 1
-            if abs(change) >= DRIVING_SHARE:
+            if abs(change) >= max(DRIVING_SHARE if count == 1 else DRIVING_SHARE_OF_SEVERAL, chance):
                 return [_on_links(table, cumulative, np.argwhere(links), total, total * (1 + change))]
     return []
+
+
+def chance_variation(fit: "Fit") -> float:
+    """The standard deviation of the outcome around its mean. A smaller change of the forecast matters to nobody."""
+    return float(np.sqrt(fit.dispersion * np.abs(fit.surface[fit.future]).sum()))
 
 
 def where_they_differ(table: Table, gaps: Array) -> str:

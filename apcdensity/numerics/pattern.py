@@ -3,7 +3,8 @@
 Cells are in units of the dispersion, so they count like events. The link from age j to j + 1 multiplies a cumulative
 amount by ``1 + rise[j] - fall[j]``. Given a curve, each rise has a beta-prime prior around the curve's. That prior is
 conjugate: the posterior adds the link's increments to one parameter and their cumulative amounts to the other, which
-is the chain ladder's factor with a few imaginary events on each side of the fraction.
+is the chain ladder's factor with a few imaginary events on each side of the fraction. Falls get imaginary
+events too, in the proportion that the table shows, so that incurred amounts may go on falling.
 """
 
 from dataclasses import dataclass
@@ -22,6 +23,8 @@ SCORES = np.array(list(product(np.arange(-6, 3.1, 0.5), np.arange(-2, 2.1))))
 SLOW_SHARE = 0.03
 # A link's prior counts as this many events: real rises stray from a smooth curve by about 1 / sqrt(5) = 45%.
 PRIOR_EVENTS = 5.0
+# A link's falls are expected to be like its neighbours', each further one of which counts by this share.
+NEARNESS = 0.5
 # No link takes away more than this share of a cumulative amount, which keeps cohorts' sizes positive.
 LARGEST_FALL = 0.9
 
@@ -57,7 +60,7 @@ class Pattern(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PatternPosterior:
-    """`risen` and `bases` have shape (curves, links), and hold the prior's events too. `weights` are the curves'."""
+    """`weights` are the curves'. The other arrays have shape (curves, links), and hold the prior's events too."""
 
     risen: Array
     fallen: Array
@@ -76,7 +79,8 @@ class PatternPosterior:
         evidence = (betaln(risen, bases) - betaln(prior_risen, prior_bases)).sum(axis=1) - (SCORES**2).sum(axis=1) / 2
         weights = np.exp(evidence - evidence.max())
         kept = weights > 1e-9
-        return cls(risen[kept], np.maximum(-movements, 0).sum(axis=0), bases[kept], weights[kept] / weights[kept].sum())
+        fallen = prior_risen[kept] * _usual_falls(movements) + np.maximum(-movements, 0).sum(axis=0)
+        return cls(risen[kept], fallen, bases[kept], weights[kept] / weights[kept].sum())
 
     @property
     def by_curve(self) -> Pattern:
@@ -90,9 +94,7 @@ class PatternPosterior:
     def draw(self, rng: np.random.Generator, size: int) -> Pattern:
         curves: Index = rng.choice(len(self.weights), size, p=self.weights)
         bases = rng.standard_gamma(self.bases[curves])
-        return _bounded(
-            rng.standard_gamma(self.risen[curves]) / bases, rng.standard_gamma(self.fallen, bases.shape) / bases
-        )
+        return _bounded(rng.standard_gamma(self.risen[curves]) / bases, rng.standard_gamma(self.fallen[curves]) / bases)
 
 
 def link_parts(cells: Array, observed: Mask, rough: Pattern | None) -> tuple[Array, Array]:
@@ -104,6 +106,17 @@ def link_parts(cells: Array, observed: Mask, rough: Pattern | None) -> tuple[Arr
     sizes = np.ones(cells.shape[1]) if rough is None else rough.gross
     seen = ratio(np.cumsum(observed * sizes, axis=1), np.cumsum(sizes))[:, :-1]
     return seen * cells[:, 1:], np.abs(np.cumsum(cells, axis=1)[:, :-1]) * observed[:, 1:]
+
+
+def _usual_falls(movements: Array) -> Array:
+    """Falls for each unit of rises, around each link. Paid amounts have next to none; incurred ones may have more.
+
+    One imaginary event draws each link's ratio towards the table's, and the table's towards zero.
+    """
+    rises, falls = (np.maximum(side * movements, 0).sum(axis=0) for side in (1, -1))
+    overall = falls.sum() / (rises.sum() + 1)
+    nearness = NEARNESS ** np.abs(np.subtract.outer(*[np.arange(len(rises))] * 2))
+    return (nearness @ falls + overall) / (nearness @ rises + 1)
 
 
 def _rises_of_curves(ages: int, usual_delay: float) -> Array:

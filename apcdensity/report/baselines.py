@@ -6,7 +6,7 @@ from apcdensity.diagnostics.backtesting import Backtest, backtest
 from apcdensity.diagnostics.comparison import Comparison, fit_all
 from apcdensity.diagnostics.contenders import BASELINES, named
 from apcdensity.errors import InputError
-from apcdensity.models.glm.model import Glm
+from apcdensity.models.auto.baselines import usual_glm
 from apcdensity.models.holdout import default_horizon
 from apcdensity.models.model import Model
 from apcdensity.report.subject import Subject
@@ -14,8 +14,6 @@ from apcdensity.report.subject import Subject
 # Beyond so many cells, or where each fit runs Markov chains, the back-test has only a few cuts.
 LARGE_TABLE, FEW_CUTS = 40_000, 3
 DRAWS_AT_A_CUT, LEAST_DRAWS_AT_A_CUT, MOST_CELLS_DRAWN_AT_A_CUT = 200, 40, 50_000_000
-# With more cohorts and ages than this, the discrete age-period-cohort model is slow and says little.
-MOST_DISCRETE_EFFECTS = 300
 
 
 def beside_baselines(subject: Subject) -> Comparison:
@@ -32,10 +30,8 @@ def beside_baselines(subject: Subject) -> Comparison:
 
 
 def _baselines(subject: Subject) -> list[Model]:
-    table = subject.table
-    if sum(table.shape) > MOST_DISCRETE_EFFECTS:
-        return list(BASELINES)
-    return [Glm(family="poisson" if table.kind == "counts" else "odp"), *BASELINES]
+    glm = usual_glm(subject.table)
+    return [glm, *BASELINES] if glm else list(BASELINES)
 
 
 def _backtest(subject: Subject, models: dict[str, Model]) -> Backtest:

@@ -38,7 +38,7 @@ def compose(subject: Subject, title: str | None, compare: bool | Comparison) -> 
     sections = {name: [block for block in blocks if not _is_warning(block)] for name, blocks in sections.items()}
     sections[DIAGNOSTICS].insert(0, found)
     if isinstance(found, Points):
-        sections["Answer"].append(replace(found, title="Read with care"))
+        sections["Answer"].insert(1, replace(found, title="Read with care"))  # next to the opening figures
     kept = [Section(name, blocks) for name, blocks in sections.items() if blocks]
     return Document(title or _title(subject), f"{subject.fit.name}, on data up to {end_of_data(subject.table)}", kept)
 
@@ -67,8 +67,7 @@ def _blocks(part: Callable[[Subject], Iterable[Block]], subject: Subject) -> lis
 
 
 def _gather_warnings(subject: Subject, blocks: list[Block], raised: list[str]) -> Block:
-    found = [] if subject.fit.converged else [f"{subject.fit.name} did not converge, so its results are unreliable."]
-    found += subject.draws.warnings if subject.draws else []
+    found = list(subject.result.warnings)
     found += [item for block in blocks if isinstance(block, Points) and block.is_warning for item in block.items]
     unique = list(dict.fromkeys(found + raised))
     return Points("Warnings", unique, is_warning=True) if unique else Paragraph("No check raised a warning.")

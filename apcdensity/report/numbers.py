@@ -17,6 +17,8 @@ LABELS |= {"cohort_bandwidth", "age_bandwidth", "level"}
 SIZES = re.compile(
     r"estimate|mean|se|se_\w+|\w+_se|lower|upper|q[\d.e-]+|observed|imputed|future|value|fitted|outcome|\w+_at_risk"
 )
+# These may have been rounded to the digits that their draws support, so zeros are not added to them.
+DRAWN = re.compile(r"mean|se|lower|upper|q[\d.e-]+|\w+_at_risk|variance|share|mc_error")
 SHARES = {"share", "coverage", "error", "bias", "weight", "crps", "difference"}
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
@@ -27,7 +29,8 @@ def frame_cells(frame: "pl.DataFrame", sizes: Sequence[str] = (), shares: Sequen
     shared = decimals_for(value for each in frame if each.name in sizes and each.dtype.is_float() for value in each)
     # Beside its outcome, a CRPS is on that outcome's scale.
     shares = [*shares, *(SHARES - {"crps"} if "outcome" in frame.columns else SHARES)]
-    return [_cells(each, shared if each.name in sizes else None, each.name in shares) for each in frame]
+    drawn = [*filter(DRAWN.fullmatch, frame.columns), *["value"] * ("mc_error" in frame.columns)]
+    return [_cells(each, shared if each.name in sizes else None, each.name in shares, drawn) for each in frame]
 
 
 def decimals_for(values: Iterable[float | None]) -> int:
@@ -54,6 +57,20 @@ def number(value: float | None, decimals: int | None = None) -> str:
     return f"{value:.3e}" if value and (decimals > MOST_DECIMALS or abs(value) >= 1e16) else f"{value:z,.{decimals}f}"
 
 
+def rough_number(value: float | None, decimals: int | None = None) -> str:
+    """The same, without the zeros after the point that a rounded value does not have.
+
+    >>> rough_number(12.5, 3), rough_number(12.5001, 3), rough_number(1200.0, 1)
+    ('12.5', '12.500', '1,200')
+    """
+    if value is None or not math.isfinite(value):
+        return number(value, decimals)
+    decimals = decimals_for([value]) if decimals is None else decimals
+    if decimals > MOST_DECIMALS or abs(value) >= 1e16:
+        return re.sub(r"\.?0*e", "e", number(value, decimals))
+    return number(value, next((fewer for fewer in range(decimals) if round(value, fewer) == value), decimals))
+
+
 def percent(probability: float) -> str:
     return f"{100 * probability:.10g}%"
 
@@ -63,13 +80,21 @@ def printable(text: str) -> str:
     return CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def _cells(column: "pl.Series", decimals: int | None, is_share: bool) -> list[str]:
+def _cells(column: "pl.Series", decimals: int | None, is_share: bool, drawn: Sequence[str]) -> list[str]:
     values: list[Any] = column.to_list()
     if not column.dtype.is_float():
         return ["" if value is None else printable(str(value)) for value in values]
     if column.name in LABELS:
         return ["" if value is None else f"{value:.10g}" for value in values]
+    write = rough_number if column.name in drawn else number
     if is_share:
-        return ["" if value is None or math.isnan(value) else f"{value:z,.1%}" for value in values]
+        return ["" if value is None or math.isnan(value) else f"{write(round(100 * value, 9), 1)}%" for value in values]
     decimals = decimals_for(values) if decimals is None else decimals
-    return [number(value, decimals) for value in values]
+    return _points_aligned([write(value, decimals) for value in values])
+
+
+def _points_aligned(cells: list[str]) -> list[str]:
+    """Spaces stand for the decimals that a number lacks."""
+    lengths = [len(cell) - cell.index(".") if "." in cell else 0 for cell in cells]
+    longest = max(lengths, default=0)
+    return [cell and cell + " " * (longest - length) for cell, length in zip(cells, lengths, strict=True)]

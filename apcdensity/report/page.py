@@ -18,7 +18,7 @@ from apcdensity.report.numbers import frame_cells, printable
 
 MOST_ROWS, ROWS_OF_A_CUT_TABLE = 110, 30
 # Two to a row on a screen or on paper, and one on a phone, with text that can be read on all three.
-PICTURE_INCHES = (4.7, 3.2)
+PICTURE_INCHES = (4.7, 3.5)
 PICTURE_STYLE = {
     "font.size": 10.5,
     "font.sans-serif": ["Arial", "Liberation Sans", "Helvetica", "DejaVu Sans"],
@@ -62,11 +62,19 @@ def _grid(numbers: Numbers) -> Grid:
         remark = f"These are the {end} {ROWS_OF_A_CUT_TABLE} of {frame.height:,} rows; the .xlsx report has them all."
         frame = frame.tail(ROWS_OF_A_CUT_TABLE) if numbers.ends_matter else frame.head(ROWS_OF_A_CUT_TABLE)
     with_total = frame if numbers.total is None else pl.concat([frame, numbers.total], how="diagonal_relaxed")
-    rows = list(zip(*frame_cells(with_total), strict=True))
+    columns = zip(frame_cells(with_total), with_total.dtypes, strict=True)
+    rows = list(zip(*(map(_padded, cells) if dtype.is_float() else cells for cells, dtype in columns), strict=True))
     total = None if numbers.total is None else ("Total", *rows.pop()[1:])
     headings = [numbers.headings.get(name) or name.replace("_", " ").capitalize() for name in frame.columns]
     aligned = [index > 0 and dtype.is_numeric() for index, dtype in enumerate(frame.dtypes)]
     return Grid(headings, aligned, rows, total, remark)
+
+
+def _padded(number: str) -> str:
+    """A browser drops plain spaces. These two are as wide as a digit and as a point."""
+    shown = number.rstrip()
+    padding = "\N{FIGURE SPACE}" * (len(number) - len(shown))
+    return shown + (padding if "." in shown else padding.replace("\N{FIGURE SPACE}", "\N{PUNCTUATION SPACE}", 1))
 
 
 def _image(picture: Picture) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.for_reading import RoundedDraws
 from apcdensity.models.exposure import last_observed_rows
 from apcdensity.models.fit import Fit
 from apcdensity.models.region import By, Region
@@ -30,6 +31,17 @@ class Subject:
     quantiles: Sequence[float]
     jobs: int
     command: str | None
+    rounds_tables: bool
+
+    @cached_property
+    def quoted(self) -> Draws | None:
+        """The draws for figures in words, with the digits that they support."""
+        return self.draws and RoundedDraws.of(self.draws)
+
+    @property
+    def tabled(self) -> Draws | None:
+        """The draws for tables, which keep every digit in a workbook."""
+        return self.quoted if self.rounds_tables else self.draws
 
     @property
     def result(self) -> Fit | Draws:
@@ -59,8 +71,8 @@ class Subject:
         return None if self.region.exposure is None else self.region.frame("cell", {"exposure": self.region.exposure})
 
     def forecast(self, by: By) -> pl.DataFrame:
-        if self.draws:
-            return self.draws.forecast(by, self.level, self.quantiles)
+        if self.tabled:
+            return self.tabled.forecast(by, self.level, self.quantiles)
         return self.fit.forecast(by, self.horizon, exposure=self.exposure)
 
     @cached_property

@@ -66,9 +66,10 @@ def write_report(
     if drawn and (exposure is not None or horizon not in (None, drawn.plan.horizon)):
         raise InputError("A report on draws covers what was drawn. Give horizon and exposure to resample.")
     region, horizon = (drawn.plan.region, drawn.plan.horizon) if drawn else (fit.region(horizon, exposure), horizon)
-    subject = Subject(fit, drawn, region, horizon, level, sorted(set(quantiles)), jobs, command)
+    is_page = target.suffix.lower() != ".xlsx"
+    subject = Subject(fit, drawn, region, horizon, level, sorted(set(quantiles)), jobs, command, rounds_tables=is_page)
     document = compose(subject, title, compare)
-    content = as_workbook(document) if target.suffix.lower() == ".xlsx" else as_page(document)
+    content = as_page(document) if is_page else as_workbook(document)
     with whole_file(target) as scratch:
         scratch.write_bytes(content)
     return target

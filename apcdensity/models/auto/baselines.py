@@ -7,7 +7,7 @@ from apcdensity.models.chain_ladder import ChainLadder
 from apcdensity.models.fit import Fit
 from apcdensity.models.glm.model import Glm
 from apcdensity.models.model import Model
-from apcdensity.models.review import where_they_differ
+from apcdensity.models.review import chance_variation, where_they_differ
 from apcdensity.table import Table
 from apcdensity.wording import roughly
 
@@ -40,8 +40,7 @@ def _on_one(fit: Fit, model: Model, name: str, far: float) -> list[str]:
         return []
     ours, theirs = fit.expected(region), other.expected(region)
     larger, gap = max(abs(ours.sum()), abs(theirs.sum())), abs(ours.sum() - theirs.sum())
-    # A gap within the chance variation of the outcome matters to nobody.
-    if gap <= max(larger * (1 - 1 / far), np.sqrt(fit.dispersion * np.abs(ours).sum())):
+    if gap <= max(larger * (1 - 1 / far), chance_variation(fit)):
         return []
     gaps = np.zeros(table.shape)
     gaps[region.cells] = ours - theirs

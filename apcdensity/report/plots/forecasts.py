@@ -22,7 +22,6 @@ from apcdensity.report.results import fit_and_draws, require_result
 from apcdensity.table import Table
 
 LEAST_HISTORY = 52
-BELOW_THE_KEY = 0.86
 
 
 def plot_forecast(
@@ -149,17 +148,17 @@ def plot_total(
     edges = _bins(totals, [*marks.values(), answer["lower"], answer["upper"]])
     counts = np.histogram(totals, edges)[0]
     ax.stairs(counts, edges, fill=True, color=style.BLUE, alpha=0.55)
-    ax.set_ylim(0, counts.max() / (BELOW_THE_KEY - 0.04))
-    span = answer["lower"], answer["upper"], 0, BELOW_THE_KEY
+    ax.set_ylim(0, 1.05 * counts.max())
+    span = answer["lower"], answer["upper"]
     ax.axvspan(*span, color=style.BLUE, alpha=0.12, linewidth=0, label=f"{percent(level)} interval")
     looks = [(style.INK, "-"), (style.RED, "--"), (style.RED, "-."), (style.RED, ":")]
     for index, (name, value) in enumerate(marks.items()):
         colour, dashes = looks[min(index, len(looks) - 1)]
-        ax.axvline(value, 0, BELOW_THE_KEY, color=colour, linestyle=dashes, linewidth=1.3, label=name)
+        ax.axvline(value, color=colour, linestyle=dashes, linewidth=1.3, label=name)
     outside = int(((totals < edges[0]) | (totals > edges[-1])).sum())
     style.value_axis(ax.xaxis, value_name(draws.fit.table), most_ticks=5)
     style.value_axis(ax.yaxis, f"Draws ({outside} off the scale)" if outside else "Draws")
-    style.legend(ax, loc="upper center", ncols=3, columnspacing=1, handlelength=1.5, borderaxespad=0)
+    style.legend(ax)
     return ax
 
 

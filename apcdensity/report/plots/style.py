@@ -25,6 +25,9 @@ SERIES = (
     (SKY, "--", "P"),
 )
 KEY: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.8, "labelspacing": 0.3}
+ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1, "columnspacing": 1.2}
+TITLE: dict[str, Any] = {"loc": "left", "fontsize": "medium", "fontweight": "bold", "color": INK}
+MOST_COLUMNS_OF_KEY = 5
 SIZE = (6.4, 4.0)
 MOST_MARKERS, CROWDED = 25, 120
 LONGEST_LABEL = 44
@@ -46,7 +49,7 @@ def canvas(ax: Axes | None, title: str, grid: bool = True) -> Axes:
     ax.set_axisbelow(True)
     if grid:
         ax.grid(axis="y", color=RULE, linewidth=0.7)
-    ax.set_title(literal(title, 60), loc="left", fontsize="medium", fontweight="bold", color=INK)
+    ax.set_title(literal(title, 60), **TITLE)
     return ax
 
 
@@ -79,14 +82,23 @@ def band(ax: Axes, x: Any, frame: pl.DataFrame, label: str, alpha: float = 0.22)
         ax.fill_between(x, frame["lower"], frame["upper"], color=BLUE, alpha=alpha, linewidth=0, label=label)
 
 
-def legend(ax: Axes, **placing: Any) -> None:
-    """Matplotlib's own search would drop a user's label that starts with an underscore."""
+def legend(ax: Axes) -> None:
+    """Between the title and the axes, where it can hide no data.
+
+    Matplotlib's own search would drop a user's label that starts with an underscore.
+    """
     artists = [*ax.lines, *ax.collections, *ax.patches]
     named = [each for each in artists if not UNLABELLED.fullmatch(str(each.get_label() or ""))]
-    if named:
-        drawn = ax.legend(named, ["-"] * len(named), **{"loc": "best", **KEY, **placing})
+    if not named:
+        return
+    for columns in range(min(len(named), MOST_COLUMNS_OF_KEY), 0, -1):
+        drawn = ax.legend(named, ["-"] * len(named), ncols=columns, **KEY, **ABOVE)
         for text, artist in zip(drawn.get_texts(), named, strict=True):
             text.set_text(str(artist.get_label()))
+        box = drawn.get_window_extent()
+        if box.width <= ax.bbox.width:
+            break
+    ax.set_title(ax.get_title("left"), pad=box.height * 72 / ax.figure.dpi + 6, **TITLE)
 
 
 def label_axis(axis: Axis, labels: pl.Series, name: str) -> Any:

@@ -7,9 +7,11 @@ import numpy as np
 import polars as pl
 
 from apcdensity.bootstrap.intervals import describe
+from apcdensity.bootstrap.precision import errors_of, rounded
+from apcdensity.models.probabilities import named_probabilities
 from apcdensity.report.document import Block, Headline, Numbers, Paragraph, Picture, Points
 from apcdensity.report.names import users_word
-from apcdensity.report.numbers import decimals_for, number, percent
+from apcdensity.report.numbers import decimals_for, number, percent, rough_number
 from apcdensity.report.plots.forecasts import plot_completed, plot_forecast, plot_next_period, plot_total
 from apcdensity.report.subject import Subject
 
@@ -30,7 +32,8 @@ def _total(subject: Subject) -> Iterator[Block]:
     total, draws, table = subject.forecast("total"), subject.draws, subject.table
     periods = subject.region.labels("period")["period"]
     span = f"period {periods[0]}" if len(periods) == 1 else f"periods {periods[0]} to {periods[-1]}"
-    yield _headline(subject, total)
+    quoted = subject.quoted.forecast("total", subject.level, subject.quantiles) if subject.quoted else total
+    yield _headline(subject, quoted)
     yield Paragraph(
         f"This is the total still to come in the {span}, beside {number(float(table.filled.sum()))} observed so far. "
         f"{_reading(subject)}"
@@ -56,13 +59,15 @@ def _rates(subject: Subject) -> Iterator[Block]:
     table, draws, cells = subject.fit.table, subject.draws, subject.next_period
     if cells.height:
         columns = {"estimate": np.array([subject.figure_of(subject.fit)])}
+        errors = {}
         if draws:
             samples = draws.samples("cell", horizon=1) @ cells.select("weight").to_numpy()
+            errors = errors_of(samples, named_probabilities(subject.level, subject.quantiles), draws.independent)
             columns |= describe(samples, subject.level, subject.quantiles)
         ages = f"in {cells['period'][0]} over the ages {cells['age'][-1]} to {cells['age'][0]}"
         weighted = f"the rate per unit of exposure {ages}, weighted as in {table.periods.label(table.last_period)}"
         meaning = f"the sum of the rates {ages}" if table.exposure is None else weighted
-        yield _headline(subject, pl.DataFrame(columns))
+        yield _headline(subject, rounded(pl.DataFrame(columns), errors))
         yield Paragraph(f"This is {meaning}. {_reading(subject)}")
         yield Numbers("Answer", pl.DataFrame(columns))
         yield Picture(partial(plot_next_period, subject.result, level=subject.level), "The next period's rates by age.")
@@ -76,9 +81,10 @@ def _rates(subject: Subject) -> Iterator[Block]:
 
 def _headline(subject: Subject, frame: pl.DataFrame) -> Headline:
     row = frame.row(0, named=True)
-    shown = partial(number, decimals=0 if abs(row["estimate"]) >= 100 else decimals_for([row["estimate"]]))
+    decimals = 0 if abs(row["estimate"]) >= 100 else decimals_for([row["estimate"]])
+    shown = partial(rough_number, decimals=decimals)
     what = "Estimate for the next period" if subject.is_of_rates else "Estimated total to come"
-    figures = {what + users_word(subject.table.value_name, "value"): shown(row["estimate"])}
+    figures = {what + users_word(subject.table.value_name, "value"): number(row["estimate"], decimals)}
     if subject.draws:
         figures[subject.interval] = f"{shown(row['lower'])} to {shown(row['upper'])}"
         figures |= {f"{percent(p)} quantile": shown(row[f"q{p:.10g}"]) for p in subject.quantiles}
@@ -91,17 +97,18 @@ def _reading(subject: Subject) -> str:
     what = "underlying rate" if subject.region.holds_rates else "outcome"
     return (
         f"If the assumptions below hold, the {what} has a {percent(subject.level)} chance of lying in the interval, "
-        "and each quantile is a figure that it stays below with the chance stated."
+        "and each quantile is a figure that it stays below with the chance stated. Limits and quantiles are rounded "
+        "to the digits that the draws support."
     )
 
 
 def _peak(subject: Subject) -> str:
-    peak, draws = subject.fit.peak(subject.horizon, exposure=subject.exposure).row(0, named=True), subject.draws
+    peak, draws = subject.fit.peak(subject.horizon, exposure=subject.exposure).row(0, named=True), subject.quoted
     text = f"The expected path peaks in {peak['period']} at {number(peak['estimate'])}"
     if not draws:
         return f"{text}."
     limits = draws.peak(subject.level).row(0, named=True)
     return (
         f"{text}. The {subject.interval} is {limits['period_lower']} to {limits['period_upper']} for its period, "
-        f"and {number(limits['lower'])} to {number(limits['upper'])} for its size."
+        f"and {rough_number(limits['lower'])} to {rough_number(limits['upper'])} for its size."
     )

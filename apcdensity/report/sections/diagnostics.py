@@ -6,6 +6,8 @@ from functools import partial
 import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.precision import with_rounded_limits
+from apcdensity.bootstrap.predictive import tables_to_simulate
 from apcdensity.diagnostics.predictive_check import predictive_check
 from apcdensity.diagnostics.residuals import Along, residuals
 from apcdensity.errors import InputError
@@ -26,8 +28,8 @@ def diagnostics(subject: Subject) -> Iterator[Block]:
         yield Numbers("Chains", subject.fit.diagnostics(), caption, CHAINS)
     if subject.draws:
         yield from _predictive_check(subject, subject.draws)
-    if subject.draws and subject.has_sums:
-        yield from _draws(subject, subject.draws)
+    if subject.tabled and subject.has_sums:
+        yield from _draws(subject, subject.tabled)
 
 
 def _residuals(subject: Subject) -> Iterator[Block]:
@@ -56,6 +58,8 @@ def _predictive_check(subject: Subject, draws: Draws) -> Iterator[Block]:
         return
     if misfits := "; ".join(checks.filter("misfit")["meaning"]):
         yield Points("Warnings", [f"The data differ from those that the model simulates: {misfits}."], is_warning=True)
+    if subject.rounds_tables:
+        checks = with_rounded_limits(checks, subject.level, tables_to_simulate(draws.plan))
     yield Numbers(
         "Predictive check",
         checks.drop("misfit", "meaning"),

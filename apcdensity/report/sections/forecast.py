@@ -19,10 +19,10 @@ def forecast(subject: Subject) -> Iterator[Block]:
         yield from _sums(subject)
     if subject.region.size and subject.is_whole_future:
         yield from _completed(subject)
-    if subject.has_sums and subject.draws and subject.quantiles and not subject.is_of_rates:
+    if subject.has_sums and subject.tabled and subject.quantiles and not subject.is_of_rates:
         yield Numbers(
             "Risk",
-            subject.draws.risk(subject.quantiles),
+            subject.tabled.risk(subject.quantiles),
             "The value at risk is the total's quantile; the tail value at risk is the mean from there on.",
             RISK,
         )
@@ -51,7 +51,7 @@ def _cells(subject: Subject) -> Iterator[Block]:
 
 def _completed(subject: Subject) -> Iterator[Block]:
     """Sums of counts over a cohort's whole life matter in a run-off, but say little of a period x age table."""
-    draws, is_run_off = subject.draws, subject.table.is_run_off
+    draws, is_run_off = subject.tabled, subject.table.is_run_off
     frame = draws.completed(subject.level) if draws else subject.fit.completed(exposure=subject.exposure)
     if not frame["imputed"].abs().sum():
         frame = frame.drop("imputed")

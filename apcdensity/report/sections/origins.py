@@ -56,8 +56,7 @@ def reproduce(subject: Subject) -> Iterator[Block]:
         "future exposures": None if subject.exposure is None else "given; the workbook lists them",
     }
     if draws:
-        facts |= {"draws": draws.size + draws.failed, "seed": draws.seed, "scheme": draws.scheme}
-        facts |= {"interval": draws.interval, "level": subject.level}
+        facts |= {"draws": draws.size + draws.failed, "seed": draws.seed, **draws.settings, "level": subject.level}
     libraries = LIBRARIES + ("pymc",) * subject.fit.name.startswith("Bayes(")
     versions = [f"apcdensity {__version__}", f"Python {platform.python_version()}", *map(_version, libraries)]
     yield Paragraph("The same input, options, seed and versions give the same figures.")
