@@ -30,3 +30,18 @@ def awkward_triangles(draw):
     )
     past = np.add.outer(np.arange(cohorts), np.arange(ages)) < max(cohorts, ages)
     return apcd.Table(np.where(past, cells, np.nan), kind="amounts")
+
+
+def upper_part(square, **options):
+    """The run-off table that is known of a full rectangle when its last cohort has one cell."""
+    past = np.add.outer(*map(np.arange, square.shape)) < len(square)
+    return apcd.Table.from_triangle(np.where(past, square, np.nan), **options)
+
+
+def lumpy_claims(rng, cohorts, ages, claims):
+    """A rectangle of payments: so many claims a cohort on average, of log-normal sizes."""
+    counts = rng.poisson(claims * np.diff(-np.expm1(-((np.arange(ages + 1) / (ages / 4)) ** 1.3))), (cohorts, ages))
+    return np.vectorize(lambda count: rng.lognormal(4, 1.2, count).sum())(counts)
+
+
+NEW_LINE = [[0, 0, 0, 400, 850, 950], [0, 0, 3, 650, 900], [0, 1, 4, 600], [0, 250, 650], [150, 550], [350]]

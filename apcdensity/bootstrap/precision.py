@@ -8,6 +8,9 @@ import polars as pl
 
 from apcdensity.arrays import Array
 
+# The slope of the quantile function is taken over so many standard errors each way. More is steadier, but biased.
+REACH = 1.5
+
 
 def errors_of(samples: Array, probabilities: Mapping[str, float], size: float) -> dict[str, Array]:
     """Standard errors of each column's mean, se and named quantiles, from `size` independent draws."""
@@ -23,7 +26,7 @@ def errors_of(samples: Array, probabilities: Mapping[str, float], size: float) -
 def quantile_error(samples: Array, probability: float, size: float) -> Array:
     """The share of draws below a quantile is binomial; the slope of the quantile function carries its error over."""
     error = np.sqrt(probability * (1 - probability) / size)
-    below, above = max(probability - 2 * error, 0.0), min(probability + 2 * error, 1.0)
+    below, above = max(probability - REACH * error, 0.0), min(probability + REACH * error, 1.0)
     return np.diff(np.quantile(samples, [below, above], axis=0), axis=0)[0] / (above - below) * error
 
 

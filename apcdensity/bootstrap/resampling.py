@@ -60,7 +60,9 @@ def resample(
     require_choice("interval", interval, get_args(Interval))
     plan = Plan(fit, int(draws), settle_seed(seed), scheme, fit.region(horizon, exposure), horizon, jobs)
     result = Draws(plan, plan.summarise(), interval)
-    ignored = [f"The scheme does not change the forecast: {fit.name} draws from its own model of the noise."] * is_ignored
+    ignored = [
+        f"The scheme does not change the forecast: {fit.name} draws from its own model of the noise."
+    ] * is_ignored
     for message in [*ignored, *result.warnings[len(fit.warnings) :]]:  # fitting has raised the fit's own
         warnings.warn(message, ApcWarning, stacklevel=2)
     return result

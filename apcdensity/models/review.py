@@ -60,7 +60,6 @@ def on_few_links(fit: "Fit") -> list[str]:
         return []
     cumulative = np.cumsum(table.filled, axis=1)
     pulls = _pulls(fit, cumulative) / total
-    chance = chance_variation(fit) / abs(total)
     for side in sorted((pulls, -pulls), key=lambda side: -side.max()):
         strongest = np.argsort(-side, axis=None)[:MOST_NAMED]
         for count in range(1, len(strongest) + 1):
@@ -69,14 +68,9 @@ def on_few_links(fit: "Fit") -> list[str]:
             links = np.zeros(side.shape, dtype=bool)
             links.flat[strongest[:count]] = True
             change = fit.surface_without(links)[table.future].sum() / total - 1
-            if abs(change) >= max(DRIVING_SHARE if count == 1 else DRIVING_SHARE_OF_SEVERAL, chance):
+            if abs(change) >= (DRIVING_SHARE if count == 1 else DRIVING_SHARE_OF_SEVERAL):
                 return [_on_links(table, cumulative, np.argwhere(links), total, total * (1 + change))]
     return []
-
-
-def chance_variation(fit: "Fit") -> float:
-    """The standard deviation of the outcome around its mean. A smaller change of the forecast matters to nobody."""
-    return float(np.sqrt(fit.dispersion * np.abs(fit.surface[fit.future]).sum()))
 
 
 def where_they_differ(table: Table, gaps: Array) -> str:

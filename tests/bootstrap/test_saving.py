@@ -16,6 +16,7 @@ CASES = {
     "dates and a horizon": ("hus", apcd.Product(), {"horizon": 4}),
     "window and anchor": ("taylor-ashe", apcd.Calendar(kappa=3, window=7, anchor=True), {"interval": "basic"}),
     "future exposures": ("belgian-lung-cancer", apcd.Product(), {"exposure": "last"}),
+    "candidates and a warning": ("raa", apcd.Auto(), {}),
     "no components": ("raa", apcd.Naive(), {}),
 }
 
@@ -41,6 +42,8 @@ def test_loaded_draws_give_the_same_answers(case, tmp_path):
             assert_frame_equal(answer(loaded), answer(draws))
     assert_frame_equal(apcd.residuals(loaded.fit), apcd.residuals(draws.fit))
     assert (loaded.seed, loaded.fit.summary()) == (0, draws.fit.summary())
+    assert (loaded.warnings, loaded.settings) == (draws.warnings, draws.settings)
+    assert loaded.fit.methods() == draws.fit.methods(draws.scheme)
 
 
 def test_rates_and_a_second_round_trip(tmp_path):
@@ -78,6 +81,16 @@ def test_a_version_1_file_still_loads():
     assert draws.forecast("cell")["period"].to_list() == [2023, 2023, 2024]
     np.testing.assert_allclose(draws.samples("cell").sum(axis=1), draws.samples("total"))
     assert draws.components()["component"].unique(maintain_order=True).to_list() == ["cohort", "age"]
+
+
+def test_a_version_1_file_gains_assumptions_and_claims_no_method(tmp_path):
+    old = apcd.load_draws(VERSION_1)
+    (method,) = old.fit.methods()
+    assert method.assumptions == apcd.ChainLadder.assumptions
+    assert "does not say how" in method.draws[0]
+    saved_again = reloaded(old, tmp_path)
+    assert (saved_again.fit.methods(), saved_again.warnings) == ((method,), old.warnings)
+    assert_frame_equal(saved_again.forecast("cell"), old.forecast("cell"))
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def test_it_takes_annual_cohorts_with_quarterly_development():
 
 
 def test_a_short_triangle_gets_link_ratios_and_says_why():
-    summary = str(apcd.Auto().fit(apcd.read("sample:raa")).summary())
+    summary = str(apcd.Auto().fit(apcd.read("sample:taylor-ashe")).summary())
     assert "Development()" in summary
     assert "10 periods are too few" in summary
 
@@ -72,7 +72,8 @@ def test_link_ratios_find_a_changing_speed():
 def test_its_intervals_carry_more_risks_than_the_textbooks():
     table = apcd.read("sample:taylor-ashe")
     ours, textbook = (apcd.resample(model.fit(table), seed=1) for model in (apcd.Auto(), apcd.ChainLadder()))
-    assert ours.variance()["source"].to_list() == ["estimation", "speed of development", "calendar effect", "process"]
+    sources = ["estimation", "speed of development", "calendar effect", "choice of model", "process"]
+    assert ours.variance()["source"].to_list() == sources
     assert ours.samples().std() > textbook.samples().std()
 
 

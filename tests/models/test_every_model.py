@@ -15,6 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")
 MODELS = [
     apcd.Auto(),
     apcd.ChainLadder(),
+    apcd.Credibility(),
     apcd.Development(),
     apcd.Naive(drift=2),
     apcd.Glm(family="odp"),

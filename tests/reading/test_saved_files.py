@@ -61,7 +61,7 @@ def test_a_refusal_names_the_cause_and_the_remedy(reserve, line, words):
 
 def test_cohorts_that_cannot_be_sized_are_named(reserve):
     done = reserve("empty_first_delays.csv --incremental")
-    assert "cannot size the cohort(s) 2022, 2023" in done.err
+    assert "cannot size the cohorts 2022, 2023" in done.err
     assert np.isfinite(done.frame.item())
 
 

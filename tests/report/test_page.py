@@ -55,7 +55,8 @@ def test_the_answer_is_on_the_first_screen_and_nothing_sticks_out(page, draws, w
     page.set_viewport_size({"width": width, "height": height})
     total = draws.forecast("total", quantiles=[0.995]).row(0, named=True)
     headline = page.locator(".headline")
-    assert all(f"{total[name]:,.0f}" in headline.inner_text() for name in ("estimate", "lower", "upper", "q0.995"))
+    shown = [float(each.replace(",", "")) for each in re.findall(r"\d+,[\d,]+", headline.inner_text())]
+    assert shown == pytest.approx([total[name] for name in ("estimate", "lower", "upper", "q0.995")], rel=0.005)
     assert headline.bounding_box()["y"] + headline.bounding_box()["height"] < height
     assert overflow(page, "html") == 0
     assert min(image.bounding_box()["width"] for image in page.locator("img").all()) > 320

@@ -49,6 +49,9 @@ def test_a_plot_takes_and_returns_axes_and_leaves_the_settings(results, source, 
     assert getattr(apcd, f"plot_{name}")(results[source], *arguments, ax=ax) is ax
     figure.draw_without_rendering()
     assert ax.has_data()
+    if key := ax.get_legend():
+        assert not key.get_window_extent().overlaps(ax.bbox)
+        assert not key.get_window_extent().overlaps(ax._left_title.get_window_extent())
     assert (plt.get_fignums(), dict(mpl.rcParams)) == ([figure.number], settings)
 
 

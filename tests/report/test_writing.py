@@ -78,7 +78,7 @@ def test_future_exposures_and_a_horizon_reach_the_comparison(written):
     book, words = written(draws)
     ladder = apcd.ChainLadder().fit(draws.fit.table).forecast("total", 2, exposure="last").item()
     assert {row[0]: row[1] for row in book["Comparison"].values}["ChainLadder()"] == pytest.approx(ladder)
-    assert "Only the next 2 period(s)" in words
+    assert "only 2 periods ahead" in words
 
 
 def test_doubts_stand_beside_the_answer(written):

@@ -7,12 +7,14 @@ from apcdensity.models.chain_ladder import ChainLadder
 from apcdensity.models.fit import Fit
 from apcdensity.models.glm.model import Glm
 from apcdensity.models.model import Model
-from apcdensity.models.review import chance_variation, where_they_differ
+from apcdensity.models.review import where_they_differ
 from apcdensity.table import Table
 from apcdensity.wording import roughly
 
 # The larger of two forecasts over the smaller. The GLM extrapolates a calendar trend, and strays further by nature.
 FAR_FROM_LADDER, FAR_FROM_GLM = 1.25, 1.5
+# Of all that has been observed.
+MATERIAL_SHARE = 0.02
 # With more cohorts and ages than this, the discrete age-period-cohort model is slow and says little.
 MOST_DISCRETE_EFFECTS = 300
 
@@ -40,7 +42,10 @@ def _on_one(fit: Fit, model: Model, name: str, far: float) -> list[str]:
         return []
     ours, theirs = fit.expected(region), other.expected(region)
     larger, gap = max(abs(ours.sum()), abs(theirs.sum())), abs(ours.sum() - theirs.sum())
-    if gap <= max(larger * (1 - 1 / far), chance_variation(fit)):
+    # A gap within the outcome's chance variation is let pass, unless it is a factor of two and a material amount.
+    chance = np.sqrt(fit.dispersion * np.abs(ours).sum())
+    material = max(larger / 2, MATERIAL_SHARE * abs(table.filled.sum()))
+    if gap <= max(larger * (1 - 1 / far), min(chance, material)):
         return []
     gaps = np.zeros(table.shape)
     gaps[region.cells] = ours - theirs
