@@ -12,8 +12,9 @@ from apcdensity import __version__
 from apcdensity.bootstrap.plan import Plan
 from apcdensity.bootstrap.predictive import simulated_tables
 from apcdensity.bootstrap.stored import StoredPlan, stated_assumptions
-from apcdensity.files import whole_file
+from apcdensity.files import require_writable, write_file
 from apcdensity.models.components import component_labels
+from apcdensity.signals import signals_held
 from apcdensity.table import Table
 
 if TYPE_CHECKING:
@@ -26,26 +27,30 @@ GRID = ("row", "column")
 
 
 def save_draws(draws: "Draws", path: str | os.PathLike[str], cells: bool | None) -> None:
+    require_writable(path)
     plan, fit = draws.plan, draws.fit
     if cells is None:
         cells = plan.region.holds_rates or plan.region.size * draws.size <= MOST_CELL_DRAWS
         cells = cells and not (isinstance(plan, StoredPlan) and not plan.cells)
     facts = {"asked": plan.draws, "size": draws.size, "seed": plan.seed, "horizon": plan.horizon}
     about = _about(**facts, scheme=plan.scheme, interval=draws.interval, components=list(fit.effects))
-    with whole_file(path) as scratch:
-        groups = {
-            "/": xr.Dataset(
-                attrs={"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__, **about}
-            ),
-            "/table": _table(fit.table),
-            "/history": _table(fit.history),
-            "/fit": _fit(plan),
-            "/sums": _sums(draws),
-            "/components": _components(draws),
-            "/cells": _cells(plan) if cells else xr.Dataset(),
-        }
-        encoding = {name: _checked_and_packed(group) for name, group in groups.items()}
-        xr.DataTree.from_dict(groups).to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+    groups = {
+        "/": xr.Dataset(attrs={"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__, **about}),
+        "/table": _table(fit.table),
+        "/history": _table(fit.history),
+        "/fit": _fit(plan),
+        "/sums": _sums(draws),
+        "/components": _components(draws),
+        "/cells": _cells(plan) if cells else xr.Dataset(),
+    }
+    write_file(path, _as_netcdf(groups))
+
+
+def _as_netcdf(groups: dict[str, xr.Dataset]) -> memoryview:
+    """In memory, since HDF5 crashes the process when a write to the disk fails."""
+    encoding = {name: _checked_and_packed(group) for name, group in groups.items()}
+    with signals_held():  # h5py's callbacks and finalisers would drop a KeyboardInterrupt
+        return xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf", encoding=encoding)
 
 
 def _table(table: Table) -> xr.Dataset:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import is_dataclass
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -45,13 +46,22 @@ def _call(function: Any, given: dict[str, Any]) -> Any:
 
 def _require_apart(given: dict[str, Any]) -> None:
     """No file that a command writes may be one that it reads, or another that it writes."""
-    owners: dict[str, str] = {}
+    owners: dict[object, str] = {}
     for name in (*READS, *WRITES):
         if given.get(name) is not None:
             label = "SOURCE" if name == "source" else flag_name(name)
-            owner = owners.setdefault(os.path.realpath(given[name]), label)
+            owner = owners.setdefault(_identity(given[name]), label)
             if owner != label and name in WRITES:
                 raise InputError(f"{label} would overwrite {given[name]}, which is {owner}. Name another file.")
+
+
+def _identity(path: str | os.PathLike[str]) -> object:
+    """Equal for all names of one file, hard links too."""
+    try:
+        status = Path(path).stat()
+    except OSError:
+        return os.path.realpath(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
 
 
 def panel(title: str) -> Any:

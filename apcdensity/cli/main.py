@@ -1,9 +1,11 @@
 """The `apcdensity` command: its subcommands, and how it ends."""
 
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, NoReturn
 
 import typer
@@ -20,9 +22,11 @@ from apcdensity.cli import (
 from apcdensity.cli.flags import expanded
 from apcdensity.cli.output import tell
 from apcdensity.errors import InputError
+from apcdensity.signals import Stopped, stop_on_signals
 from apcdensity.workers import WorkerError
 
-FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
+FAULT, BAD_INPUT = 1, 2
+SIGNALLED = 128  # plus the signal's number, as a shell reports it
 
 COMMANDS = {
     "Forecast": (
@@ -77,7 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
     document_options.arguments.set(tuple(sys.argv[1:] if arguments is None else arguments))
     try:
-        with warnings.catch_warnings():
+        with stop_on_signals(), warnings.catch_warnings():
             warnings.showwarning = tell_once
             app(arguments, prog_name="apcdensity")
     except InputError as error:
@@ -86,8 +90,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         _stop("The memory ran out. Ask for a coarser --grain, a shorter --horizon, or fewer --draws or --jobs.")
     except WorkerError as error:
         _stop(str(error), FAULT)
+    except Stopped as stopped:
+        _stop_for(stopped.signal)
     except KeyboardInterrupt:
-        sys.exit(INTERRUPTED)
+        _stop_for(signal.SIGINT)
     except Exception as error:
         if os.environ.get("APCDENSITY_TRACEBACK"):
             raise
@@ -97,3 +103,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
 def _stop(message: str, status: int = BAD_INPUT) -> NoReturn:
     tell(f"Error: {message}")
     sys.exit(status)
+
+
+def _stop_for(received: signal.Signals) -> NoReturn:
+    with suppress(OSError):  # after SIGHUP the terminal is gone
+        tell("Interrupted." if received == signal.SIGINT else f"Stopped by {received.name}.")
+    sys.exit(SIGNALLED + received)

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from apcdensity import files
 from apcdensity.cli.flags import panel
 from apcdensity.cli.text import as_text
 from apcdensity.errors import InputError, require_choice
-from apcdensity.files import whole_file
 from apcdensity.report.numbers import printable
 
 if TYPE_CHECKING:
@@ -57,8 +57,12 @@ class Output:
 
     def write(self, content: str) -> None:
         if self.output is not None:
-            with whole_file(self.output) as scratch:
-                scratch.write_bytes(content.encode())
+            try:
+                files.write_file(self.output, content.encode())
+            except InputError as error:
+                if isinstance(error.__cause__, BrokenPipeError):
+                    raise typer.Exit(CLOSED_PIPE) from None
+                raise
             tell(f"Wrote {self.output}")
             return
         try:
@@ -82,7 +86,5 @@ def tell(message: object) -> None:
 
 def require_writable(path: Path | None) -> None:
     """Refuse before the work starts what would fail after it."""
-    if path is not None and path.is_dir():
-        raise InputError(f"Cannot write {path}: it is a folder. Name a file.")
-    if path is not None and not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
+    if path is not None:
+        files.require_writable(path)

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from apcdensity.errors import InputError
+from apcdensity.files import require_writable
 
 SUFFIXES = (".html", ".htm", ".xlsx")
 
@@ -12,10 +13,7 @@ def require_report_path(path: str | os.PathLike[str]) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The report's path is a {type(path).__name__}; give a file name such as report.html.")
     target = Path(path)
-    if target.is_dir():
-        raise InputError(f"Cannot write {target}: it is a folder. Name a file.")
+    require_writable(target)
     if target.suffix.lower() not in SUFFIXES:
         raise InputError(f"Cannot write a report to {target}: the name must end in .html or .xlsx.")
-    if not target.parent.is_dir():
-        raise InputError(f"Cannot write {target}: there is no folder {target.parent}.")
     return target

@@ -19,7 +19,7 @@ FIRST_EXCEL_DATE = date(1900, 3, 1)
 
 def as_workbook(document: Document) -> bytes:
     content = io.BytesIO()
-    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:  # or it leaves temporary files on a full disk
         book.set_properties({"title": document.title})
         _write_words(book, document)
         for section in document.sections:

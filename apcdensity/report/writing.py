@@ -8,7 +8,7 @@ from typing import Any
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.errors import InputError, require_probability
-from apcdensity.files import whole_file
+from apcdensity.files import write_file
 from apcdensity.models.fit import Fit
 from apcdensity.report.contents import compose
 from apcdensity.report.page import as_page
@@ -69,8 +69,7 @@ def write_report(
     subject = Subject(fit, drawn, region, horizon, level, sorted(set(quantiles)), jobs, command)
     document = compose(subject, title, compare)
     content = as_workbook(document) if target.suffix.lower() == ".xlsx" else as_page(document)
-    with whole_file(target) as scratch:
-        scratch.write_bytes(content)
+    write_file(target, content)
     return target
 
 
