@@ -1,10 +1,11 @@
-# Each target sets up the environment that it needs, in .venv.
+# Each target sets up the environment that it needs, in .venv or .venv-lowest.
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST := $(VENV)-lowest
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --editable
 
-.PHONY: demo test lint
+.PHONY: demo test lint lowest
 
 demo: $(VENV)/.core
 	$(BIN)/apcdensity forecast sample:mesothelioma --horizon 12 --seed 1 --report report.html
@@ -19,6 +20,9 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -W ignore::DeprecationWarning .ci/test_lowest.py
+
 $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
@@ -29,4 +33,11 @@ $(VENV)/.core: pyproject.toml | $(BIN)/uv
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/uv
 	$(INSTALL) '.[dev,bayes,cluster,studies]'
+	@touch $@
+
+# Made anew, since uv would keep a version that is installed. The test tools come last, so that they are the newest.
+$(LOWEST)/.installed: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --resolution lowest-direct --editable '.[bayes,cluster]'
+	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python openpyxl pytest
 	@touch $@
