@@ -25,7 +25,7 @@ from apcdensity.errors import InputError
 from apcdensity.signals import Stopped, stop_on_signals
 from apcdensity.workers import WorkerError
 
-FAULT, BAD_INPUT = 1, 2
+FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 SIGNALLED = 128  # plus the signal's number, as a shell reports it
 
 COMMANDS = {
@@ -106,6 +106,10 @@ def _stop(message: str, status: int = BAD_INPUT) -> NoReturn:
 
 
 def _stop_for(received: signal.Signals) -> NoReturn:
+    if received == signal.SIGINT:
+        message, status = "Interrupted.", INTERRUPTED
+    else:
+        message, status = f"Stopped by {received.name}.", SIGNALLED + received
     with suppress(OSError):  # after SIGHUP the terminal is gone
-        tell("Interrupted." if received == signal.SIGINT else f"Stopped by {received.name}.")
-    sys.exit(SIGNALLED + received)
+        tell(message)
+    sys.exit(status)

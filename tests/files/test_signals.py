@@ -1,4 +1,4 @@
-"""Signals while a file is written. Each is sent at a counted step of the program, so no test depends on timing."""
+"""Signals while a file is written. Each is sent at a known step of the program, so no test depends on timing."""
 
 import os
 import signal
@@ -140,14 +140,15 @@ def test_an_interrupt_that_python_drops_still_keeps_the_old_file(command, monkey
     assert command(LIST).status == 0
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /proc")
 def test_ctrl_c_ends_the_wait_for_a_pipes_reader():
     os.mkfifo("pipe")
     program = "import polars; from apcdensity.files import *; print(flush=True); write_file('pipe', bytes(10**7))"
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
         child.stdout.readline()
         try:
-            with pytest.raises(subprocess.TimeoutExpired):
-                child.wait(0.5)
+            while Path(f"/proc/{child.pid}/stat").read_text().rpartition(")")[2].split()[0] in "RD":
+                os.sched_yield()  # until it sleeps, waiting for the reader
             child.send_signal(signal.SIGINT)
             assert child.wait(60) == -signal.SIGINT
         finally:

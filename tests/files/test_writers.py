@@ -1,6 +1,7 @@
 """Every flag that writes a file does it in the same way."""
 
 import os
+import signal
 import stat
 import subprocess
 import sys
@@ -50,6 +51,33 @@ main({[*FORECAST.split(), flag, name]})
     assert (done.returncode, done.stderr.splitlines()[-1]) == (2, f"Error: Cannot write {name}: File too large.")
     assert "Traceback" not in done.stderr
     assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {name: OLD}
+
+
+def test_a_disk_that_fills_half_way_through_a_save_is_an_error_that_python_can_catch(tmp_path):
+    program = """
+import os, resource, apcdensity as apcd
+draws = apcd.resample(apcd.ChainLadder().fit(apcd.read("sample:raa")), draws=50, seed=1)
+draws.save("a.nc")
+before = open("a.nc", "rb").read()
+resource.setrlimit(resource.RLIMIT_FSIZE, (len(before) // 2,) * 2)
+try:
+    draws.save("a.nc")
+except apcd.InputError as error:
+    print(error, open("a.nc", "rb").read() == before, os.listdir(), apcd.load_draws("a.nc").size)
+"""
+    done = subprocess.run([sys.executable, "-B", "-c", program], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "Cannot write a.nc: File too large. True ['a.nc'] 50\n"), done.stderr
+
+
+@every_writer
+def test_ctrl_c_ends_in_a_message_and_leaves_the_old_file_alone(command, monkeypatch, request, flag, name, start):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background test run ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
+    Path(name).write_bytes(OLD)
+    monkeypatch.setattr(os, "fsync", lambda _: signal.raise_signal(signal.SIGINT))
+    done = command(f"{FORECAST} {flag} {name}")
+    assert (done.status, done.err.splitlines()[-1]) == (130, "Interrupted.")
+    assert {path.name: path.read_bytes() for path in Path().iterdir()} == {name: OLD}
 
 
 @pytest.mark.parametrize("words", ["--output {}.csv", "--report {}.html", "--save-draws {}.nc"])
