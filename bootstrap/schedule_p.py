@@ -39,8 +39,8 @@ WARNINGS = {
     "a few link ratios drive it": "link ratios? drives? the result",
     "one cohort drives it": "One cohort drives",
     "too thin": "too thin",
-    "Monte Carlo error of the 90% limits": "Monte Carlo error of the (5|95)% quantile",
-    "Monte Carlo error of the 99.5% quantile": "Monte Carlo error of the 99.5% quantile",
+    "Monte Carlo error of the 90% limits": "Monte Carlo error of the total's (5|95)% quantile",
+    "Monte Carlo error of the 99.5% quantile": "Monte Carlo error of the total's 99.5% quantile",
     "a few draws dominate": "draws dominate",
     "any": "",
 }

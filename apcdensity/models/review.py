@@ -96,6 +96,7 @@ def _pulls(fit: "Fit", cumulative: Array) -> Array:
     table, fitted = fit.table, np.cumsum(fit.surface, axis=1)
     seen = table.observed[:, 1:]
     factors = ratio(fitted[:, 1:].sum(axis=0), fitted[:, :-1].sum(axis=0), otherwise=1.0)
+    factors[seen.sum(axis=0) == 1] = 1.0  # nothing else speaks for an age with one link
     excess = seen * (cumulative[:, 1:] - factors * cumulative[:, :-1])
     grown = (np.abs(cumulative[:, 1:]) * seen).sum(axis=0)
     return ratio(excess, grown) * (fitted[:, -1] @ table.future[:, 1:])
