@@ -136,7 +136,7 @@ def row_of(name, scores):
     return row | {
         **{title: f"{chosen.mean():.1%}" for title, chosen in shares.items()},
         "KS": f"{stats.kstest(percentiles, 'uniform').statistic:.3f}",
-        "CRPS": crps.mean(),
+        "CRPS": f"{crps.mean():#.3g}",
         "se over 10 times paid": (errors > 10).sum(),
         "seconds each": seconds.mean(),
     }

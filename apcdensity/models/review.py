@@ -21,6 +21,7 @@ LEAST_SPARE_CELLS = 3
 STILL_DEVELOPING = 0.05
 # One cohort or link drives the forecast if it moves it by the first share. Two or three links need the second.
 DRIVING_SHARE, DRIVING_SHARE_OF_SEVERAL = 1 / 3, 1 / 2
+LEAST_PULL = 0.001
 NEIGHBOURS, MOST_NAMED = 3, 3
 
 
@@ -55,21 +56,21 @@ def on_one_cohort(fit: "Fit") -> list[str]:
 def on_few_links(fit: "Fit") -> list[str]:
     """The links that pull hardest either way are left out in turn, and the forecast is made again."""
     table = fit.table
-    total = fit.surface[table.future].sum()
-    if not fit.rests_on_link_ratios or not total:
+    if not fit.rests_on_link_ratios or not (total := fit.surface.sum(where=table.future)):
         return []
     cumulative = np.cumsum(table.filled, axis=1)
-    pulls = _pulls(fit, cumulative) / total
-    for side in sorted((pulls, -pulls), key=lambda side: -side.max()):
-        strongest = np.argsort(-side, axis=None)[:MOST_NAMED]
+    pulls = _pulls(fit, cumulative, total)
+    notable = np.flatnonzero((pulls > LEAST_PULL) | (pulls < -LEAST_PULL))
+    for side in sorted((pulls.flat[notable], -pulls.flat[notable]), key=lambda side: -side.max(initial=0)):
+        strongest = np.argsort(-side)[:MOST_NAMED]
         for count in range(1, len(strongest) + 1):
-            if side.flat[strongest[count - 1]] <= 0 or side.flat[strongest[:count]].sum() < DRIVING_SHARE / 2:
+            if side[strongest[count - 1]] <= 0 or side[strongest[:count]].sum() < DRIVING_SHARE / 2:
                 continue
-            links = np.zeros(side.shape, dtype=bool)
-            links.flat[strongest[:count]] = True
-            change = fit.surface_without(links)[table.future].sum() / total - 1
-            if abs(change) >= (DRIVING_SHARE if count == 1 else DRIVING_SHARE_OF_SEVERAL):
-                return [_on_links(table, cumulative, np.argwhere(links), total, total * (1 + change))]
+            links = np.zeros(pulls.shape, dtype=bool)
+            links.flat[notable[strongest[:count]]] = True
+            without = fit.surface_without(links).sum(where=table.future)
+            if abs(without / total - 1) >= (DRIVING_SHARE if count == 1 else DRIVING_SHARE_OF_SEVERAL):
+                return [_on_links(table, cumulative, np.argwhere(links), total, without)]
     return []
 
 
@@ -91,15 +92,19 @@ def _largest(axis: Axis, name: str, sums: Array) -> str:
     return f"{'all' if share > 0.995 else f'{share:.0%}'} lies in the {name}{'s' * (len(chosen) > 1)} {labels}"
 
 
-def _pulls(fit: "Fit", cumulative: Array) -> Array:
-    """To first order, what each link ratio adds to the total forecast. Shape (cohorts, ages - 1)."""
-    table, fitted = fit.table, np.cumsum(fit.surface, axis=1)
+def _pulls(fit: "Fit", cumulative: Array, total: float) -> Array:
+    """To first order, the share of the total forecast that each link ratio adds. Shape (cohorts, ages - 1)."""
+    table, fitted = fit.table, np.cumsum(fit.surface.sum(axis=0))
     seen = table.observed[:, 1:]
-    factors = ratio(fitted[:, 1:].sum(axis=0), fitted[:, :-1].sum(axis=0), otherwise=1.0)
+    factors = ratio(fitted[1:], fitted[:-1], otherwise=1.0)
     factors[seen.sum(axis=0) == 1] = 1.0  # nothing else speaks for an age with one link
-    excess = seen * (cumulative[:, 1:] - factors * cumulative[:, :-1])
-    grown = (np.abs(cumulative[:, 1:]) * seen).sum(axis=0)
-    return ratio(excess, grown) * (fitted[:, -1] @ table.future[:, 1:])
+    grown = np.abs(cumulative[:, 1:]).sum(axis=0, where=seen)
+    at_stake = np.einsum("i,ij->j", fit.surface.sum(axis=1), table.future[:, 1:])
+    pulls = cumulative[:, :-1] * -factors
+    pulls += cumulative[:, 1:]
+    pulls *= seen
+    pulls *= ratio(at_stake, grown) / total
+    return pulls
 
 
 def _on_links(table: Table, cumulative: Array, links: Index, total: float, without: float) -> str:
