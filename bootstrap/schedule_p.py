@@ -37,11 +37,13 @@ WARNINGS = {
     "far from the chain ladder": "far from that of the chain ladder",
     "far from the GLM": "far from that of the age-period-cohort GLM",
     "a few link ratios drive it": "link ratios? drives? the result",
+    "one cell drives it": "One cell drives",
     "one cohort drives it": "One cohort drives",
     "too thin": "too thin",
     "Monte Carlo error of the 90% limits": "Monte Carlo error of the total's (5|95)% quantile",
     "Monte Carlo error of the 99.5% quantile": "Monte Carlo error of the total's 99.5% quantile",
     "a few draws dominate": "draws dominate",
+    "estimate outside its interval": "outside its own",
     "any": "",
 }
 

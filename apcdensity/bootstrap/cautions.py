@@ -24,8 +24,13 @@ def on_total(totals: Array, estimate: float) -> list[str]:
     if squares.sum() <= (1e-9 * estimate) ** 2 * len(totals):
         return []
     found = []
+    lower, upper = np.quantile(totals, [0.05, 0.95])
+    # Where most outcomes are the same, as with rare events, the mean may well lie outside.
+    is_outside = len(totals) >= 100 and lower < upper and not lower <= estimate <= upper
+    if is_outside:
+        found.append("The estimate of the total lies outside its own 90% interval, so one of the two is unsound.")
     few = len(totals) // 200
-    if few and squares[-few:].sum() > squares.sum() / 2:
+    if few and not is_outside and squares[-few:].sum() > squares.sum() / 2:
         found.append(
             f"A few draws dominate: the {few} most extreme of {len(totals)} make up "
             f"{squares[-few:].sum() / squares.sum():.0%} of the total's variance. Trust the quantiles, not mean and se."

@@ -60,7 +60,9 @@ class Calendar(Model):
         return (
             "A cell is the product of its cohort's size, a pattern over the ages and an effect of the calendar period.",
             f"Data cannot tell a steady calendar trend from trends in cohort and age, so {rule}.",
-            "What is left of the calendar effect stays constant in the future.",
+            "In the future the calendar effect returns at once to its fitted line."
+            if self.normalisation == "i0"
+            else "What is left of the calendar effect stays constant in the future.",
             *([f"A season repeats unchanged every {self.cycle} periods."] if self.cycle else []),
         )
 

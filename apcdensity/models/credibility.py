@@ -53,7 +53,7 @@ class Credibility(Model):
         SAME_PATTERN,
         "Each development factor is drawn towards a smooth curve, which counts as five events. The curve is fitted "
         "too; where the data say nothing, it is a usual one for a triangle of this width.",
-        "Where cumulative amounts have fallen, falls are expected at nearby ages in a like proportion to rises.",
+        "Where cumulative amounts have fallen, they are expected to fall at like ages again.",
         "Each cohort's size is drawn towards that of its neighbours, the more so the fewer events it has. The level "
         "of the sizes wanders, and may jump.",
         NO_CALENDAR,
@@ -111,7 +111,7 @@ class CredibilityFit(Fit):
 
     def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
         outcome = (
-            "a negative binomial count, more dispersed at later ages"
+            "a Poisson or negative binomial count, less any expected falls"
             if self.table.kind == "counts"
             else "a Poisson number of payments, which are larger at later ages, less some recoveries"
         )

@@ -143,7 +143,8 @@ class Fit:
     def warnings(self) -> tuple[str, ...]:
         """Reasons to read the forecast with care. `Model.fit` raises each as an `ApcWarning`."""
         failed = [] if self.converged else [f"{self.name} did not converge, so its results are unreliable."]
-        return (*failed, *review.on_thin_data(self.table), *review.on_few_links(self), *review.on_one_cohort(self))
+        drivers = review.on_one_cell(self) or review.on_few_links(self)
+        return (*failed, *review.on_thin_data(self.table), *drivers, *review.on_one_cohort(self))
 
     @property
     def rests_on_link_ratios(self) -> bool:
@@ -180,7 +181,7 @@ class Fit:
             assumed += (
                 f"The fit sees only {last_periods(self.table.period_count)}: the earlier ones no longer apply.",
             )
-        if self.anchoring is not None:
+        if self.anchoring is not None and not np.allclose(self.anchoring, 1):
             assumed += ("The forecast is rescaled to carry on from the last observed values, whose level is to last.",)
         return (method.Method(self.name, assumed, self.describe_draws(scheme), self.describe_noise(scheme)),)
 

@@ -14,7 +14,6 @@ UNSTATED_NOISE = "The model draws its own outcomes and does not say how: its aut
 _CELLS = {
     "counts": "independent counts, Poisson or negative binomial,",
     "gamma": "independent gamma amounts",
-    "residual": "independent Pearson residuals, drawn with replacement",
 }
 
 
@@ -33,6 +32,8 @@ def sentences(stated: str | Iterable[str] | None) -> tuple[str, ...]:
 
 
 def simulated_tables(scheme: Scheme) -> str:
+    if scheme == "residual":
+        return "Each draw simulates the observed cells as their fitted values plus resampled Pearson residuals."
     return f"Each draw simulates the observed cells as {_CELLS[scheme]} around their fitted values."
 
 

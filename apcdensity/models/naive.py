@@ -70,7 +70,11 @@ class Naive(Model):
 
     @property
     def assumptions(self) -> tuple[str, ...]:
-        return f"The forecast is naive: {self.description}.", "A cohort's own size plays no part."
+        return (
+            f"The forecast is naive: {self.description}.",
+            "With exposures, it is the rate that is kept. An age with fewer values uses those that it has.",
+            "A cohort's own size plays no part.",
+        )
 
     def estimate(self, table: Table) -> "NaiveFit":
         latest = Latest.of(table, self)
@@ -138,7 +142,7 @@ class NaiveFit(Fit):
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         return (
             f"Each draw repeats the rule on each age's latest cells, simulated as {noise_of(scheme)} around their "
-            "observed values. It holds no change of level.",
+            "observed values. It holds no unforeseen change of level.",
         )
 
     def replicate(self, sampling: Sampling) -> Replicates:

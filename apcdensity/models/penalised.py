@@ -118,11 +118,12 @@ class PenalisedFit(Fit):
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         normal = "Each draw simulates the sums of independent cells, which are normal in a table this large."
+        kappa = "Each draw picks kappa by the fit's posterior weights, and a quarter take the next shorter one."
         return (
             normal if self._draws_sums_directly(scheme) else simulated_tables(scheme),
             "It refits by one Newton step, with a looser penalty that is centred on a draw from its prior. The draws "
             "so hold the smoother's bias too.",
-            *(["Each draw picks its own kappa, by marginal likelihood."] if len(self.members) > 1 else []),
+            *([kappa] if len(self.members) > 1 else []),
         )
 
     def _draws_sums_directly(self, scheme: Scheme) -> bool:

@@ -1,10 +1,12 @@
 """What a reviewing actuary would query in a fit. Each check gives its warnings, or none."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from apcdensity.arrays import Array, Index
+from apcdensity.errors import InputError
 from apcdensity.numerics.backfitting import backfit_product
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.noise import estimate_dispersion
@@ -21,6 +23,8 @@ LEAST_SPARE_CELLS = 3
 STILL_DEVELOPING = 0.05
 # One cohort or link drives the forecast if it moves it by the first share. Two or three links need the second.
 DRIVING_SHARE, DRIVING_SHARE_OF_SEVERAL = 1 / 3, 1 / 2
+# A cell is queried if it is this many times the size of any other.
+OUT_OF_LINE = 3
 LEAST_PULL = 0.001
 NEIGHBOURS, MOST_NAMED = 3, 3
 
@@ -39,7 +43,8 @@ def on_one_cohort(fit: "Fit") -> list[str]:
     table = fit.table
     if not table.is_run_off or table.exposure is not None or table.shape[0] <= NEIGHBOURS:
         return []
-    to_come, sizes = fit.surface.sum(axis=1, where=fit.future), fit.surface.sum(axis=1)
+    forecast = fit.surface if fit.anchoring is None else fit.surface * fit.anchoring
+    to_come, sizes = forecast.sum(axis=1, where=fit.future), fit.surface.sum(axis=1)
     if not to_come.any() or not np.isfinite(to_come).all():
         return []
     cohort = int(np.abs(to_come).argmax())
@@ -53,10 +58,39 @@ def on_one_cohort(fit: "Fit") -> list[str]:
     ]
 
 
+def on_one_cell(fit: "Fit") -> list[str]:
+    """A cell far larger than all others is given its age's usual value, and the model is fitted again."""
+    table = fit.history
+    cells = np.abs(table.filled)
+    row, age = map(int, np.unravel_index(cells.argmax(), cells.shape))
+    largest, cells[row, age] = cells[row, age], 0.0
+    if not 0 < OUT_OF_LINE * cells.max() < largest or table.exposure is not None or not fit.future.any():
+        return []
+    others = np.delete(table.values[:, age], row)
+    values = table.values.copy()
+    values[row, age] = usual = float(np.nanmedian(others)) if np.isfinite(others).any() else 0.0
+    try:
+        refit = fit.model.fit_quietly(replace(table, values=values))
+    except (InputError, AttributeError):  # a user's model need not be a `Model`
+        return []
+    total, without = (each.expected(each.region()).sum() for each in (fit, refit))
+    named = f"{table.name_cell(row, age)} holds {roughly(table.values[row, age])}. With {roughly(usual)}, as is usual"
+    if abs(without - total) > DRIVING_SHARE * abs(total):
+        return [
+            f"One cell drives the result: {named} at that age, {roughly(total)} to come would be {roughly(without)}."
+        ]
+    if fit.dispersion > OUT_OF_LINE * refit.dispersion:
+        return [
+            f"One cell drives the intervals: {named} at that age, the dispersion of {roughly(fit.dispersion)} would be "
+            f"{roughly(refit.dispersion)}."
+        ]
+    return []
+
+
 def on_few_links(fit: "Fit") -> list[str]:
     """The links that pull hardest either way are left out in turn, and the forecast is made again."""
     table = fit.table
-    if not fit.rests_on_link_ratios or not (total := fit.surface.sum(where=table.future)):
+    if not fit.rests_on_link_ratios or fit.anchoring is not None or not (total := fit.surface.sum(where=table.future)):
         return []
     cumulative = np.cumsum(table.filled, axis=1)
     pulls = _pulls(fit, cumulative, total)
@@ -102,7 +136,7 @@ def _pulls(fit: "Fit", cumulative: Array, total: float) -> Array:
     at_stake = np.einsum("i,ij->j", fit.surface.sum(axis=1), table.future[:, 1:])
     pulls = cumulative[:, :-1] * -factors
     pulls += cumulative[:, 1:]
-    pulls *= seen
+    pulls *= table.filled[:, 1:] != 0
     pulls *= ratio(at_stake, grown) / total
     return pulls
 
@@ -139,7 +173,7 @@ def _few_cells(cells: Array) -> str | None:
     effects = np.count_nonzero(cells.any(axis=0)) + np.count_nonzero(cells.any(axis=1)) - 1
     if filled - effects >= LEAST_SPARE_CELLS:
         return None
-    return f"{counted(filled, 'cell is', 'cells are')} not zero, too few to tell the pattern from the noise"
+    return f"only {counted(filled, 'cell holds', 'cells hold')} anything, too few to tell the pattern from the noise"
 
 
 def _few_events(table: Table, cells: Array) -> str | None:
@@ -150,6 +184,4 @@ def _few_events(table: Table, cells: Array) -> str | None:
     effects = int(np.count_nonzero(cohort) + np.count_nonzero(age) - 1)
     dispersion = estimate_dispersion(cells[table.observed], fitted[table.observed], effects)[0]
     events = cells.sum() / max(dispersion, 1.0 if table.kind == "counts" else 0.0)
-    return (
-        f"they vary as if they held only {counted(max(round(events), 1), 'event')}" if events < LEAST_EVENTS else None
-    )
+    return f"they vary as fewer than {LEAST_EVENTS} events would" if events < LEAST_EVENTS else None

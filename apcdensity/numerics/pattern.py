@@ -79,7 +79,8 @@ class PatternPosterior:
         evidence = (betaln(risen, bases) - betaln(prior_risen, prior_bases)).sum(axis=1) - (SCORES**2).sum(axis=1) / 2
         weights = np.exp(evidence - evidence.max())
         kept = weights > 1e-9
-        fallen = prior_risen[kept] * _usual_falls(movements) + np.maximum(-movements, 0).sum(axis=0)
+        usual = _usual_falls(rises[kept], movements, starts)
+        fallen = usual * (prior_bases[kept] - 1) + np.maximum(-movements, 0).sum(axis=0)
         return cls(risen[kept], fallen, bases[kept], weights[kept] / weights[kept].sum())
 
     @property
@@ -108,15 +109,18 @@ def link_parts(cells: Array, observed: Mask, rough: Pattern | None) -> tuple[Arr
     return seen * cells[:, 1:], np.abs(np.cumsum(cells, axis=1)[:, :-1]) * observed[:, 1:]
 
 
-def _usual_falls(movements: Array) -> Array:
-    """Falls for each unit of rises, around each link. Paid amounts have next to none; incurred ones may have more.
+def _usual_falls(rises: Array, movements: Array, starts: Array) -> Array:
+    """The prior mean of each link's fall, under curves with these `rises`.
 
-    One imaginary event draws each link's ratio towards the table's, and the table's towards zero.
+    Falls offset the rises in the proportion that nearby links show: hardly at all if amounts are paid, and perhaps
+    wholly if they are incurred. One imaginary event draws that proportion towards the table's, and the table's towards
+    zero. Where falls outweigh rises the curve has nothing to say, and the link's own net fall takes over.
     """
-    rises, falls = (np.maximum(side * movements, 0).sum(axis=0) for side in (1, -1))
-    overall = falls.sum() / (rises.sum() + 1)
-    nearness = NEARNESS ** np.abs(np.subtract.outer(*[np.arange(len(rises))] * 2))
-    return (nearness @ falls + overall) / (nearness @ rises + 1)
+    up, down = (np.maximum(side * movements, 0).sum(axis=0) for side in (1, -1))
+    nearness = NEARNESS ** np.abs(np.subtract.outer(np.arange(len(up)), np.arange(len(up))))
+    proportion = (nearness @ down + down.sum() / (up.sum() + 1)) / (nearness @ up + 1)
+    own = ratio(np.maximum(down - up, 0), starts.sum(axis=0))
+    return np.minimum(proportion, 1) * rises + (1 - 1 / np.maximum(proportion, 1)) * np.minimum(own, LARGEST_FALL)
 
 
 def _rises_of_curves(ages: int, usual_delay: float) -> Array:

@@ -50,6 +50,12 @@ def test_a_precise_quantile_a_small_count_and_a_constant_raise_nothing():
         assert cautions.on_tails(2000, [0.05, 0.95, 0.995], totals) == []
 
 
+def test_an_estimate_outside_its_own_interval_is_told():
+    totals = np.random.default_rng(1).gamma(0.005, 1e6, 2000)
+    assert "outside its own 90% interval" in cautions.on_total(totals, 5000.0)[0]
+    assert not any("outside" in message for message in cautions.on_total(np.arange(2000) // 1950 * 1.0, 0.025))
+
+
 def test_more_draws_are_not_offered_as_the_cure_for_short_chains():
     (message,) = cautions.on_tails(2000, [0.995], np.random.default_rng(1).lognormal(0, 1, 2000), effective=400)
     assert "chains" in message

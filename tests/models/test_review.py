@@ -47,11 +47,23 @@ def test_distance_from_the_glm_is_told_when_the_chain_ladder_agrees():
 
 
 def test_a_link_ratio_that_drives_the_chain_ladder_is_named_with_the_reserve_without_it():
-    table = apcd.Table.from_triangle([[100, 200, 220, 900], [100, 200, 220], [100, 200], [100]], cumulative=True)
+    table = apcd.Table.from_triangle([[100, 200, 220, 440], [100, 200, 220], [100, 200], [100]], cumulative=True)
     # Without it the factors are 2, 1.1 and 1, which leave 20 + 120 to come.
     message = only(apcd.ChainLadder().fit_quietly(table), "1 link ratio drives")
-    assert "(220 to 900)" in message
-    assert message.endswith("2,180 to come would be 140.")
+    assert "(220 to 440)" in message
+    assert message.endswith("800 to come would be 140.")
+
+
+@pytest.mark.parametrize(("cohorts", "row", "drives"), [(9, 5, "result"), (24, 20, "result"), (24, 3, "")])
+def test_an_outlying_cell_is_named_with_the_forecast_without_it(cohorts, row, drives):
+    square = 100 * PATTERN * np.random.default_rng(1).normal(1, 0.05, (cohorts, 8))
+    clean = square[upper_part(square).future].sum()
+    square[row, 3] = 1e6
+    fit = apcd.Auto().fit_quietly(upper_part(square))
+    message = only(fit, f"One cell drives the {drives}")
+    assert f"{fit.table.name_cell(row, 3)} holds 1,000,000" in message
+    if drives:
+        assert float(message.split()[-1][:-1].replace(",", "")) == pytest.approx(clean, rel=0.05)
 
 
 def test_a_large_young_cohort_is_named():
@@ -64,8 +76,8 @@ def test_a_large_young_cohort_is_named():
 @pytest.mark.parametrize(
     ("rows", "reason"),
     [
-        ([[5, 0, 0, 0], [0, 0, 0], [3, 1], [0]], "3 cells are not zero"),
-        ([[1, 1, 1, 1, 0], [2, 1, 1, 1], [1, 2, 1], [1, 1], [1]], "only 16 events"),
+        ([[5, 0, 0, 0], [0, 0, 0], [3, 1], [0]], "only 3 cells hold anything"),
+        ([[1, 1, 1, 1, 0], [2, 1, 1, 1], [1, 2, 1], [1, 1], [1]], "fewer than 25 events"),
         ([[0, 0, 0, 0], [0, 0, 0], [500, 400], [600]], "nothing shows what comes later"),
     ],
 )

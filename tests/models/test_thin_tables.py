@@ -95,6 +95,20 @@ def test_incurred_amounts_that_fall_are_forecast_to_fall():
     assert 0.5 < ours / ladder < 1.5
 
 
+@pytest.mark.parametrize("size", [6, 10, 24])
+def test_amounts_that_only_fall_and_without_noise_are_forecast_as_they_fell(size):
+    table = upper_part(np.tile(np.append(1000, -100 * 0.6 ** np.arange(size - 1)), (size, 1)))
+    ours, ladder = (model.fit(table).forecast("total").item() for model in (apcd.Auto(), apcd.ChainLadder()))
+    assert ours == pytest.approx(ladder, rel=0.1)
+
+
+def test_outcomes_of_a_long_thin_table_of_counts_are_counts():
+    fit = apcd.Auto().fit(upper_part(np.random.default_rng(1).poisson(2 * PATTERN, (24, 10))))
+    cells = apcd.resample(fit, 200, seed=1).samples("cell")
+    assert {"Credibility()"} < set(fit.members)
+    assert np.array_equal(cells, np.abs(cells.round()))
+
+
 def test_credibilitys_outcomes_have_the_mean_of_its_forecast():
     total = total_of(apcd.read("sample:raa"), apcd.Credibility(), draws=20_000)
     assert total["mean"] == pytest.approx(total["estimate"], rel=0.03)

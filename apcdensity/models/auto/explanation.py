@@ -5,7 +5,7 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.models.auto.blend import Blend
 from apcdensity.models.auto.candidates import has_long_past
-from apcdensity.models.auto.surprises import Surprises
+from apcdensity.models.auto.surprises import LARGEST_FACTOR, Surprises
 from apcdensity.models.model import Model
 from apcdensity.models.summary import listed
 from apcdensity.wording import counted, last_periods
@@ -58,8 +58,14 @@ def draws(blend: Blend, surprises: Surprises | None, cuts: int) -> tuple[str, ..
         found.append("Each draw picks one of the models by its weight, and is made by that model's own method.")
     if surprises is not None:
         found.append(f"Every draw is multiplied by {_added_risk(surprises, cuts)}.")
+        found.append(f"Together these never multiply a cell by more than {LARGEST_FACTOR:g}.")
     if surprises is not None and cuts:
+        horizon = blend.weights.horizon
         found.append("If the past errors were smaller than the models' own spread, that spread is narrowed.")
+        found.append(
+            f"Between {horizon} and {2 * horizon} periods ahead any narrowing fades, and the calendar's step rises to "
+            f"{surprises.usual_step:.1%} a period if it was less."
+        )
     return tuple(found)
 
 
@@ -76,7 +82,7 @@ def _why(blend: Blend, surprises: Surprises | None, cuts: int) -> str:
     if not blend.table.future.any():
         return "there is nothing to forecast, so the weights are fixed"
     if has_long_past(blend.table):
-        return "the table holds too few events for the other models"
+        return "the other models refuse this table, or it holds too few events for them"
     too_short = f"{counted(blend.table.period_count, 'period is', 'periods are')} too few to weigh models on the past"
     if surprises is not None:
         return f"{too_short}, so the weights are fixed"

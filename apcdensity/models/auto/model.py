@@ -112,17 +112,21 @@ class AutoFit(Fit):
     def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
         if self.draws_its_own_outcomes:
             return ()
-        own = [member.name for member in self.blend.members if member.draws_its_own_outcomes]
+        own = [member.name for member in self.blend.members if self._keeps_own_noise(member)]
         return (*super().describe_noise(scheme), *(f"The draws of {name} keep its own noise instead." for name in own))
 
     def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
         scheme = scheme or self.default_scheme
         of_members = (
-            method if member.draws_its_own_outcomes else method._replace(noise=())
+            method if self._keeps_own_noise(member) else method._replace(noise=())
             for member in self.blend.members
             for method in member.methods(scheme)
         )
         return (*super().methods(scheme), *of_members)
+
+    def _keeps_own_noise(self, member: Fit) -> bool:
+        """Counts are drawn anew after the surprises, or they would not be whole."""
+        return member.draws_its_own_outcomes and (self.surprises is None or self.table.kind != "counts")
 
     @property
     def draws_its_own_outcomes(self) -> bool:
@@ -149,7 +153,7 @@ class AutoFit(Fit):
         stages = {"estimation": estimate + narrowing * mixture.errors}
         stages["choice of model"] = estimate + narrowing * (mixture.cells - estimate)
         cells = stages["calendar effect"] = stages["choice of model"] * factors
-        if mixture.own_noise is None:
+        if mixture.own_noise is None or not any(map(self._keeps_own_noise, self.blend.members)):
             return Replicates(stages, mixture.first.effects)
         usual = self.realise(np.nan_to_num(cells), sampling)
         outcomes = np.where(np.isnan(mixture.own_noise), usual, cells + mixture.own_noise)
