@@ -9,13 +9,16 @@ import polars as pl
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError
 from apcdensity.table import Table
+from apcdensity.table.frames import as_polars
+from apcdensity.wording import counted
 
 
 def future_exposure(table: Table, cells: Mask, source: Any) -> Array:
     """The exposure of each of the cells.
 
     `source` is "last", one number, an array shaped like the table, or a frame or `Table` with two of cohort, age and
-    period, and exposure. With "last" each age keeps its last observed exposure, unless each cohort of a run-off table
+    period, and exposure (or the table's own names for its axes, and one more column).
+    With "last" each age keeps its last observed exposure, unless each cohort of a run-off table
     has a single one, such as its premium.
     """
     if table.exposure is None:
@@ -24,7 +27,7 @@ def future_exposure(table: Table, cells: Mask, source: Any) -> Array:
     unusable = ~(np.isfinite(exposure) & (exposure >= 0))
     if unusable.any():
         raise InputError(
-            f"The future exposure is missing or negative in {unusable.sum()} cell(s), first at "
+            f"The future exposure is missing or negative in {counted(unusable.sum(), 'cell')}, first at "
             f"{table.name_cell(*np.argwhere(cells)[unusable][0])}. Supply them, or shorten the horizon."
         )
     return exposure
@@ -43,11 +46,12 @@ def _grid(table: Table, past: Array, source: Any) -> Array:
     if isinstance(source, Table):
         frame = source.to_frame()
         return _from_frame(table, frame if source.exposure is not None else frame.rename({"value": "exposure"}))
-    if isinstance(source, pl.DataFrame):
-        return _from_frame(table, source)
-    if hasattr(source, "columns"):
-        return _from_frame(table, pl.DataFrame({str(name): source[name].tolist() for name in source.columns}))
-    grid = np.asarray(source, dtype=float)
+    if (given := as_polars(source)) is not None:
+        return _from_frame(table, _with_usual_names(table, given.lazy().collect()))
+    try:
+        grid = np.asarray(source, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The future exposures, a {type(source).__name__}, are no number, array or frame.") from error
     if grid.shape != table.shape:
         raise InputError(f"An array of future exposures must have the table's shape {table.shape}, not {grid.shape}.")
     return grid
@@ -56,6 +60,17 @@ def _grid(table: Table, past: Array, source: Any) -> Array:
 def last_observed_rows(table: Table) -> Any:
     """For each age, the youngest cohort that has been observed at it."""
     return table.shape[0] - 1 - table.observed[::-1].argmax(axis=0)
+
+
+def _with_usual_names(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """A frame may name its axes as the table's source did, and its only other column as it likes."""
+    by_name = {name.strip().casefold(): name for name in frame.columns}
+    words = {"cohort": table.cohorts.name, "age": table.ages.name, "period": table.periods.name, "exposure": ""}
+    found = {role: by_name.get(role) or by_name.get(word.casefold()) for role, word in words.items()}
+    others = [name for name in frame.columns if name not in found.values()]
+    if found["exposure"] is None and len(others) == 1 and others[0] != table.value_name:
+        found["exposure"] = others[0]
+    return frame.rename({name: role for role, name in found.items() if name is not None})
 
 
 def _from_frame(table: Table, frame: pl.DataFrame) -> Array:

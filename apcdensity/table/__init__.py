@@ -1,6 +1,7 @@
 """The cohort x age table that every model takes, with its labels."""
 
 from apcdensity.table.axis import Axis, Label
-from apcdensity.table.table import MAX_CELLS, Kind, Table
+from apcdensity.table.grids import MAX_CELLS
+from apcdensity.table.table import Kind, Table
 
 __all__ = ["MAX_CELLS", "Axis", "Kind", "Label", "Table"]

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError, require_choice, require_whole
+from apcdensity.table import bookkeeping
 from apcdensity.table.axis import Axis, Label
+from apcdensity.table.grids import frozen_grid, read_only, vary_like_counts
+from apcdensity.table.ledger import Line
+from apcdensity.wording import counted
 
 Kind = Literal["counts", "amounts", "rates"]
-
-MAX_CELLS = 50_000_000
-# Whole numbers that vary this many times more than Poisson counts would are taken for amounts.
-MOST_DISPERSION_OF_COUNTS = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +44,9 @@ class Table:
     notes
         Every guess made and every record left out on the way here. Results carry them on.
     provenance
-        What is needed to read the table again: "source", "sha256" and "options".
+        What is needed to read the table again: "source", "sha256" and "options"; and the lines of `account`.
+    source_rows
+        Shape (cohorts, ages): how many rows of the source lie behind each cell, unless it is one each.
     """
 
     values: Array
@@ -57,18 +59,21 @@ class Table:
     value_name: str = "value"
     notes: tuple[str, ...] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)
+    source_rows: Array | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "values", _frozen_grid(self.values, "values"))
+        object.__setattr__(self, "values", frozen_grid(self.values, "values"))
         if not self.observed.any():
             raise InputError("The table has no observed cell.")
         self._refuse(np.isinf(self.values), "is infinite")
         if self.exposure is not None:
-            exposure = _frozen_grid(self.exposure, "exposures")
+            exposure = frozen_grid(self.exposure, "exposures")
             if exposure.shape != self.shape:
                 raise InputError(f"The exposures have shape {exposure.shape}, but the values {self.shape}.")
             self._refuse(self.observed & ~(np.isfinite(exposure) & (exposure > 0)), "has no positive exposure")
-            object.__setattr__(self, "exposure", _frozen_grid(np.where(self.observed, exposure, np.nan), "exposures"))
+            object.__setattr__(self, "exposure", frozen_grid(np.where(self.observed, exposure, np.nan), "exposures"))
+        if self.source_rows is not None and self.source_rows.shape != self.shape:
+            object.__setattr__(self, "source_rows", None)
         if self.kind is None:
             object.__setattr__(self, "kind", self._judge_kind())
         require_choice("kind", self.kind, ("counts", "amounts", "rates"))
@@ -92,11 +97,11 @@ class Table:
         [10.0, 5.0, 12.0]
         """
         table = cls(
-            _frozen_grid(array, "values"),
+            frozen_grid(array, "values"),
             Axis(first_cohort),
             Axis(first_age),
             Axis(first_cohort),
-            exposure=None if exposure is None else _frozen_grid(exposure, "exposures"),
+            exposure=None if exposure is None else frozen_grid(exposure, "exposures"),
             kind=kind,
         )
         return replace(table.differenced(), kind=kind) if cumulative else table
@@ -107,17 +112,17 @@ class Table:
 
     @cached_property
     def observed(self) -> Mask:
-        return _read_only(~np.isnan(self.values))
+        return read_only(~np.isnan(self.values))
 
     @cached_property
     def filled(self) -> Array:
         """The values, with zero in the unobserved cells."""
-        return _read_only(np.where(self.observed, self.values, 0.0))
+        return read_only(np.where(self.observed, self.values, 0.0))
 
     @cached_property
     def weights(self) -> Array:
         """The exposure of each observed cell (1 without exposures), and zero elsewhere."""
-        return _read_only(np.where(self.observed, 1.0 if self.exposure is None else self.exposure, 0.0))
+        return read_only(np.where(self.observed, 1.0 if self.exposure is None else self.exposure, 0.0))
 
     @cached_property
     def period_index(self) -> Index:
@@ -147,7 +152,7 @@ class Table:
     def future(self) -> Mask:
         """The forecast region: the cells of observed cohorts and observed ages after the last period."""
         seen = self.observed.any(axis=1, keepdims=True) & self.observed.any(axis=0)
-        return _read_only(seen & (self.period_index > self.last_period))
+        return read_only(seen & (self.period_index > self.last_period))
 
     def cell_labels(self, cells: Mask) -> pl.DataFrame:
         """Cohort, age and period of the chosen cells, sorted by cohort and then age."""
@@ -168,6 +173,22 @@ class Table:
         frame = self.cell_labels(self.observed).with_columns(value=self.values[self.observed])
         return frame if self.exposure is None else frame.with_columns(exposure=self.exposure[self.observed])
 
+    def account(self) -> pl.DataFrame:
+        """The source's total, each thing left out with its reason, and the table's total.
+
+        Returns
+        -------
+        polars.DataFrame
+            Columns item, rows and amount. The first line is the sum of the others. `rows` counts the cells of a wide
+            table or an array. Where records are counted, each has the amount 1.
+
+        Examples
+        --------
+        >>> Table.from_triangle([[10, 15], [12]], cumulative=True).account()["amount"].to_list()
+        [37.0, 10.0, 27.0]
+        """
+        return bookkeeping.ledger_of(self).to_frame()
+
     def with_cells(self, cells: Array) -> "Table":
         """The same table with other values in its observed cells, given in the order of `to_frame`."""
         values = np.full(self.shape, np.nan)
@@ -180,32 +201,43 @@ class Table:
     def differenced(self) -> "Table":
         """Take the values as cumulative and return the increments. One that spans a hole is unobserved."""
         increments = np.diff(self.values, axis=1, prepend=0.0)
-        lost = np.argwhere(self.observed & np.isnan(increments))
-        if len(lost) == self.observed.sum():
+        lost = self.observed & np.isnan(increments)
+        if lost.sum() == self.observed.sum():
             raise InputError("No cumulative value follows an observed one, so no increment can be worked out.")
-        table = replace(self, values=increments)
-        if not len(lost):
+        superseded = float(self.filled[:, :-1].sum(where=self.observed[:, 1:]))
+        ledger = bookkeeping.ledger_of(self).less(
+            Line("cumulative values that later ones include", 0, superseded),
+            bookkeeping.line_of(self, lost, "cumulative values after an unobserved cell"),
+        )
+        table = bookkeeping.closed(replace(self, values=increments), ledger)
+        if not lost.any():
             return table
         return table.with_notes(
-            f"{len(lost)} cumulative value(s) follow an unobserved cell, so their increments are unobserved too "
-            f"(first: {self.name_cell(*lost[0])})."
+            f"{counted(lost.sum(), 'cumulative value follows', 'cumulative values follow')} an unobserved cell, so "
+            f"the increment there is unobserved too (first: {self.name_cell(*np.argwhere(lost)[0])})."
         )
 
-    def keep(self, cells: Mask) -> "Table":
-        """Only the chosen cells stay observed. Cohorts and ages left empty at either end are dropped."""
+    def keep(self, cells: Mask, why: str = "cells outside the chosen part") -> "Table":
+        """Only the chosen cells stay observed. Cohorts and ages left empty at either end are dropped.
+
+        `why` is what `account` calls the other cells.
+        """
         kept = self.observed & cells
         if not kept.any():
             raise InputError("No observed cell is left in the chosen part of the table.")
         rows, columns = np.flatnonzero(kept.any(axis=1)), np.flatnonzero(kept.any(axis=0))
         block = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
-        return replace(
+        part = replace(
             self,
+            source_rows=None if self.source_rows is None else self.source_rows[block],
             values=np.where(kept[block], self.values[block], np.nan),
             exposure=None if self.exposure is None else self.exposure[block],
             cohorts=self.cohorts.shifted(int(rows[0])),
             ages=self.ages.shifted(int(columns[0])),
             periods=self.periods.shifted(int(rows[0] * self.ages_per_cohort + columns[0])),
         )
+        left_out = bookkeeping.line_of(self, self.observed ^ kept, why)
+        return bookkeeping.closed(part, bookkeeping.ledger_of(self).less(left_out))
 
     def cut(self, period: Label | str) -> "Table":
         """The table as it stood at the end of a past period, given by its label."""
@@ -213,12 +245,12 @@ class Table:
 
     def before(self, periods: int) -> "Table":
         """The table as it stood that many periods ago."""
-        return self.keep(self.period_index <= self.last_period - periods)
+        return self.keep(self.period_index <= self.last_period - periods, "periods after the cut")
 
     def recent(self, periods: int) -> "Table":
         """Only the last so many periods."""
         require_whole("window", periods)
-        return self.keep(self.period_index > self.last_period - periods)
+        return self.keep(self.period_index > self.last_period - periods, "periods before the window")
 
     def block_of(self, part: "Table") -> tuple[slice, slice]:
         """Where a table made by `keep`, `cut` or `recent` lies in this one's arrays."""
@@ -247,31 +279,4 @@ class Table:
         cells = self.values[self.observed]
         if (cells < 0).any() or (cells != np.rint(cells)).any():
             return "amounts"
-        if self.exposure is not None:
-            return "counts"
-        # Under Poisson noise the difference of two neighbours has the variance of their sum.
-        sums = self.values[1:] + self.values[:-1]
-        ratios = np.diff(self.values, axis=0)[sums > 0] ** 2 / sums[sums > 0]
-        return "amounts" if ratios.size and np.median(ratios) > MOST_DISPERSION_OF_COUNTS / 2 else "counts"
-
-
-def _frozen_grid(array: ArrayLike, name: str) -> Array:
-    """A read-only float array that the caller can no longer change."""
-    if isinstance(array, list | tuple) and array and all(isinstance(row, list | tuple) for row in array):
-        rows: list[Any] = list(array)
-        width = max(map(len, rows))
-        array = [[*row, *[np.nan] * (width - len(row))] for row in rows]
-    try:
-        grid = np.ma.filled(array.astype(float), np.nan) if np.ma.isMaskedArray(array) else np.asarray(array, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The {name} must be numbers in rows and columns: {error}.") from error
-    if grid.ndim != 2:
-        raise InputError(f"The {name} must have two dimensions (cohorts, ages), not shape {grid.shape}.")
-    if grid.size > MAX_CELLS:
-        raise InputError(f"The table has {grid.size:,} cells; the limit is {MAX_CELLS:,}. Use a coarser grain.")
-    return _read_only(grid.copy()) if grid.flags.writeable or grid.base is not None else grid
-
-
-def _read_only(array: Any) -> Any:
-    array.flags.writeable = False
-    return array
+        return "counts" if self.exposure is not None or vary_like_counts(self.values) else "amounts"

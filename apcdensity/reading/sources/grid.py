@@ -12,9 +12,11 @@ from apcdensity.reading.options import Options
 from apcdensity.reading.sources import nci
 from apcdensity.reading.sources.delimited import Cells, as_frame
 from apcdensity.reading.sources.header import column_names, filled, find_header
-from apcdensity.reading.sources.page import HEAD_ROWS, ROW, SPILL, Page, distinct_names
+from apcdensity.reading.sources.page import HEAD_ROWS, ROW, SPILL, Page
 from apcdensity.reading.spelling.labels import looks_like_data
-from apcdensity.reading.wording import counted, quoted
+from apcdensity.reading.wording import quoted
+from apcdensity.table.frames import distinct_names
+from apcdensity.wording import counted
 
 
 @dataclass(frozen=True)

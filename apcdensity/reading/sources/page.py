@@ -1,6 +1,6 @@
 """What every source becomes: named columns, with the number of each row."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
@@ -79,21 +79,6 @@ class Page:
     def look_up(self, rows: Index) -> pl.DataFrame:
         """Whole rows, by their numbers."""
         return self.rows.filter(pl.col(ROW).is_in(pl.Series(rows).cast(pl.UInt32).implode())).collect()
-
-
-def distinct_names(names: Iterable[object]) -> list[str]:
-    """Tidy names. A blank one becomes "column 3", and a second "paid" becomes "paid (2)"."""
-    seen: dict[str, None] = {}
-    for position, given in enumerate(names, 1):
-        name = first = (
-            " ".join(str("" if given is None else given).replace("\ufeff", "").split()) or f"column {position}"
-        )
-        copies = 1
-        while name in seen:
-            copies += 1
-            name = f"{first} ({copies})"
-        seen[name] = None
-    return list(seen)
 
 
 def is_unnamed(name: str) -> bool:

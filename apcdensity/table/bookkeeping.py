@@ -1,0 +1,59 @@
+"""Keeping a table's ledger true as the table changes."""
+
+import math
+from copy import copy
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from apcdensity.arrays import Array, Mask
+from apcdensity.table.ledger import Ledger, Line
+
+if TYPE_CHECKING:
+    from apcdensity.table.table import Table
+
+# A key of the provenance: the cells do not have one row each.
+UNEVEN = "uneven_rows"
+HELD = "In the table"
+REPLACED = "the change made by replacing the values"
+
+
+def ledger_of(table: "Table") -> Ledger:
+    """A table that has none starts one. Replaced values are noticed only here, so replacing them costs nothing."""
+    held, ledger = line_of(table, table.observed, HELD), Ledger.stored_in(table.provenance)
+    if ledger is None:
+        return Ledger(held._replace(item="In the table as given"), (), held)
+    if held.rows is None:
+        held = held._replace(rows=ledger.held.rows)
+    rows = 0 if held.rows is None or ledger.held.rows is None else ledger.held.rows - held.rows
+    if rows or not math.isclose(ledger.held.amount, held.amount, rel_tol=1e-12):
+        ledger = ledger.less(Line(REPLACED, rows, ledger.held.amount - held.amount))
+    return replace(ledger, held=held)
+
+
+def line_of(table: "Table", cells: Mask, item: str) -> Line:
+    """The rows and the sum of some observed cells."""
+    rows: int | None = int(np.count_nonzero(cells))
+    if table.source_rows is not None:
+        rows = int(table.source_rows[cells].sum())
+    elif rows and UNEVEN in table.provenance:
+        rows = None  # Saved draws keep the number of rows, but not their cells.
+    return Line(item, rows, float(table.values[cells].sum()))
+
+
+def closed(table: "Table", ledger: Ledger) -> "Table":
+    """The table with that ledger, whose last line is measured anew."""
+    provenance = {**table.provenance, **replace(ledger, held=line_of(table, table.observed, HELD)).stored()}
+    if table.source_rows is not None:
+        provenance[UNEVEN] = True
+    # `replace` would check every cell again.
+    booked = copy(table)
+    object.__setattr__(booked, "provenance", provenance)
+    return booked
+
+
+def restated(table: "Table", values: Array, why: str) -> "Table":
+    """The table with other values for the same rows, and a line for the difference."""
+    change = float(np.nansum(table.filled - np.nan_to_num(values)))
+    return closed(replace(table, values=values), ledger_of(table).less(Line(why, 0, change)))
