@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import apcdensity as apcd
 from apcdensity.cli.fitting import read_table
@@ -11,12 +12,15 @@ from apcdensity.cli.read_options import ReadOptions
 from apcdensity.cli.text import as_text
 from apcdensity.report.numbers import printable
 
+if TYPE_CHECKING:
+    import polars as pl
+
 MOST_ROWS_SHOWN = 60
 MOST_AGES_ACROSS = 16
 
 
 def table(source: ReadOptions, grouping: GroupOptions, output: Output) -> None:
-    """Show what was read: the cells, the shape, each guess made and each record left out."""
+    """Show what was read: the cells, the shape, each guess made, and an account of all that was left out."""
     notes: Iterable[str]
     if grouping.group:
         from apcdensity.bootstrap.segments import by_message, each_segment, name_of
@@ -24,15 +28,18 @@ def table(source: ReadOptions, grouping: GroupOptions, output: Output) -> None:
         segments = each_segment(lambda _, table: table, grouping.read(source), grouping.columns)
         notes = by_message({key: table.notes for key, table in segments.results.items()})
         frame, preview = segments.stack(apcd.Table.to_frame), ""
+        account = segments.stack(apcd.Table.account)
         shapes = "\n".join(f"{printable(name_of(key))}: {table}" for key, table in segments.results.items())
     else:
         read = read_table(source)
         notes, frame, shapes, preview = read.notes, read.to_frame(), repr(read), f"\n{_preview(read)}\n"
+        account = read.account()
+    accounted = f"\n{as_text(_readable(account))}"
     if output.is_text:
-        output.write(f"{shapes}\n{preview}")
+        output.write(f"{shapes}\n{preview}{accounted}\n")
     else:
         output.show(frame)
-        tell(shapes)
+        tell(f"{shapes}\n{accounted}\n")
     for note in notes:
         tell(f"Note: {note}")
 
@@ -48,6 +55,11 @@ def samples(output: Output) -> None:
         for name, description, credit in frame.select("name", "description", "credit").rows()
     )
     output.write("\n".join(entries) + "\n")
+
+
+def _readable(account: "pl.DataFrame") -> "pl.DataFrame":
+    """The reasons are long, so they go last."""
+    return account.drop("item").with_columns(account["item"])
 
 
 def _preview(table: "apcd.Table") -> str:

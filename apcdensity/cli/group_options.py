@@ -31,7 +31,9 @@ class GroupOptions:
         try:
             return float(text)
         except ValueError:
-            return apcd.read_groups(text, self.columns) if self.group else apcd.read(text)
+            # Exposures that rise along a cohort are no running sums.
+            keywords: dict[str, Any] = {"cumulative": False}
+            return apcd.read_groups(text, self.columns, **keywords) if self.group else apcd.read(text, **keywords)
 
     def needed_for(self, **flags: object) -> None:
         if not self.group:

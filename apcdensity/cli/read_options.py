@@ -27,7 +27,7 @@ class ReadOptions:
         str,
         typer.Argument(
             metavar="SOURCE",
-            help="A text, Excel or Parquet file, sample:NAME, or - for standard input.",
+            help="A text, Excel, Parquet or Arrow file, sample:NAME, or - for standard input.",
             show_default=False,
         ),
     ]
@@ -43,7 +43,13 @@ class ReadOptions:
     kind: Annotated[Text, _meaning("counts|amounts|rates", "What the values are.")] = None
     age_unit: Annotated[Text, _meaning("UNIT", "What the ages count: day, week, month, quarter or year.")] = None
     absent: Annotated[Text, _meaning("zero|unobserved", "How to take past cells that the table leaves out.")] = None
-    duplicates: Annotated[Text, _meaning("refuse|sum", "What to do with several rows for one cell.")] = None
+    duplicates: Annotated[
+        Text, _meaning("refuse|sum|sum-all", "Several rows for one cell. sum-all takes none of them for a total.")
+    ] = None
+    shared_exposure: Annotated[
+        bool | None,
+        _meaning(None, "Whether the rows of one cell repeat one exposure.", "--shared-exposure/--own-exposure"),
+    ] = None
     allow_dropped: Annotated[
         bool, _meaning(None, "Leave out any number of records that cannot be placed.", "--allow-dropped")
     ] = False
@@ -52,6 +58,7 @@ class ReadOptions:
     as_of: Annotated[Text, _shape("DATE", "The last day or period that the data cover.")] = None
     year_end: Annotated[Text, _shape("MONTH", "The last month of the financial year, such as 6 or June.")] = None
     week_end: Annotated[Text, _shape("DAY", "The last day of the week, such as Sunday.")] = None
+    weeks: Annotated[Text, _shape("iso|mmwr", "The calendar of numbered weeks, such as 2021-W05.")] = None
     cohorts: Annotated[Text, _shape("FROM:TO", "Keep these cohorts. Either end may be left out.")] = None
     ages: Annotated[Text, _shape("FROM:TO", "Keep these ages.")] = None
     periods: Annotated[Text, _shape("FROM:TO", "Keep these periods.")] = None

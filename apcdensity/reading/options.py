@@ -14,11 +14,13 @@ CHOICES = {
     "kind": ("counts", "amounts", "rates"),
     "age_unit": ("day", "week", "month", "quarter", "half", "year"),
     "absent": ("zero", "unobserved"),
-    "duplicates": ("refuse", "sum"),
+    "duplicates": ("refuse", "sum", "sum-all"),
+    "shared_exposure": (True, False),
+    "weeks": ("iso", "mmwr"),
     "decimal": ("point", "comma"),
     "date_order": ("dmy", "mdy", "ymd"),
 }
-SYNONYMS = {".": "point", ",": "comma"} | {f"{unit}s": unit for unit in CHOICES["age_unit"]}
+SYNONYMS = {".": "point", ",": "comma", "cdc": "mmwr"} | {f"{unit}s": unit for unit in CHOICES["age_unit"]}
 
 Range = str | Sequence[Any] | None
 
@@ -38,12 +40,14 @@ class Options:
     age_unit: str | None = None
     absent: str | None = None
     duplicates: str | None = None
+    shared_exposure: bool | None = None
     allow_dropped: bool = False
     grain: str | float | None = None
     age_grain: str | float | None = None
     as_of: Any = None
     year_end: str | int | None = None
     week_end: str | int | None = None
+    weeks: str | None = None
     cohorts: Range = None
     ages: Range = None
     periods: Range = None

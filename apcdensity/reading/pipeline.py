@@ -17,6 +17,7 @@ from apcdensity.reading.meaning import wide
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.filters import conditions
 from apcdensity.reading.meaning.loading import load
+from apcdensity.reading.meaning.respelling import respelled
 from apcdensity.reading.meaning.roles import find_roles
 from apcdensity.reading.options import Options
 from apcdensity.reading.placing import lexis, run_off, triangles
@@ -24,6 +25,7 @@ from apcdensity.reading.placing.draft import Draft
 from apcdensity.reading.placing.lags import is_lifetime, settle_axes
 from apcdensity.reading.sources.source import Source
 from apcdensity.reading.spelling import names
+from apcdensity.reading.strata.measures import stated_as_rates
 from apcdensity.reading.wording import quoted
 from apcdensity.table import Table
 
@@ -54,7 +56,8 @@ def read_tables(given: Any, options: Options, groups: Sequence[str]) -> Results:
                 draft = tabulate(part)
                 if exposures is not None:
                     draft = draft.with_exposures_from(_exposures_of(exposures, key))
-                results[key] = replace(_finished(draft, part), provenance=provenance)
+                table = _finished(draft, part)
+                results[key] = replace(table, provenance={**provenance, **table.provenance})
         except InputError as error:
             results[key] = error
     return results
@@ -78,6 +81,7 @@ def _entries(source: Source, options: Options, groups: Sequence[str], scanning: 
     notes: list[str] = []
     page = source.open(options, notes, scanning)
     options = options.with_defaults(page.defaults)
+    page = respelled(page, options, notes)
     groups = [page.column(name, "group") for name in groups]
     if _is_column_name(options.exposure):
         page.column(options.exposure, "exposure (nor a file of that name)")
@@ -99,6 +103,8 @@ def _is_column_name(exposure: Any) -> bool:
 def _with_kind(entries: Entries) -> Entries:
     """The name of the value, or the title of an HMD file, may say what the values are."""
     kind = entries.options.kind or ("counts" if entries.values is None else names.kind_of(entries.value_name))
+    if entries.options.kind is None and entries.values is not None and stated_as_rates(entries):
+        kind = "rates"
     if kind is None and entries.page.title and "age" in entries.keys:
         kind = names.kind_of(entries.page.title.replace("Mortality Database", "").replace("Fertility Database", ""))
         kind = None if kind == "rates" and not np.nansum(entries.values % 1) else kind  # type: ignore[operator]
@@ -106,7 +112,8 @@ def _with_kind(entries: Entries) -> Entries:
         kind = "amounts"
     if kind == "rates" and entries.values is not None and entries.exposures is not None:
         entries.notes.append("The rates are multiplied by the exposures, to give the numbers of events.")
-        entries, kind = replace(entries, values=entries.values * entries.exposures), "counts"
+        events = np.where(np.isnan(entries.exposures), 0 * entries.values, entries.values * entries.exposures)
+        entries, kind = entries.with_values(events, "the change from rates to numbers of events"), "counts"
     return replace(entries, options=replace(entries.options, kind=kind))
 
 
@@ -138,8 +145,15 @@ def _segments(entries: Entries, count: int) -> Iterator[Entries]:
         yield entries
         return
     order = np.argsort(entries.segments, kind="stable")
-    for chosen in np.split(order, np.searchsorted(entries.segments[order], np.arange(1, count))):
-        yield replace(entries.take(chosen), segments=None, notes=list(entries.notes))
+    holes = entries.holes
+    for number, chosen in enumerate(np.split(order, np.searchsorted(entries.segments[order], np.arange(1, count)))):
+        yield replace(
+            entries.take(chosen),
+            segments=None,
+            notes=list(entries.notes),
+            holes=holes and holes.take(np.asarray(holes.segments) == number),
+            books=entries.books.of_segment(number),
+        )
 
 
 def _second_file(entries: Entries, groups: Sequence[str]) -> Results | None:
@@ -152,7 +166,12 @@ def _second_file(entries: Entries, groups: Sequence[str]) -> Results | None:
     with _naming(source):
         page = source.open(Options(**dialect), [])
     columns: dict[str, Any] = {**entries.roles.axes, "value": entries.roles.value}
-    shape = ("grain", "age_grain", "year_end", "week_end", "ages", "periods", "as_of", "duplicates", "age_unit")
+    # A source with both deaths and a population gives its population.
+    named = [name for name in page.names if names.says(name, names.EXPOSURE) and not names.says(name, names.RATES)]
+    if len(named) == 1 and named[0] not in columns.values():
+        columns["value"] = named[0]
+    shape = ["grain", "age_grain", "year_end", "week_end", "weeks", "ages", "periods", "as_of", "age_unit"]
+    shape += ["duplicates", "shared_exposure"]
     second = Options(
         **dialect,
         **{name: getattr(options, name) for name in shape},

@@ -23,12 +23,14 @@ def read(
     age_unit: str | None = None,
     absent: str | None = None,
     duplicates: str | None = None,
+    shared_exposure: bool | None = None,
     allow_dropped: bool = False,
     grain: str | float | None = None,
     age_grain: str | float | None = None,
     as_of: Any = None,
     year_end: str | int | None = None,
     week_end: str | int | None = None,
+    weeks: str | None = None,
     cohorts: Range = None,
     ages: Range = None,
     periods: Range = None,
@@ -47,8 +49,8 @@ def read(
     Parameters
     ----------
     source
-        The path of a text, Excel or Parquet file; "sample:NAME"; "-" for standard input; an open file; a Polars or
-        pandas frame; an array whose rows are cohorts; or a triangle of the chainladder package.
+        The path of a text, Excel, Parquet or Arrow file; "sample:NAME"; "-" for standard input; an open file; a
+        Polars, pandas or Arrow frame; an array whose rows are cohorts; or a triangle of the chainladder package.
     cohort, age, period
         The columns of any two axes. A wide table also takes "rows" and "columns".
     value
@@ -66,7 +68,10 @@ def read(
     absent
         "zero" or "unobserved": how to take past cells that a table leaves out.
     duplicates
-        "refuse" or "sum": what to do with several rows for one cell.
+        What to do with several rows for one cell: "refuse"; "sum", which counts a total and its parts once and refuses
+        what does not add, such as counts and rates; or "sum-all", which takes every row for a part.
+    shared_exposure
+        Whether the rows of one cell repeat one exposure, as causes of death do, or each have their own.
     allow_dropped
         Leave out any number of rows that cannot be placed, unreadable dates included.
     grain, age_grain
@@ -75,6 +80,8 @@ def read(
         The last day or period that the data cover.
     year_end, week_end
         The last month of the year and the last day of the week, by name or number.
+    weeks
+        "iso" or "mmwr": the calendar of labels such as 2021-W05 and 202105.
     cohorts, ages, periods
         The labels to keep, as "FROM:TO" or a pair. Both ends are included, and either may be left out.
     max_delay

@@ -21,10 +21,6 @@ def listed(names: Iterable[object], most: int = 30) -> str:
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
-def counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
-
-
 def first_rows(rows: Index, most: int = 5) -> str:
     distinct = np.unique(rows)
     shown = ", ".join(map(str, distinct[:most]))

@@ -10,12 +10,15 @@ import numpy as np
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.reading.long_arrays import gather, present
+from apcdensity.reading.meaning.books import Books, Tally
 from apcdensity.reading.meaning.roles import Roles
 from apcdensity.reading.meaning.wide import ACROSS, CELL
 from apcdensity.reading.options import Options
 from apcdensity.reading.sources.page import Page
 from apcdensity.reading.spelling.labels import Labels
-from apcdensity.reading.wording import counted, first_rows, quoted
+from apcdensity.reading.spelling.numbers import Mark
+from apcdensity.reading.wording import first_rows, quoted
+from apcdensity.wording import counted
 
 
 @dataclass(frozen=True)
@@ -61,12 +64,18 @@ class Entries:
         By axis.
     values
         None if the rows are counted.
-    nil
-        Entries that stand for zero if they lie in the past and for nothing if not, such as a dash in a triangle.
+    marks
+        The `Mark` of each entry; None if all are numbers.
+    sizes
+        How many rows each entry stands for; None if one each.
     segments
         The number of each entry's segment, if the rows are grouped.
     ticks
         The time of each entry by axis, once that is worked out.
+    holes
+        Entries that were left out as their value is not known. Their cells are never taken as zero.
+    books
+        What the source held, and what has been left out. Entries leave only through `without`, which notes them there.
     notes, unplaced, failed
         Shared by all the entries taken from one page: what was guessed or left out, the numbers of rows that could not
         be placed, and the error of each segment that has one.
@@ -79,9 +88,12 @@ class Entries:
     keys: Mapping[str, Key]
     values: Array | None = None
     exposures: Array | None = None
-    nil: Mask | None = None
+    marks: Index | None = None
+    sizes: Array | None = None
     segments: Index | None = None
     ticks: Mapping[str, Index] = field(default_factory=dict)
+    holes: "Entries | None" = None
+    books: Books = field(default_factory=Books)
     notes: list[str] = field(default_factory=list)
     unplaced: list[int] = field(default_factory=list)
     failed: dict[int, InputError] = field(default_factory=dict)
@@ -97,26 +109,63 @@ class Entries:
     def value_name(self) -> str:
         return "count" if self.roles.value is None else "value" if self.roles.value == CELL else self.roles.value
 
+    @property
+    def nil(self) -> Mask | None:
+        """Entries that stand for zero if they lie in the past and for nothing if not, such as a dash in a triangle."""
+        return None if self.marks is None else self.marks == Mark.DASH
+
+    @property
+    def unknown(self) -> Mask:
+        return np.zeros(len(self), bool) if self.marks is None else self.marks >= Mark.BLANK
+
+    @property
+    def numbered(self) -> Mask | slice:
+        """An index of the entries that hold a number."""
+        return slice(None) if self.marks is None or self.values is None else ~np.isnan(self.values)
+
+    def with_numbers(self, chosen: Mask) -> Mask:
+        """Those of the chosen entries that hold a number."""
+        numbered = self.numbered
+        return chosen if isinstance(numbered, slice) else chosen & numbered
+
+    def tally(self, item: str, chosen: Mask | slice = slice(None)) -> Tally:
+        """The rows and the sum of some entries, by segment. A record that is counted has the amount 1."""
+        sizes = None if self.sizes is None else self.sizes[chosen]
+        values = sizes if self.values is None else self.values[chosen]
+        if self.segments is not None:
+            segments = self.segments[chosen]
+            amounts = np.bincount(segments, None if values is None else np.nan_to_num(values))
+            return Tally(item, np.bincount(segments, sizes), amounts)
+        rows = len(self.rows[chosen]) if sizes is None else sizes.sum()
+        amount = rows if values is None else values.sum()
+        return Tally(item, np.array([rows]), np.array([np.nansum(values) if np.isnan(amount) else amount]))
+
+    def with_values(self, values: Array, why: str) -> "Entries":
+        before, after = self.tally(why), replace(self, values=values).tally(why)
+        change = Tally(why, 0 * before.rows, before.amounts - after.amounts)
+        return replace(self, values=values, books=self.books.less(change))
+
     def take(self, chosen: Mask | Index) -> "Entries":
-        arrays = {name: getattr(self, name) for name in ("rows", "values", "exposures", "nil", "segments")}
+        arrays = {name: getattr(self, name) for name in ("rows", "values", "exposures", "marks", "sizes", "segments")}
         taken = {name: array[chosen] for name, array in arrays.items() if array is not None}
         keys = {axis: key.take(chosen) for axis, key in self.keys.items()}
         return replace(self, keys=keys, ticks={axis: ticks[chosen] for axis, ticks in self.ticks.items()}, **taken)
 
-    def without(self, unwanted: Mask) -> "Entries":
+    def without(self, unwanted: Mask, why: str) -> "Entries":
         if unwanted.all():
             raise InputError(f"No row of data is left. {' '.join(self.notes[-1:])}".strip())
-        return self.take(~unwanted) if unwanted.any() else self
+        if not unwanted.any():
+            return self
+        return replace(self.take(~unwanted), books=self.books.less(self.tally(why, unwanted)))
 
     def leave_out(self, unwanted: Mask, why: str) -> "Entries":
         """The other entries. A note gives the count, the sum and the first rows of these."""
         if note := self.describe(unwanted):
             self.notes.append(f"Left out {note}: {why}.")
-        return self.without(unwanted)
+        return self.without(unwanted, why)
 
     def describe(self, chosen: Mask) -> str:
-        if self.nil is not None:
-            chosen = chosen & ~self.nil
+        chosen = self.with_numbers(chosen)
         if not chosen.any():
             return ""
         total = "" if self.values is None else f"sum {np.nansum(self.values[chosen]):,.10g}; "
@@ -140,7 +189,7 @@ class Entries:
         lost = np.isin(self.segments, list(self.failed))
         if lost.all():
             raise next(iter(self.failed.values()))
-        return self.without(lost)
+        return self.without(lost, "the segment cannot be read")
 
     def cite(self, text: object, column: str, entry: int) -> str:
         """Such as: "abc" in column "paid"."""

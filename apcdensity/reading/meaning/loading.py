@@ -5,21 +5,23 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Index, Mask
 from apcdensity.errors import InputError
+from apcdensity.reading.meaning.books import Books
 from apcdensity.reading.meaning.entries import Entries, Key
 from apcdensity.reading.meaning.filters import conditions
 from apcdensity.reading.meaning.roles import Roles
 from apcdensity.reading.meaning.screening import find_furniture, without_unlabelled
+from apcdensity.reading.meaning.spans import without_misfits
 from apcdensity.reading.options import Options
 from apcdensity.reading.sources.page import ROW, SPILL, Page, exactly
-from apcdensity.reading.spelling import dates
+from apcdensity.reading.spelling import dates, weeks
 from apcdensity.reading.spelling.labels import parse_labels
-from apcdensity.reading.spelling.numbers import parse_numbers, settle_decimal
-from apcdensity.reading.wording import counted, quoted
+from apcdensity.reading.spelling.numbers import Mark, parse_numbers, settle_decimal
+from apcdensity.reading.wording import first_rows, quoted
+from apcdensity.wording import counted
 
 MAX_LABELS = 1_000_000
 
@@ -38,22 +40,50 @@ def load(page: Page, roles: Roles, options: Options, groups: Sequence[str], note
         spills=pl.col(SPILL).is_not_null() if SPILL in page.rows.collect_schema() else False,
     ).collect()
     coded = {axis: _codes(frame.drop_in_place(axis), name) for axis, name in axes.items()}
-    texts = [text for axis in roles.axes for text in coded[axis][1]]
-    order = _date_order(page, texts, options, notes)
-    keys = {axis: Key(axes[axis], parse_labels(found, order), codes) for axis, (codes, found) in coded.items()}
+    keys = _keys(page, axes, coded, options, notes)
     entries = Entries(page, roles, options, frame.drop_in_place(ROW).to_numpy(), keys, notes=notes)
-    kept = ~find_furniture(entries, frame["spills"])
+    empty, furniture = find_furniture(entries, frame["spills"])
+    kept = ~(empty | furniture)
     for at, (condition, name) in enumerate(filters):
         codes, found = _codes(frame.drop_in_place(f"where {at}"), name)
         kept &= condition.matches(found, options, page.separator)[codes]
+    entries, decimal = _with_numbers(entries, frame, numbers, kept)
+    if roles.wide and entries.marks is not None:
+        empty |= entries.marks == Mark.BLANK
+        kept &= ~empty
+    shown = " and ".join(str(condition) for condition, _ in filters)
     if filters:
-        shown = " and ".join(str(condition) for condition, _ in filters)
         notes.append(f"Kept the {counted(kept.sum(), 'cell' if roles.wide else 'row')} where {shown}.")
-    if not kept.all():
-        entries, frame = entries.without(~kept), frame.filter(kept)
+    entries = _opened(entries, empty, furniture, kept, f"rows that fail --where {shown}")
+    frame = frame if kept.all() else frame.filter(kept)
     segments, names = _segments(frame.select(f"group {at}" for at in range(len(groups)))) if groups else (None, [])
-    entries = _with_numbers(replace(entries, segments=segments), frame, numbers)
-    return without_unlabelled(entries), names
+    if groups:
+        entries = replace(entries, segments=segments)
+        entries = replace(entries, books=replace(entries.books, sizes=entries.tally("the other segments")))
+    _refuse_unreadable(entries, frame, numbers, decimal)
+    return without_misfits(without_unlabelled(entries)), names
+
+
+def _keys(
+    page: Page, axes: dict[str, str], coded: dict[str, tuple[Index, list[str]]], options: Options, notes: list[str]
+) -> dict[str, Key]:
+    texts = [text for axis in axes if axis != "spare" for text in coded[axis][1]]
+    order = _date_order(page, texts, options, notes)
+    labels = {axis: parse_labels(found, order, options.weeks or "iso") for axis, (_, found) in coded.items()}
+    weekly = [axis for axis in axes if labels[axis].span == "week"]
+    if weekly and options.weeks is None:
+        texts = [text for axis in weekly for text in coded[axis][1]]
+        calendar = weeks.settle_calendar([axes[axis] for axis in weekly], page.title, texts, options, notes)
+        labels |= {axis: parse_labels(coded[axis][1], order, calendar) for axis in weekly}
+    return {axis: Key(name, labels[axis], coded[axis][0]) for axis, name in axes.items()}
+
+
+def _opened(entries: Entries, empty: Mask, furniture: Mask, kept: Mask, filtered: str) -> Entries:
+    """The kept entries, with books that start from all that are not empty."""
+    if empty.any() and not empty.all():
+        entries, furniture, kept = entries.take(~empty), furniture[~empty], kept[~empty]
+    entries = replace(entries, books=Books(entries.tally("In the source").of(0)))
+    return entries.without(furniture, "totals and remarks").without(~kept[~furniture], filtered)
 
 
 def _encoded(page: Page, name: str) -> pl.Expr:
@@ -117,30 +147,41 @@ def _segments(frame: pl.DataFrame) -> tuple[Index, list[tuple[Any, ...]]]:
     return numbered["index"].to_numpy(), distinct.rows()
 
 
-def _with_numbers(entries: Entries, frame: pl.DataFrame, columns: dict[str, str]) -> Entries:
-    if not columns:
-        return entries
+def _with_numbers(entries: Entries, frame: pl.DataFrame, columns: dict[str, str], kept: Mask) -> tuple[Entries, str]:
+    """The numbers of all rows, for the account, with the decimal mark of the kept ones."""
     options, notes = entries.options, entries.notes
-    decimal = options.decimal or settle_decimal([frame[role] for role in columns], entries.page.separator, notes)
-    read = {role: parse_numbers(frame[role], decimal) for role in columns}
-    for role, name in columns.items():
-        _refuse_unreadable(entries, read[role].unreadable, frame[role], name, decimal)
-    exposures = read["exposure"].values if "exposure" in read else None
-    if "value" not in read:
+    if not columns:
+        return entries, "point"
+    if "value" not in columns:
         raise InputError("Counted records cannot take a column of exposures. Give a second file as --exposure.")
-    values, nil = read["value"].values, read["value"].dashes
+    texts = [frame[role] if kept.all() else frame[role].filter(kept) for role in columns]
+    decimal = options.decimal or settle_decimal(texts, entries.page.separator, notes)
+    values, marks, flagged = parse_numbers(frame["value"], decimal)
+    if (flagged := flagged[kept[flagged]]).size:
+        notes.append(
+            f"Ignored the flag after {counted(flagged.size, 'number')}, as in "
+            f"{quoted(frame['value'][int(flagged[0])])} ({first_rows(entries.rows[flagged])})."
+        )
     if options.absent == "zero":
-        nil = np.isnan(values)
-    elif options.absent == "unobserved" or not nil.any():
-        return replace(entries, values=values, exposures=exposures)
-    return replace(entries, values=values, exposures=exposures, nil=nil)
+        marks[(marks == Mark.BLANK) | (marks == Mark.MISSING)] = Mark.DASH
+    elif options.absent == "unobserved":
+        marks[marks == Mark.DASH] = Mark.MISSING
+    exposures = None
+    if "exposure" in columns:
+        exposures, theirs, _ = parse_numbers(frame["exposure"], decimal)
+        marks[((theirs == Mark.MISSING) | (theirs == Mark.SUPPRESSED)) & (marks == Mark.NUMBER)] = Mark.UNEXPOSED
+        marks[theirs == Mark.UNREADABLE] = Mark.UNREADABLE
+    return replace(entries, values=values, exposures=exposures, marks=marks if marks.any() else None), decimal
 
 
-def _refuse_unreadable(entries: Entries, unreadable: Mask, column: pl.Series, name: str, decimal: str) -> None:
+def _refuse_unreadable(entries: Entries, frame: pl.DataFrame, columns: dict[str, str], decimal: str) -> None:
     def fault(entry: int) -> str:
-        text = str(column[int(entry)])
+        cells = {role: frame[role][int(entry) : int(entry) + 1] for role in columns}
+        role = max(cells, key=lambda role: parse_numbers(cells[role], decimal).marks[0])
+        text = str(cells[role][0])
         mark = f" with a decimal {decimal} (--decimal)" if "," in text or "." in text else ""
         what = "infinite" if "inf" in text.lower() else f"not a number{mark}"
-        return f"{entries.cite(text, name, entry)} is {what}. Correct it, or leave the cell empty."
+        return f"{entries.cite(text, columns[role], entry)} is {what}. Correct it, or leave the cell empty."
 
-    entries.refuse(unreadable, fault)
+    if entries.marks is not None:
+        entries.refuse(entries.marks == Mark.UNREADABLE, fault)

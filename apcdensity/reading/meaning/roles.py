@@ -9,11 +9,12 @@ import numpy as np
 import polars as pl
 
 from apcdensity.errors import InputError
+from apcdensity.reading.meaning.crossing import CERTAIN, LIKELY, evidence_of_strata
 from apcdensity.reading.options import Options
 from apcdensity.reading.sources.page import Page, exactly, is_unnamed
 from apcdensity.reading.spelling import names
 from apcdensity.reading.spelling.labels import Labels, parse_any_order
-from apcdensity.reading.spelling.numbers import looks_like_number
+from apcdensity.reading.spelling.numbers import stands_for_number
 from apcdensity.reading.wording import listed, quoted
 
 AXES = ("cohort", "age", "period")
@@ -83,14 +84,22 @@ def _axes(page: Page, given: dict[str, str], free: list[str], source: str) -> di
         return given
     axis_of = cache(partial(_axis_of, page))
     found = {axis: [name for name in free if axis_of(name) == axis] for axis in (*AXES, "time") if axis not in given}
+    if "val" in map(str.lower, found.get("period", [])) and not any(names.says(name, names.VALUE) for name in free):
+        # The Global Burden of Disease calls its value so; elsewhere it is short for valuation.
+        found["period"] = [name for name in found["period"] if name.lower() != "val"]
     lags = [name for name in found.get("age", []) if names.says(name, names.LAG)]
     if lags:
         found["age"] = lags
     axes = given | {axis: fit[0] for axis, fit in found.items() if len(fit) == 1 and axis != "time"}
     rivals = [name for axis, fit in found.items() if len(fit) > 1 and axis != "time" for name in fit]
     times = [name for name in found["time"] if labels_of(page, name).are_times] or found["time"]
+    # A stamp such as "LAST UPDATE" has one date in every row.
+    times = [name for name in times if len(page.texts(name)) > 1] or times
+    times = [name for name in times if not names.says(name, names.STAMP)] or times
     if len(axes) == 3 and not given and labels_of(page, axes["age"]).are_groups:
-        del axes["cohort"]
+        # Beside two dates, the ages are strata. Beside years, the cohorts only follow from them.
+        dated = all(labels_of(page, axes[axis]).span for axis in ("cohort", "period"))
+        del axes["age" if dated and not names.says(axes["cohort"], names.BIRTH) else "cohort"]
     if len(axes) == 2 and "age" in axes and not lags and len(times) == 1 and "age" not in given:
         # Beside two dates, an age is that of the patient.
         (other,) = set(axes) - {"age"}
@@ -150,7 +159,7 @@ def _is_numeric(page: Page, name: str) -> bool:
     texts = [text for text in page.texts(name)[:SAMPLED_LABELS] if not names.is_missing(text)]
     if names.is_identifier(name) or not texts or (is_unnamed(name) and page.named and _counts_rows(page, name)):
         return False
-    return sum(map(looks_like_number, texts)) >= len(texts) / 2
+    return sum(map(stands_for_number, texts)) >= len(texts) / 2 and any(map(str.isdecimal, "".join(texts)))
 
 
 def _counts_rows(page: Page, name: str) -> bool:
@@ -177,20 +186,66 @@ def _pairs_repeat(page: Page, axes: Mapping[str, str]) -> bool:
 
 
 def _value_of_events(page: Page, axes: Mapping[str, str], numeric: list[str]) -> str | None:
-    """Rows with two dates are counted, unless no pair of dates repeats and there is one number."""
+    """Rows with two dates are counted, unless they carry a count, or no pair repeats and there is one number."""
     if not numeric:
         return None
-    if any(names.says(name, names.CUMULATIVE) for name in numeric):
+    if any(names.says_cumulative(name) for name in numeric):
         return _value_of_cells(page, axes, numeric, [])
     if _pairs_repeat(page, axes):
-        return None
+        return _count_of_rows(page, axes, numeric)
+    if len(tallies := _tallies(page, numeric)) == 1:
+        return tallies[0]
     cohorts = min(len(page.texts(name)) for name in axes.values())
     is_grid = page.head.height >= 2 * cohorts
     return _value_of_cells(page, axes, numeric, []) if len(numeric) == 1 or is_grid else None
 
 
+def _count_of_rows(page: Page, axes: Mapping[str, str], numeric: list[str]) -> str | None:
+    """The value of rows that share their dates, if its name or the strata show that they are no single events."""
+    measured = [name for name in numeric if not names.axis_of(name) or names.says(name, names.VALUE)]
+    measured = [name for name in measured if not names.says(name, names.PEOPLE)]
+    counts = [name for name in measured if names.kind_of(name) == "counts" and not _is_yes_or_no(page, name)]
+    if tallies := _tallies(page, numeric):
+        rivals = [name for name in counts if name not in tallies and _only_counts(name)]
+        return _one(tallies + rivals, "value")
+    worded = [name for name in measured if names.says(name, names.VALUE)]
+    evidence = {name: evidence_of_strata(page, axes.values(), [name]) for name in worded or measured[:5]}
+    if certain := [name for name, strength in evidence.items() if strength >= CERTAIN]:
+        return _value_of_cells(page, axes, certain, [])
+    if named := [name for name in counts if _only_counts(name) and evidence[name]]:
+        return _one(named, "value")
+    doubtful = [name for name, strength in evidence.items() if strength >= LIKELY and names.kind_of(name) != "amounts"]
+    if doubtful := doubtful + [name for name in counts if _only_counts(name)]:
+        raise InputError(
+            f"Each row may be one event, or as many as {quoted(doubtful[0])} says. Give --count or "
+            f"--value {shlex.quote(doubtful[0])}"
+        )
+    return None
+
+
+def _tallies(page: Page, numeric: list[str]) -> list[str]:
+    """Columns such as "count" and "n_cases", but not "number of vehicles" or a serial "number"."""
+    named = [name for name in numeric if names.says(name, names.TALLY) and _only_counts(name)]
+    return [name for name in named if not (page.head.height > 20 and _is_running_number(page, name))]
+
+
+def _is_running_number(page: Page, name: str) -> bool:
+    numbers = page.head[name].cast(pl.Float64, strict=False).drop_nulls()
+    return numbers.n_unique() == len(numbers) > 0 and (
+        numbers.is_sorted() or not names.says(name, names.TALLY - names.SERIAL)
+    )
+
+
+def _only_counts(name: str) -> bool:
+    return set(names.words(name)) <= names.COUNTS | names.TALLY | names.COUNTED
+
+
+def _is_yes_or_no(page: Page, name: str) -> bool:
+    return {text.lower().removesuffix(".0") for text in page.texts(name)} <= {"0", "1", "true", "false", "na"}
+
+
 def _value_of_cells(page: Page, axes: Mapping[str, str], numeric: list[str], free: list[str]) -> str | None:
-    worded = [name for name in numeric if names.says(name, names.VALUE)]
+    worded = [name for name in numeric if names.says(name, names.VALUE) or name.lower() == "val"]
     totals = [name for name in numeric if names.words(name) == ("total",)]
     counts = [name for name in worded if names.kind_of(name) != "rates"]
     if numeric:

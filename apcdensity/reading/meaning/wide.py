@@ -47,6 +47,8 @@ def as_long(page: Page, options: Options, reserved: Collection[str], notes: list
         notes.append("The rows have no labels, and are numbered from 1.")
     chosen = {(ACROSS if str(name).lower() == ACROSS else down): axis for axis, name in given.items()}
     axes = _orient(page, down, across, chosen)
+    if names.says_cumulative(down) is not None:
+        page = replace(page, title=f"{page.title}\n{down}".strip())
     return _unpivoted(page, down, across), Roles(axes, CELL, exposure, wide=True)
 
 
@@ -76,7 +78,9 @@ def _columns_of_values(page: Page, taken: Collection[str]) -> list[str]:
     if stems and (usual := stems.most_common(1)[0])[1] > max(1, len(across)):
         across = [name for name in free if name in across or stem(name) == usual[0]]
         rest = [axis for name in page.names if name not in across and (axis := names.axis_of(name))]
-        if {"cohort", "period"} <= set(rest) or ("age" in rest and len(rest) > 1):
+        # Beside a date and an age group, value_0d, value_1d and so on are still delays.
+        are_delays = len(across) > 3 and (usual[0][1] in names.UNITS or names.says(usual[0][0], names.LAG))
+        if {"cohort", "period"} <= set(rest) or ("age" in rest and len(rest) > 1 and not are_delays):
             return []
     if len(across) < 2 and not (across and len(page.names) == 2):
         return []
@@ -92,8 +96,12 @@ def _columns_of_values(page: Page, taken: Collection[str]) -> list[str]:
     return [
         name
         for name, status in zip(free, labels.status, strict=True)
-        if name in across or status == Status.OPEN or (name in inside and page.texts(name))
+        if name in across or status == Status.OPEN or _is_error(name) or (name in inside and page.texts(name))
     ]
+
+
+def _is_error(name: str) -> bool:
+    return re.fullmatch(r"#[A-Z/0]+[!?]", name) is not None
 
 
 def _column_of_labels(page: Page, others: list[str], first_value: str) -> str | None:

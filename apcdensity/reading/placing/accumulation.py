@@ -1,85 +1,93 @@
-"""Cumulative or incremental?"""
+"""Cumulative or incremental? The option says, else the names, and the values must bear out what is only implied."""
 
 import numpy as np
 
-from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries
+from apcdensity.reading.meaning.filters import conditions
+from apcdensity.reading.placing.running_sums import Rows, sign_of_doubt, sign_of_rising, sign_of_staying
 from apcdensity.reading.spelling import names
+from apcdensity.reading.strata.columns import joint
 from apcdensity.reading.wording import quoted
 
-FEWEST_STEPS = 10
+_FLAGS = "(--cumulative, --incremental)"
+_SAY = "Say --cumulative or --incremental."
 
 
 def declared(entries: Entries) -> bool | None:
     """What the option or the name of the value says."""
     if entries.options.cumulative is not None or entries.values is None:
         return bool(entries.options.cumulative)
-    name = entries.value_name
-    for vocabulary, word in ((names.INCREMENTAL, "incremental"), (names.CUMULATIVE, "cumulative")):
-        if names.says(name, vocabulary):
-            entries.notes.append(f"The values are taken as {word}, as the name {quoted(name)} says {_FLAGS}.")
-            return word == "cumulative"
-    return None
+    cumulative = names.says_cumulative(entries.value_name)
+    if cumulative is not None:
+        _note(entries, cumulative, f", as the name {quoted(entries.value_name)} says")
+    return cumulative
 
 
-_FLAGS = "(--cumulative, --incremental)"
+def may_be_cumulative(entries: Entries) -> bool:
+    """Whether the title says so, or the values are called incurred."""
+    said = names.says_cumulative(_title(entries))
+    return _are_incurred(entries) if said is None else said
 
 
-def judge(entries: Entries, cohorts: Index, periods: Index) -> bool:
-    """With nothing declared, values that could be cumulative are refused, unless a title agrees that they are."""
+def judge(entries: Entries, is_daily: bool) -> bool:
+    """For one entry to a cell, with nothing declared. `is_daily` holds for periods of days or weeks."""
     assert entries.values is not None
-    lines = (
-        cohorts
-        if entries.segments is None
-        else (cohorts - cohorts.min()) * (entries.segments.max() + 1) + entries.segments
-    )
-    order = np.lexsort((periods, lines))
-    order = order[~np.isnan(entries.values[order])]
-    sign = _evidence(entries.values[order], lines[order], periods[order])
-    title = entries.page.title
-    says_cumulative, says_incremental = (names.says(title, words) for words in (names.CUMULATIVE, names.INCREMENTAL))
-    if sign and says_cumulative != says_incremental:
-        word = "cumulative" if says_cumulative else "incremental"
-        entries.notes.append(f"The values are taken as {word}, as the title says {_FLAGS}.")
-        return says_cumulative
-    if says_cumulative and not says_incremental:
-        raise InputError("The title says cumulative, but the rows do not rise. Say --cumulative or --incremental.")
-    if sign:
-        raise InputError(f"The values look cumulative: {sign}. Say --cumulative or --incremental.")
-    entries.notes.append(f"The values are taken as incremental {_FLAGS}.")
-    return False
-
-
-def _evidence(values: Array, lines: Index, periods: Index) -> str | None:
-    """Why the values, sorted by cohort and then period, look cumulative; None if they do not."""
-    distinct = np.flatnonzero(np.r_[True, (np.diff(lines) != 0) | (np.diff(periods) != 0)])
-    values, lines = np.add.reduceat(values, distinct), lines[distinct]
-    values = -values if (values <= 0).all() else values
-    follows = np.diff(lines) == 0
-    starts = np.r_[True, ~follows]
-    steps, before = np.diff(values)[follows], values[:-1][follows]
-    if (steps > 0).any() and not (steps < 0).any():
-        return "every row rises"
-    if len(steps) >= FEWEST_STEPS and _level_off(steps, before, starts[:-1][follows]):
-        return "the rows level off, as incurred claims do"
-    # Incurred claims fall now and then, but by little beside their level, and they end far above their start.
-    firsts, lasts = values[starts], values[np.r_[~follows, True]]
-    peaks = np.maximum.reduceat(values, np.flatnonzero(starts))
-    if len(steps) < FEWEST_STEPS / 2 or lasts.sum() < 0.85 * peaks.sum():
-        return None
-    falls = steps < 0
-    slight = -steps[falls].sum() < 0.08 * before[falls].sum()
-    seldom = len(steps) >= FEWEST_STEPS and falls.mean() < 0.2 and -steps[falls].sum() < 0.1 * steps[~falls].sum()
-    if seldom or (slight and lasts.sum() > 1.15 * firsts.sum()):
-        return "the rows rise, and fall only slightly or seldom"
-    return None
-
-
-def _level_off(steps: Array, before: Array, is_first: Mask) -> bool:
-    """Beside their own size, increments change more with age, or as much. Cumulative values come to rest."""
-    later = ~is_first & (before != 0)
-    if later.sum() < FEWEST_STEPS / 2 or not before[is_first].any():
+    if _are_exempt(entries):
         return False
-    at_first = np.abs(steps[is_first]).sum() / np.abs(before[is_first]).sum()
-    return bool(np.median(np.abs(steps[later] / before[later])) < min(0.02, at_first / 2))
+    real, said = entries.numbered, names.says_cumulative(_title(entries))
+    lines = joint(entries.ticks["cohort"], *([] if entries.segments is None else [entries.segments]))
+    rows = Rows.of(entries.values[real], lines[real], entries.ticks["period"][real])
+    # Only amounts are revised downwards by much.
+    may_fall = may_be_cumulative(entries) or not (is_daily or entries.options.kind == "counts")
+    sign = sign_of_rising(rows) or (sign_of_staying(rows) if may_fall else None)
+    doubt = sign_of_doubt(rows) if may_fall else None
+    if said and not (sign or doubt):
+        raise InputError(f"The title says cumulative, but the rows fall away. {_SAY}")
+    if said is not None:
+        return _note(entries, said, ", as the title says")
+    if _are_incurred(entries) and sign and rows.kept_up > 0.5:
+        return _note(entries, True, ", as they are incurred claims and do not die away")
+    if sign:
+        raise InputError(f"The values look cumulative: {sign}. {_SAY}")
+    if doubt:
+        raise InputError(f"The values could be cumulative or incremental: {doubt}. {_SAY}")
+    # Movements in incurred claims are often negative, or small beside the first.
+    if _are_incurred(entries) and (rows.values >= 0).all() and not 0 < rows.kept_up < 0.25:
+        raise InputError(f"Incurred claims are mostly cumulative, but these fall away. {_SAY}")
+    return _note(entries, False, "")
+
+
+def _note(entries: Entries, cumulative: bool, why: str) -> bool:
+    entries.notes.append(f"The values are taken as {'cumulative' if cumulative else 'incremental'}{why} {_FLAGS}.")
+    return cumulative
+
+
+def _title(entries: Entries) -> str:
+    """With the values that --where chose, such as "Cumulative paid"."""
+    chosen = (text for kept in conditions(entries.options) if kept.relation == "=" for text in kept.wanted)
+    return "\n".join([entries.page.title, *chosen])
+
+
+def _are_incurred(entries: Entries) -> bool:
+    name = (
+        entries.value_name
+        if names.kind_of(entries.value_name) or names.says(entries.value_name, names.INCURRED)
+        else _title(entries)
+    )
+    return names.says(name, names.INCURRED) and not names.says(name, names.PAID | names.MOVEMENT)
+
+
+def _are_exempt(entries: Entries) -> bool:
+    """Rates, and a table's own frame read back."""
+    axes = {axis: key.name for axis, key in entries.keys.items()}
+    is_own = entries.value_name == "value" and axes == {"cohort": "cohort", "period": "period", "spare": "age"}
+    # A premium holds for a whole cohort; a population changes with age.
+    at_risk = entries.exposures is not None and len(np.unique(entries.exposures)) > len(
+        np.unique(entries.ticks["cohort"])
+    )
+    return (
+        entries.options.kind == "rates"
+        or is_own
+        or (at_risk and entries.value_name == "value" and entries.segments is None)
+    )

@@ -10,8 +10,8 @@ from apcdensity.errors import InputError
 from apcdensity.reading.options import Options
 from apcdensity.reading.placing.clock import Clock
 from apcdensity.reading.placing.grains import Bins
-from apcdensity.reading.wording import counted
 from apcdensity.table import Table
+from apcdensity.wording import counted
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Draft:
         )
         if (cells == table.observed).all():
             raise InputError(f"No cell is left. {note}")
-        kept = table.keep(~cells).with_notes(note)
+        kept = table.keep(~cells, why).with_notes(note)
         return Draft(kept, None if self.exposure is None else self.exposure[table.block_of(kept)])
 
     def within_ages(self, options: Options, first_delay: int = 0) -> "Draft":
@@ -40,10 +40,17 @@ class Draft:
         positions = np.arange(table.shape[1])
         low, high = age_limits(options)
         ages = table.ages.labels(positions).to_numpy()
-        if options.max_delay is not None:
-            too_late = positions + first_delay > options.max_delay
-            return self.without(too_late | (ages < low) | (ages > high), "beyond --max-delay or outside --ages")
-        return self.without((ages < low) | (ages > high), "outside the range of --ages")
+        draft = self.without((ages < low) | (ages > high), "outside the range of --ages")
+        if options.max_delay is None:
+            return draft
+        delays = (positions + first_delay)[table.block_of(draft.table)[1]]
+        if options.max_delay > first_delay + positions[-1] == delays[-1]:
+            note = (
+                f"--max-delay is {options.max_delay:,}, but the data reach only to delay {delays[-1]:,}. "
+                "Later delays are not forecast."
+            )
+            return replace(draft, table=draft.table.with_notes(note))
+        return draft.without(delays > options.max_delay, "beyond --max-delay")
 
     def within_periods(self, options: Options, clock: Clock, bins: Bins, first: int) -> "Draft":
         """Position 0 of the table's periods is bin `first`."""

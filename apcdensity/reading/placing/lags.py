@@ -144,7 +144,7 @@ def _guessed_grain(entries: Entries, times: Times, step: float, clock: Clock) ->
 
 def _last_ages(entries: Entries, axis: str) -> tuple[Index, Array]:
     """The code of each label of the axis, and the highest age that has a number."""
-    real = slice(None) if entries.nil is None else ~entries.nil
+    real = entries.numbered
     lasts = np.full(len(entries.keys[axis].labels.texts), -np.inf)
     np.maximum.at(lasts, entries.keys[axis].codes[real], entries.keys["age"].starts[real])
     codes = np.flatnonzero(np.isfinite(lasts))
@@ -183,6 +183,6 @@ def _ages_are_periods(entries: Entries, keys: dict[str, Key]) -> bool:
     cohort, age = keys["cohort"], keys["age"]
     if cohort.labels.are_times or len(cohort.distinct) < 3 or cohort.distinct[0] != age.distinct[0]:
         return False
-    real = slice(None) if entries.nil is None else ~entries.nil
+    real = entries.numbered
     delays = age.starts[real] - cohort.starts[real]
     return bool((delays >= 0).all() and (delays == 0).sum() >= len(cohort.distinct))

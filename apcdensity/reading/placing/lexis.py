@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from apcdensity.arrays import Array
+from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError
 from apcdensity.reading.long_arrays import summed
 from apcdensity.reading.meaning.entries import Entries
@@ -15,10 +15,14 @@ from apcdensity.reading.placing.draft import Draft, age_limits
 from apcdensity.reading.placing.grains import DAY, Bins, Grain
 from apcdensity.reading.placing.lags import plain, step_of
 from apcdensity.reading.placing.times import SPARE_DAYS, Times, choose_clock, read_times, refuse_strays
-from apcdensity.reading.wording import counted, quoted
+from apcdensity.reading.strata.merging import one_for_each_cell
+from apcdensity.reading.wording import quoted
 from apcdensity.table import Axis, Table
+from apcdensity.table.bookkeeping import restated
+from apcdensity.wording import counted
 
 ABRIDGED = (0, 1, 5, 10)
+PARTLY_KNOWN = "only part of each cell is known"
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,7 @@ def plan(entries: Entries) -> tuple[Lexis, Entries]:
     labels = read_times(entries.keys[axis], clock, options, of_cells)
     age_widths = _age_widths(entries)
     entries = _selected(replace(entries, ticks={"time": labels.ticks[entries.keys[axis].codes]}), axis, clock)
-    entries = cells.settle_duplicates(entries) if of_cells else entries
+    entries = one_for_each_cell(entries) if of_cells else entries
     grain = _grain(entries, labels.native.grain, age_widths, clock)
     width = grain.size / (clock.per or 12)
     spans = _spans(entries, axis, labels, clock)
@@ -71,21 +75,31 @@ def tabulate(layout: Lexis, entries: Entries) -> Draft:
     cells.require_room(entries, sum(shape) - 1 if layout.axis == "period" else shape[0], shape[1])
     values = summed(rows, columns, None if entries.values is None else np.nan_to_num(entries.values), shape)
     exposure = None if entries.exposures is None else summed(rows, columns, entries.exposures, shape)
+    table = _table(layout, entries, values, first, first_group)
+    table = cells.booked(table, entries, _by_cohort(layout, summed(rows, columns, entries.sizes, shape)))
     covered = np.ones(shape)
     if entries.values is not None:
         shares = layout.shares[0][entries.keys[layout.axis].codes] * layout.shares[1][entries.keys["age"].codes]
-        covered = summed(rows, columns, shares * ~cells.repeats(entries), shape)
+        covered = summed(rows, columns, shares, shape)
         if entries.options.kind == "rates" and exposure is None and (shares < 0.999).any():
-            values = summed(rows, columns, shares * np.nan_to_num(entries.values), shape)
+            means = summed(rows, columns, shares * np.nan_to_num(entries.values), shape)
+            table = restated(table, _by_cohort(layout, means), cells.AVERAGED)
             entries.notes.append("The rate of a wide cell is the plain mean of the rates in it.")
     if entries.nil is not None and entries.nil.any():
         entries.notes.append(f"Took {counted(entries.nil.sum(), 'cell')} with a dash or no value as zero (--absent).")
-    table = _table(layout, entries, values, first, first_group)
     draft = Draft(table, None if exposure is None else _by_cohort(layout, exposure))
-    return _without_absent(layout, entries, draft, _by_cohort(layout, covered), (first, first_group))
+    holes = _by_cohort(layout, 1.0 * _holes(layout, entries, (first, first_group), shape)) > 0
+    return _without_absent(layout, entries, draft, _by_cohort(layout, covered), holes, first)
 
 
-def _without_absent(layout: Lexis, entries: Entries, draft: Draft, covered: Array, corner: tuple[int, int]) -> Draft:
+def _holes(layout: Lexis, entries: Entries, corner: tuple[int, int], shape: tuple[int, int]) -> Mask:
+    if entries.holes is None:
+        return np.zeros(shape, bool)
+    groups = np.floor((entries.holes.keys["age"].starts - layout.first_age) / layout.width + 1e-9).astype(np.intp)
+    return cells.marked(layout.bins.index(entries.holes.ticks["time"]) - corner[0], groups - corner[1], shape)
+
+
+def _without_absent(layout: Lexis, entries: Entries, draft: Draft, covered: Array, holes: Mask, first: int) -> Draft:
     table, as_zero = draft.table, entries.options.absent == "zero"
     periods = table.period_index[covered > 0]
     past = (table.period_index >= periods.min()) & (table.period_index <= periods.max())
@@ -93,22 +107,20 @@ def _without_absent(layout: Lexis, entries: Entries, draft: Draft, covered: Arra
         periods = table.period_index[table.filled > 0]
         past = (table.period_index >= periods.min()) & (table.period_index <= periods.max())
     absent = past & (covered < 0.999)
-    if absent.any():
-        entries.notes.append(cells.absent_note(absent.sum(), table.name_cell(*np.argwhere(absent)[0]), as_zero))
-    unobserved = ~past if as_zero else ~past | ((covered == 0) & absent)
+    if (unlisted := absent & ~holes).any():
+        entries.notes.append(cells.absent_note(unlisted.sum(), table.name_cell(*np.argwhere(unlisted)[0]), as_zero))
+    partial = holes if as_zero else absent
+    unobserved = ~past | (partial & (covered == 0))
     draft = replace(draft, table=replace(table, values=np.where(unobserved, np.nan, table.values)))
     if layout.axis == "cohort":
-        options, first = entries.options, corner[0] + round(table.ages.start / layout.width)  # type: ignore[operator]
+        options, first = entries.options, first + round(table.ages.start / layout.width)  # type: ignore[operator]
         starts = layout.bins.start(first + table.period_index)
         low, high = layout.clock.limits("periods", options)
         high = high if options.as_of is None else min(high, layout.clock.span(options.as_of, "as_of", options)[1])
-        absent = absent & (starts >= low) & (starts <= high)
         outside = (starts < low) | (starts > high)
-        return draft.without(
-            outside | (absent & (not as_zero)), "outside --periods, after --as-of or only partly listed"
-        )
-    draft = draft if as_zero else draft.without(absent, "only part of each is listed")
-    return _within_cohorts(layout, entries, draft)
+        inside = draft.without(outside, "outside --periods or after --as-of")
+        return inside.without(partial[table.block_of(inside.table)], PARTLY_KNOWN)
+    return _within_cohorts(layout, entries, draft.without(partial, PARTLY_KNOWN))
 
 
 def _within_cohorts(layout: Lexis, entries: Entries, draft: Draft) -> Draft:

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from apcdensity.arrays import Index, Mask
+from apcdensity.arrays import Index
 from apcdensity.errors import InputError
 from apcdensity.reading.long_arrays import narrowed
+from apcdensity.reading.meaning.crossing import LIKELY, evidence_of_strata
 from apcdensity.reading.meaning.entries import Entries, Key
 from apcdensity.reading.meaning.screening import leave_out_unplaced
 from apcdensity.reading.placing import accumulation, cells, window
@@ -14,6 +15,8 @@ from apcdensity.reading.placing.clock import Clock
 from apcdensity.reading.placing.grains import DAY, Bins, Grain, months_of
 from apcdensity.reading.placing.lags import Lags, find_lags
 from apcdensity.reading.placing.times import Times, aligned, choose_clock, read_times, refuse_strays
+from apcdensity.reading.spelling import names
+from apcdensity.reading.strata.merging import as_records, one_for_each_cell, repeats
 
 # Two dates with a value fill a table of cells if this share of its past cells is listed.
 FULL = 0.9
@@ -54,18 +57,19 @@ def plan(entries: Entries) -> tuple[RunOff, Entries]:
     clock = choose_clock([entries.keys[axis] for axis in entries.roles.axes if axis != "age"], entries.options)
     entries, cohorts, periods, lags = (_by_age if by_age else _by_period)(entries, clock, not events)
     entries = _without_early(entries, cohorts, periods)
+    if events and entries.values is not None:
+        entries = as_records(entries)
     if not events:
-        entries = cells.settle_duplicates(entries)
+        presumed = accumulation.may_be_cumulative(entries) if cumulative is None else cumulative
+        entries = one_for_each_cell(_as_of(entries, periods, clock) if presumed else entries, presumed)
         _refuse_padding(entries, cohorts, periods, clock)
-        zero = cells.absent_is_zero(entries)
-        events = zero and not cumulative and _are_sparse(entries, cohorts, periods)
+        zero = cells.absent_is_zero(entries, presumed)
+        events = zero and not presumed and _are_sparse(entries, cohorts, periods)
         entries = replace(entries, options=replace(entries.options, absent="zero" if zero else entries.options.absent))
     layout = _with_bins(entries, clock, cohorts, periods, lags, events)
     entries = _within(entries, layout)
     if cumulative is None:
-        is_exempt = entries.exposures is not None or entries.options.kind == "rates" or "spare" in entries.keys
-        is_exempt = (is_exempt and entries.value_name == "value") or events or entries.options.kind == "rates"
-        cumulative = not is_exempt and accumulation.judge(entries, entries.ticks["cohort"], entries.ticks["period"])
+        cumulative = not events and accumulation.judge(entries, periods.native.grain.unit == "day")
     return layout, replace(entries, options=replace(entries.options, cumulative=cumulative))
 
 
@@ -76,10 +80,24 @@ def _are_events(entries: Entries) -> bool:
     if options.cumulative or entries.exposures is not None or options.kind == "rates" or entries.roles.wide:
         return False
     dated = [key for axis, key in entries.keys.items() if axis != "spare" and key.labels.span]
-    if len(dated) < 2 or options.value is None or options.duplicates == "refuse" or options.absent == "unobserved":
+    if len(dated) < 2 or options.duplicates == "refuse" or options.absent == "unobserved":
+        return False
+    # Rows by date of valuation are mostly states, which must not be added over time.
+    if options.cumulative is None and names.says(entries.keys["period"].name, names.VALUATION):
         return False
     first = entries.take(np.arange(min(len(entries), 10_000)))
-    return bool(cells.repeats(first).any() or cells.repeats(entries).any())
+    if not (repeats(first).any() or repeats(entries).any()):
+        return False
+    evidence = evidence_of_strata(entries.page, entries.roles.axes.values(), [entries.value_name])
+    return evidence == 0 or (evidence < LIKELY and options.kind != "counts" and options.duplicates is None)
+
+
+def _as_of(entries: Entries, periods: Times, clock: Clock) -> Entries:
+    """A stratum may lack later values without harm."""
+    if entries.options.as_of is None:
+        return entries
+    end = window.find_end(entries.ticks["period"], periods.native, DAY, clock, entries.options)
+    return entries.leave_out(entries.ticks["period"] > end, "later than --as-of")
 
 
 def _by_period(entries: Entries, clock: Clock, of_cells: bool) -> tuple[Entries, Times, Times, None]:
@@ -163,20 +181,17 @@ def _without_early(entries: Entries, cohorts: Times, periods: Times) -> Entries:
     if early.any():
         early[early] = native.index(ticks["period"][early]) < native.index(ticks["cohort"][early])
     if entries.values is not None and entries.roles.wide:
-        entries, early = entries.without(padding := early & ~(np.abs(entries.values) > 0)), early[~padding]
+        padding = early & ~(np.abs(entries.values) > 0)
+        entries, early = entries.without(padding, "zeros or dashes before the cohort's start"), early[~padding]
     if "age" in entries.keys:
         return leave_out_unplaced(entries, early, "the age is negative")
     return leave_out_unplaced(entries, early, f"the period ({periods.name}) is before the cohort ({cohorts.name})")
 
 
-def _real(entries: Entries) -> Mask | slice:
-    return slice(None) if entries.nil is None else ~entries.nil
-
-
 def _refuse_padding(entries: Entries, cohorts: Times, periods: Times, clock: Clock) -> None:
     """A square whose lower triangle is all zero is nearly always a triangle, but only the user can say so."""
     assert entries.values is not None
-    real = _real(entries)
+    real = entries.numbered
     edge = int(cohorts.native.end(cohorts.native.index(entries.ticks["cohort"][real].max())))
     later = entries.values[real][entries.ticks["period"][real] > edge]
     if entries.options.as_of is None and later.size >= 3 and not later.any() and entries.values[real].any():
@@ -202,7 +217,7 @@ def _are_sparse(entries: Entries, cohorts: Times, periods: Times) -> bool:
     starts = periods.native.index(cohorts.native.start(np.arange(oldest, youngest + 1)))
     band = (np.minimum(starts + (at - firsts).max(), at.max()) - np.maximum(starts, at.min()) + 1).clip(0).sum()
     segments = 1 if entries.segments is None else len(np.unique(entries.segments))
-    if len(entries) >= FULL * band * segments:
+    if len(entries) + len(entries.holes or ()) >= FULL * band * segments:
         return False
     entries.notes.append("Cells that no row lists are taken as zero. For the other way, give --absent unobserved.")
     return True
@@ -211,7 +226,7 @@ def _are_sparse(entries: Entries, cohorts: Times, periods: Times) -> bool:
 def _with_bins(
     entries: Entries, clock: Clock, cohorts: Times, periods: Times, lags: Lags | None, events: bool
 ) -> RunOff:
-    options, ticks = entries.options, entries.ticks["period"][slice(None) if events else _real(entries)]
+    options, ticks = entries.options, entries.ticks["period"][slice(None) if events else entries.numbered]
     coarser = max(cohorts.native, periods.native, key=lambda bins: bins.grain.length)
     if options.grain is not None:
         grain = window.given_grain(options.grain, coarser.grain, clock)
@@ -259,7 +274,7 @@ def _within(entries: Entries, layout: RunOff) -> Entries:
             notes.append(
                 f"Left out {described}: the period from {clock.label(whole + 1)} is only partly observed.{advice}"
             )
-        entries = entries.without(partial)
+        entries = entries.without(partial, "the last period is only partly observed")
     if options.cohorts is not None:
         low, high = clock.limits("cohorts", options)
         starts = layout.cohort_bins.start(layout.cohort_bins.index(entries.ticks["cohort"]))

@@ -14,8 +14,11 @@ from apcdensity.reading.placing.grains import Bins
 from apcdensity.reading.placing.lags import plain
 from apcdensity.reading.placing.run_off import RunOff
 from apcdensity.reading.spelling import names
-from apcdensity.reading.wording import counted, first_rows
+from apcdensity.reading.strata.merging import CARRIED
+from apcdensity.reading.wording import first_rows
 from apcdensity.table import Axis, Table
+from apcdensity.table.bookkeeping import closed, ledger_of, line_of, restated
+from apcdensity.wording import counted
 
 
 def tabulate(layout: RunOff, entries: Entries) -> Draft:
@@ -37,6 +40,14 @@ def _positions(cohort_bins: Bins, period_bins: Bins, ticks: dict[str, Index]) ->
     delays -= rows if ratio == 1 else rows * ratio
     delays -= _own_period(cohort_bins, period_bins, first)
     return first, rows, delays
+
+
+def _holes(entries: Entries, bins: tuple[Bins, Bins], corner: tuple[int, int], shape: tuple[int, int]) -> Mask:
+    """The cells that hold a value which is not known, in a grid that starts at that cohort and delay."""
+    if not entries.holes:
+        return np.zeros(shape, bool)
+    first, rows, delays = _positions(*bins, dict(entries.holes.ticks))
+    return cells.marked(rows + first - corner[0], delays - corner[1], shape)
 
 
 def _table(layout: RunOff, values: Array, first: int, delay: int, bins: tuple[Bins, Bins] | None = None) -> Table:
@@ -73,14 +84,17 @@ def _of_records(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
     values = summed(rows, delays, None if entries.values is None else np.nan_to_num(entries.values), shape)
     for row in range(shape[0]):
         values[row, periods - row * ratio :] = np.nan
-    draft = Draft(_table(layout, values, first, 0))
+    sizes = values if entries.values is None else summed(rows, delays, entries.sizes, shape)
+    draft = Draft(cells.booked(_table(layout, values, first, 0), entries, sizes))
+    holes = _holes(entries, (cohort_bins, layout.period_bins), (first, 0), shape)
+    kept = draft.without(holes, "a value in the cell is not known").table
     if names.says(layout.cohorts.name, names.BIRTH):
         early = (draft.table.period_index < (rows * ratio + delays).min()) & (options.periods is None)
-        kept = draft.table.keep(~early & (np.arange(shape[1]) >= delays.min()) & (np.arange(shape[1]) <= delays.max()))
+        spanned = ~early & (np.arange(shape[1]) >= delays.min()) & (np.arange(shape[1]) <= delays.max())
+        kept = kept.keep(spanned[draft.table.block_of(kept)])
         entries.notes.append("The cohorts are births, so only the periods and ages that the records span are observed.")
-        block = draft.table.block_of(kept)
-        return Draft(kept), first + block[0].start, block[1].start
-    return draft, first, 0
+    block = draft.table.block_of(kept)
+    return Draft(kept), first + block[0].start, block[1].start
 
 
 def _note_start(layout: RunOff, entries: Entries, empty_periods: int) -> None:
@@ -109,9 +123,11 @@ def _of_cells(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
     columns = delays - delay
     shape = int(rows.max()) + 1, int(columns.max()) + 1
     cells.require_room(entries, *shape)
-    listed = summed(rows, columns, None, shape) > 0
+    sizes = summed(rows, columns, entries.sizes, shape)
+    listed = sizes > 0
     values = np.where(listed, summed(rows, columns, np.nan_to_num(entries.values), shape), np.nan)
     table = _with_ages_as_given(_table(layout, values, first, delay, bins), entries, columns)
+    _note_early_end(layout, entries)
     if entries.nil is not None and entries.nil.any():
         entries.notes.append(
             f"Took {counted(entries.nil.sum(), 'past cell')} with a dash or no value as zero (--absent)."
@@ -120,13 +136,25 @@ def _of_cells(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
             real = summed(rows, columns, 1.0 * ~entries.nil, shape) > 0
             table = replace(table, values=np.where(real, values, np.nan))
     past = table.period_index <= max(table.last_period, int((rows * table.ages_per_cohort + columns).max()))
-    table = _increments(_filled(table, entries, past & (table.period_index >= table.first_period)), entries, delay)
+    past &= ((table.period_index >= table.first_period) | listed) & ~_holes(entries, bins, (first, delay), shape)
+    filled = _filled(table, entries, past)
+    # Carried values are no part of the file.
+    table = cells.booked(replace(table, values=np.where(np.isnan(filled), np.nan, table.filled)), entries, sizes)
+    table = _increments(restated(table, filled, CARRIED), entries, delay)
     exposure = None
     if entries.exposures is not None:
         exposure = np.where(listed, summed(rows, columns, entries.exposures, shape), np.nan)
     if (fine_cohorts.grain, fine_periods.grain) == (layout.cohort_bins.grain, layout.period_bins.grain):
         return Draft(table, exposure), int(layout.cohort_bins.index(fine_cohorts.start(first))), delay
     return _coarsened(layout, entries, Draft(table, exposure), bins, (first, delay))
+
+
+def _note_early_end(layout: RunOff, entries: Entries) -> None:
+    last = int(entries.ticks["period"][entries.numbered].max(initial=entries.ticks["period"].min()))
+    if layout.period_bins.index(last) < layout.last and entries.options.cohorts is None:
+        clock, as_years = layout.clock, layout.periods.as_years
+        own, whole = (clock.label(tick, as_years) for tick in (last, int(layout.period_bins.start(layout.last))))
+        entries.notes.append(f"The values end in period {own}, not {whole}, so the periods between are forecast too.")
 
 
 def _with_ages_as_given(table: Table, entries: Entries, columns: Index) -> Table:
@@ -142,19 +170,19 @@ def _with_ages_as_given(table: Table, entries: Entries, columns: Index) -> Table
     return replace(table, ages=Axis(plain(start), plain(round(step, 9)), None, key.name))
 
 
-def _filled(table: Table, entries: Entries, past: Mask) -> Table:
+def _filled(table: Table, entries: Entries, past: Mask) -> Array:
     absent = past & ~table.observed
     if not absent.any():
-        return table
+        return table.values
     as_zero = entries.options.absent == "zero"
     entries.notes.append(cells.absent_note(absent.sum(), table.name_cell(*np.argwhere(absent)[0]), as_zero))
     if not as_zero:
-        return table
+        return table.values
     if not entries.options.cumulative:
-        return replace(table, values=np.where(absent, 0.0, table.values))
+        return np.where(absent, 0.0, table.values)
     latest = np.maximum.accumulate(np.where(absent, 0, np.arange(table.shape[1])), axis=1)
     carried = np.take_along_axis(np.where(absent, 0.0, table.values), latest, axis=1)
-    return replace(table, values=np.where(absent, carried, table.values))
+    return np.where(absent, carried, table.values)
 
 
 def _increments(table: Table, entries: Entries, delay: int) -> Table:
@@ -193,17 +221,22 @@ def _coarsened(
         return np.where(sizes > 0, summed(rows, delays - delay, grid[past], shape), np.nan)
 
     values = totals(table.values)
-    if (lost := np.isnan(values)[rows, delays - delay] & table.observed[past]).any():
+    lost = np.zeros(table.shape, bool)
+    lost[past] = np.isnan(values)[rows, delays - delay] & table.observed[past]
+    ledger = ledger_of(table).less(line_of(table, lost, "cells that make up only part of a wider cell"))
+    if lost.any():
         entries.notes.append(
-            f"Left out {counted(lost.sum(), 'cell')} (sum {table.values[past][lost].sum():,.10g}): they make up only "
+            f"Left out {counted(lost.sum(), 'cell')} (sum {table.values[lost].sum():,.10g}): they make up only "
             f"part of a wider cell. A finer --grain keeps them."
         )
     if ticks["cohort"].min() > layout.cohort_bins.start(first):
         entries.notes.append(f"The first cohort is short: its data start at {table.cohorts.start}.")
+    source_rows = totals(1.0 * table.observed if table.source_rows is None else table.source_rows)
+    coarse = replace(_table(layout, values, first, delay), source_rows=source_rows, notes=table.notes)
+    coarse = closed(coarse, ledger)
     if entries.options.kind == "rates" and fine.exposure is None:
-        values /= np.maximum(sizes, 1)
+        coarse = restated(coarse, values / np.maximum(sizes, 1), cells.AVERAGED)
         entries.notes.append("The rate of a wide cell is the plain mean of the rates in it.")
-    coarse = _table(layout, values, first, delay).with_notes(*table.notes)
     kept = coarse.keep(coarse.observed)
     block = coarse.block_of(kept)
     exposure = None if fine.exposure is None else totals(fine.exposure)[block]

@@ -22,7 +22,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_PACKED |= {b"BZh%d" % level: bz2.open for level in range(1, 10)} | {b"]\0\0": lzma.open}
+_NOT_UNPACKED = {b"\x28\xb5\x2f\xfd": "Zstandard", b"7z\xbc\xaf": "7-Zip", b"Rar!\x1a": "RAR", b"\x04\x22M\x18": "LZ4"}
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -44,12 +46,17 @@ def is_plain_text(start: bytes) -> bool:
 
 def unpacked(data: bytes) -> bytes:
     """The content of a gzip, bzip2 or xz file, or of a zip archive of one file. Other bytes pass unchanged."""
+    for magic, name in _NOT_UNPACKED.items():
+        if data.startswith(magic):
+            raise InputError(
+                f"The file is packed with {name}. Unpack it first, or pack it with gzip, bzip2, xz or zip."
+            )
     try:
         stream = _only_member(data) if data.startswith(_ZIP) else None
         for magic, opener in _PACKED.items():
             if data.startswith(magic):
                 stream = opener(io.BytesIO(data))
-        return data if stream is None else _read_within_limit(stream)
+        return data if stream is None else read_within_limit(stream)
     except InputError:
         raise
     except (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
@@ -81,7 +88,7 @@ def _only_member(data: bytes) -> Any:
     return archive.open(members[0])
 
 
-def _read_within_limit(stream: Any) -> bytes:
+def read_within_limit(stream: Any) -> bytes:
     content = io.BytesIO()
     while piece := stream.read(1 << 24):
         if content.tell() + len(piece) > MAX_UNPACKED_BYTES:

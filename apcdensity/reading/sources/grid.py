@@ -9,7 +9,7 @@ import polars as pl
 
 from apcdensity.errors import InputError
 from apcdensity.reading.options import Options
-from apcdensity.reading.sources import nci
+from apcdensity.reading.sources import keyed, nci
 from apcdensity.reading.sources.delimited import Cells, as_frame
 from apcdensity.reading.sources.header import column_names, filled, find_header
 from apcdensity.reading.sources.page import HEAD_ROWS, ROW, SPILL, Page
@@ -21,17 +21,22 @@ from apcdensity.wording import counted
 
 @dataclass(frozen=True)
 class Grid:
-    """Trimmed fields. If `cells` is only the start of a long file, `rest(width, skipped rows)` scans all of it."""
+    """Trimmed fields. If `cells` is only the start of a long file, `rest(width, skipped rows)` scans all of it.
+
+    `name` is that of a sheet.
+    """
 
     cells: Cells
     separator: str | None = None
     rest: Callable[[int, int], pl.LazyFrame] | None = None
     first_row: int = 1
+    name: str = ""
 
 
 def to_page(grid: Grid, options: Options, notes: list[str]) -> Page:
     if options.range is not None:
         grid = _cut(grid, options.range)
+    grid = replace(grid, cells=keyed.with_keys_apart(grid.cells))
     cells = grid.cells
     if not any(map(any, cells)):
         raise InputError(f"The {'file' if options.range is None else f'range {options.range}'} is empty.")
@@ -48,7 +53,27 @@ def to_page(grid: Grid, options: Options, notes: list[str]) -> Page:
         notes.append(f"Skipped {counted(len(above), 'title row')}, starting {quoted(above[0])} (--header).")
     if header is None:
         notes.append("No row is taken as the column names (--header).")
-    return replace(_body(grid, names, start), title="\n".join(above), named=header is not None)
+    if grid.rest is None and (end := _end_of_data(cells, start)) < len(cells):
+        if remarks := [" ".join(filter(None, row)) for row in cells[end:] if any(row)]:
+            notes.append(f"Skipped {counted(len(remarks), 'row')} under the table, starting {quoted(remarks[0])}.")
+        grid = replace(grid, cells=cells[:end])
+    title = "\n".join(filter(None, (*above, grid.name)))
+    return replace(_body(grid, names, start), title=title, named=header is not None)
+
+
+def _end_of_data(cells: Cells, start: int) -> int:
+    """Where the footnotes begin: rows of a single field of words or dashes, from there to the end."""
+    end = len(cells)
+    while end > start and _is_footnote(cells[end - 1]):
+        end -= 1
+    return end if end > start else len(cells)
+
+
+def _is_footnote(row: list[str]) -> bool:
+    texts = [text for text in row if text]
+    if len(texts) != 1:
+        return not texts
+    return not looks_like_data(texts[0]) and (len(texts[0].split()) > 3 or not any(map(str.isdecimal, texts[0])))
 
 
 def blocks(cells: Cells) -> list[str]:
@@ -65,13 +90,27 @@ def blocks(cells: Cells) -> list[str]:
         data_rows = sum(sum(map(looks_like_data, row)) >= 2 for row in part[start : start + 20])
         if not data_rows or (not found and header is None and data_rows < 3):
             title = " ".join(filter(None, part[0]))
-        elif found and (header is None or len(part) - start < 2):
+        elif found and (header is None or len(part) - start < 2 or _goes_on(cells, *found[-1][:2], part)):
             found[-1] = found[-1][0], last, found[-1][2]
         else:
             top = start if header is None else header
             found.append((first + top, last, " ".join(filter(None, part[0])) if top else title))
             title = ""
     return [_range_of(cells, top, bottom) + (f" ({quoted(name)})" if name else "") for top, bottom, name in found]
+
+
+def _goes_on(cells: Cells, top: int, bottom: int, part: Cells) -> bool:
+    """Whether what passes for names after an empty row is spelled like the rows of data before it, and so is one."""
+
+    def shape(row: list[str]) -> list[str]:
+        return ["0" if looks_like_data(text) else re.sub(r"\d+", "0", re.sub(r"\D+", "a", text)) for text in row]
+
+    def fit(row: list[str], other: list[str]) -> bool:
+        return bool(row[0]) == bool(other[0]) and all(a == b for a, b in zip(row, other, strict=False) if a and b)
+
+    first, earlier = shape(part[0]), cells[max(top + 1, bottom - 20) : bottom + 1]
+    is_data = sum(map(looks_like_data, part[0])) >= 2 and not fit(first, shape(cells[top]))
+    return is_data and any(fit(first, shape(row)) for row in earlier if any(row))
 
 
 def _range_of(cells: Cells, top: int, bottom: int) -> str:
@@ -94,7 +133,7 @@ def _cut(grid: Grid, reference: str) -> Grid:
         raise InputError(f"range is {reference!r}; give the top left and bottom right cells, such as B6:M17.")
     top, bottom = int(corners[2] or 1), int(corners[4] or len(grid.cells))
     columns = slice(_position(corners[1]), _position(corners[3]) + 1)
-    return Grid([row[columns] for row in grid.cells[top - 1 : bottom]], grid.separator, first_row=top)
+    return Grid([row[columns] for row in grid.cells[top - 1 : bottom]], grid.separator, first_row=top, name=grid.name)
 
 
 def _given_header(grid: Grid, number: int) -> tuple[int | None, int]:

@@ -14,13 +14,16 @@ import polars as pl
 from apcdensity.errors import InputError
 from apcdensity.reading.bundled import PREFIX, find_sample
 from apcdensity.reading.options import Options
-from apcdensity.reading.sources import decoding, delimited, frames, grid, workbook
+from apcdensity.reading.sources import decoding, delimited, frames, grid, keyed, workbook
 from apcdensity.reading.sources.page import Page
+from apcdensity.table import Table
+from apcdensity.table.frames import as_polars
 
 # Polars scans longer text; Python's reader, which forgives more, takes the rest and what Polars refuses.
 LONG_TEXT = 1 << 20
 START = 1 << 17
 _COLUMNAR: dict[bytes, Any] = {b"PAR1": pl.scan_parquet, b"ARROW1": pl.scan_ipc}
+_ARROW_STREAM = b"\xff\xff\xff\xff"
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,11 @@ class Source:
             return cls(str(given), _file(Path(given)), {})
         if hasattr(given, "read"):
             return cls(str(getattr(given, "name", "the stream")), _drained(given), {})
-        return cls("the data", given, {})
+        if isinstance(given, Table):
+            return cls("the data", given.to_frame(), {})
+        # An Arrow stream can be read only once.
+        frame = as_polars(given) if hasattr(given, "__arrow_c_stream__") else None
+        return cls("the data", given if frame is None else frame, {})
 
     def fingerprint(self) -> str | None:
         """The SHA-256 of a file or stream."""
@@ -97,6 +104,8 @@ def _open_file(content: Path | bytes, options: Options, notes: list[str], scanni
     if options.sheet is not None:
         raise InputError("--sheet is for workbooks, but this is a text file.")
     text = decoding.decode(data, options.encoding, notes)
+    if keyed.is_layout(text):
+        return grid.to_page(grid.Grid(delimited.split(text, "\t"), "\t"), options, notes)
     if scanning and len(text) > LONG_TEXT and (scanned := _scanned(text[:START], text.encode(), options)):
         return grid.to_page(scanned, options, notes)
     separator = delimited.choose_separator(text, options.separator)
@@ -104,6 +113,8 @@ def _open_file(content: Path | bytes, options: Options, notes: list[str], scanni
 
 
 def _columnar(start: bytes, content: Path | io.BytesIO) -> Page | None:
+    if start.startswith(_ARROW_STREAM):
+        return frames.to_page(pl.read_ipc_stream(content.read_bytes() if isinstance(content, Path) else content))
     for magic, scan in _COLUMNAR.items():
         if start.startswith(magic):
             return frames.to_page(scan(content, glob=False))
@@ -112,7 +123,7 @@ def _columnar(start: bytes, content: Path | io.BytesIO) -> Page | None:
 
 def _scanned(start: str, whole: Path | bytes, options: Options) -> grid.Grid | None:
     separator = delimited.choose_separator(start, options.separator)
-    if separator == delimited.SPACE or f'{separator} "' in start or start.count("\n") < 100:
+    if separator == delimited.SPACE or f'{separator} "' in start or start.count("\n") < 100 or keyed.is_layout(start):
         return None
     cells = delimited.split(start, separator)[:-1]
     return grid.Grid(cells, separator, partial(delimited.scan, whole, separator))

@@ -5,11 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from apcdensity.errors import InputError
 from apcdensity.reading.options import Options
 from apcdensity.reading.sources.delimited import Cells
+from apcdensity.reading.sources.error_cells import errors_of_old_excel, with_errors_as_text
 from apcdensity.reading.sources.grid import Grid, blocks
 from apcdensity.reading.wording import listed, quoted
 
@@ -19,10 +21,11 @@ def open_sheet(data: bytes, options: Options, notes: list[str]) -> Grid:
     import fastexcel
 
     with _unreadable():
-        book = fastexcel.read_excel(data)
+        book = fastexcel.read_excel(with_errors_as_text(data))
     if options.sheet is not None:
-        return Grid(_cells(book, _sheet_name(book.sheet_names, options.sheet)))
-    sheets = {name: _cells(book, name) for name in book.sheet_names}
+        name = _sheet_name(book.sheet_names, options.sheet)
+        return Grid(_cells(book, name, data), name=name)
+    sheets = {name: _cells(book, name, data) for name in book.sheet_names}
     tables = {name: found for name, cells in sheets.items() if (found := blocks(cells))}
     if len(tables) > 1:
         lines = "".join(f"\n  sheet {quoted(name)}: {', '.join(found)}" for name, found in tables.items())
@@ -36,7 +39,7 @@ def open_sheet(data: bytes, options: Options, notes: list[str]) -> Grid:
     name = next(iter(tables or sheets))
     if len(sheets) > 1:
         notes.append(f"Read the sheet {quoted(name)}; the others hold no table (--sheet).")
-    return Grid(sheets[name])
+    return Grid(sheets[name], name=name)
 
 
 def _sheet_name(names: list[str], wanted: str | int) -> str:
@@ -47,7 +50,7 @@ def _sheet_name(names: list[str], wanted: str | int) -> str:
     raise InputError(f"There is no sheet {quoted(wanted)}. The sheets are {listed(names)}.")
 
 
-def _cells(book: Any, name: str) -> Cells:
+def _cells(book: Any, name: str, data: bytes) -> Cells:
     """Every cell from A1 on, so that positions are those that the user sees."""
     with _unreadable():
         sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
@@ -55,7 +58,24 @@ def _cells(book: Any, name: str) -> Cells:
             return []
         margin = [""] * sheet.selected_columns[0].absolute_index
         texts = pl.DataFrame(sheet).select(pl.all().str.strip_chars().str.strip_suffix(" 00:00:00").fill_null(""))
-    return [[*margin, *row] for row in texts.iter_rows()]
+        # As text, numbers are cut to nine decimals. Only numbers, and no text, can be had as truth values.
+        numbers, truths = (
+            pl.DataFrame(book.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype))
+            for dtype in ("float", "boolean")
+        )
+    cells = [[*margin, *row] for row in pl.DataFrame(map(_in_full, texts, numbers, truths)).iter_rows()]
+    for (row, column), text in errors_of_old_excel(data, name).items():
+        cells += [[] for _ in range(len(cells), row + 1)]
+        cells[row] += [""] * (column + 1 - len(cells[row]))
+        cells[row][column] = text
+    return cells
+
+
+def _in_full(texts: pl.Series, numbers: pl.Series, truths: pl.Series) -> pl.Series:
+    """The texts, with every digit of the numbers. 1.234 gets a fourth decimal, so that it is not taken for 1234."""
+    at = (truths.is_not_null() & (numbers % 1 != 0)).arg_true()
+    written = pl.Series([np.format_float_positional(number) for number in numbers.gather(at)], dtype=pl.String)
+    return texts.scatter(at, written.str.replace(r"(\.\d{3})$", "${1}0"))
 
 
 @contextmanager

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from epiweeks import Week
+
 from apcdensity.errors import InputError
 from apcdensity.reading.wording import quoted
 
@@ -44,7 +46,7 @@ _ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)(?:/\d{4}-\d\d-\d\d)?")
 _YEAR_LAST = re.compile(r"(\d\d?)\s?[-/. ]\s?(\d\d?)\s?[-/. ]\s?(\d{4}|\d\d)\.?")
 _FILLERS = {"st", "nd", "rd", "th", "of", "de", "fy", "ay", "cy", "年", "月", "日"}
 _PARTS = {"q": "quarter", "qtr": "quarter", "quarter": "quarter", "t": "quarter", "h": "half", "s": "half"}
-_PARTS |= {"m": "month", "w": "week", "wk": "week", "kw": "week", "week": "week"}
+_PARTS |= {"m": "month", "w": "week", "wk": "week", "kw": "week", "week": "week", "ew": "week"}
 MONTHS_IN = {"month": 1, "quarter": 3, "half": 6, "year": 12}
 
 
@@ -55,7 +57,7 @@ class Dated(NamedTuple):
     span: str
 
 
-def parse_date(text: str, order: str = "dmy") -> Dated | None:
+def parse_date(text: str, order: str = "dmy", weeks: str = "iso") -> Dated | None:
     """The period that the text names, or None. A bare number is never a date here.
 
     Examples
@@ -74,18 +76,16 @@ def parse_date(text: str, order: str = "dmy") -> Dated | None:
             return Dated(date(_year(parts["y"]), int(parts["m"]), int(parts["d"])), "day")
         if re.fullmatch(r"[\d.,]+", text) and text.count(".") < 2:
             return None
-        return _from_tokens(
-            [token for token in re.findall(r"\d+|[^\W\d_]+|[^-/.,'_\s]", text) if token not in _FILLERS]
-        )
+        tokens = re.findall(r"\d+|[^\W\d_]+|[^-/.,'_\s]", text)
+        return _from_tokens([token for token in tokens if token not in _FILLERS], weeks)
     except (ValueError, OverflowError):
         return None
 
 
-def part_of_year(year: int, span: str, number: int) -> Dated:
+def part_of_year(year: int, span: str, number: int, weeks: str = "iso") -> Dated:
     """Such as the third quarter of a year. ValueError if there is none."""
     if span == "week":
-        # Years of 52 ISO weeks have a week 53 in other calendars; it cannot be placed.
-        return Dated(date.fromisocalendar(year, number, 1), span)
+        return Dated(Week(year, number, "cdc" if weeks == "mmwr" else "iso").startdate(), span)
     return Dated(date(year, (number - 1) * MONTHS_IN[span] + 1, 1), span)
 
 
@@ -138,7 +138,7 @@ def _year(digits: str) -> int:
     return int(digits)
 
 
-def _from_tokens(tokens: list[str]) -> Dated | None:
+def _from_tokens(tokens: list[str], weeks: str) -> Dated | None:
     shape = "".join(map(_symbol, tokens))
     numbers = [token for token in tokens if token.isdecimal()]
     if shape in ("Ynn", "Yn", "nY"):
@@ -151,7 +151,7 @@ def _from_tokens(tokens: list[str]) -> Dated | None:
     if shape in ("YPn", "YnP", "PnY", "Pnn", "nPY", "nPn"):
         year_first = shape[0] == "Y" or (shape == "nPn" and len(numbers[0]) == 2 and len(numbers[1]) == 1)
         written, number = numbers if year_first else numbers[::-1]
-        return part_of_year(_year(written), _PARTS[tokens[shape.index("P")]], int(number))
+        return part_of_year(_year(written), _PARTS[tokens[shape.index("P")]], int(number), weeks)
     return None
 
 

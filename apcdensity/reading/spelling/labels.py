@@ -15,21 +15,24 @@ from apcdensity.arrays import Array, Index
 from apcdensity.reading.spelling import names
 from apcdensity.reading.spelling.dates import EPOCH, Dated, from_serial, parse_date, part_of_year
 from apcdensity.reading.spelling.numbers import looks_like_number
+from apcdensity.reading.spelling.remarks import is_partial, without_remark
+from apcdensity.reading.spelling.totals import mentions_total
 
 YEARS = (1500, 2500)
 SERIALS = (10_000, 80_000)  # 1927 to 2119
 LONGEST_LABEL = 80
 
 _NUMBER = r"\d{1,12}(?:[.,]\d{1,18})?"
-_PREFIX, _SUFFIX = r"(?P<prefix>[^\W\d_][^\d<>]{0,24}?)?", r"\s*(?P<suffix>[^\W\d_]{1,10})?\.?"
+_PREFIX, _SUFFIX = r"(?P<prefix>[^\W\d_][^\d<>]{0,24}?)?", r"\s*(?:-(?=j))?(?P<suffix>[^\W\d_]{1,10})?\.?"
 _SINGLE = re.compile(rf"(?:{_PREFIX}|(?P<sign>[-+]))(?P<low>{_NUMBER}(?:e[-+]\d\d?)?){_SUFFIX}")
-_GROUP = re.compile(rf"{_PREFIX}(?P<low>\d{{1,4}})\s*(?:-|/|_|to|à|bis)\s*(?P<high>\d{{1,4}}){_SUFFIX}")
+_TO = r"\s*(?:-|/|_|to|à|a|bis|tot|(?P<below>bis unter|to under))\s*"
+_GROUP = re.compile(rf"{_PREFIX}(?P<low>\d{{1,4}}){_TO}(?P<high>\d{{1,4}}){_SUFFIX}")
 _INTERVAL = re.compile(rf"[\[(](?P<low>{_NUMBER}),\s*(?P<high>{_NUMBER})[\])]")
-_INFANTS = re.compile(r"(?:<|under|less than)\s*([15])(?:\s*y\w*)?")
+_INFANTS = re.compile(r"(?:aged? )?(?:<|under|less than|unter|moins d[e']|menos de|y_lt)\s*([15])(?:\s*[yja]\w*)?")
 _OPEN = re.compile(
-    r"\d\s*[^\W\d]*\s*\+(?!\d)|^\d+\s*-$|^[<>≤≥]=?\s*\d|^(?:prior|earlier|older|tail)\b"
-    r"|^(?:under|over|before|pre|up to)\W*\d"
-    r"|\d.*(?:over|older|above|more|plus|under|younger|less|prior|earlier|before|later|inf\W?)$|^y_(?:ge|lt)\d"
+    r"\d\s*[^\W\d]*\s*\+(?!\d)|^\d+\s*-$|(?:^|_)[<>≤≥]=?\s*\d|^(?:prior|earlier|older|tail)\b"
+    r"|^(?:under|over|before|pre|up to|unter|über|ab|moins de|plus de|menos de)\W*\d|^y_(?:(?:ge|lt)\d|open)"
+    r"|\d.*(?:over|older|above|more|plus|under|younger|less|prior|earlier|before|later|inf\W?|mehr|älter|más)$"
 )
 
 
@@ -40,6 +43,7 @@ class Status(IntEnum):
     OPEN = 3
     REMARK = 4
     UNREADABLE = 5
+    PARTIAL = 6
 
 
 class Numbered(NamedTuple):
@@ -88,7 +92,7 @@ class Labels:
         return self.known.size > np.sum(self.status == Status.UNREADABLE)
 
 
-def parse_labels(texts: Sequence[str], order: str = "dmy") -> Labels:
+def parse_labels(texts: Sequence[str], order: str = "dmy", weeks: str = "iso") -> Labels:
     """Read distinct texts as labels of one kind: the kind of most of them.
 
     Examples
@@ -99,7 +103,7 @@ def parse_labels(texts: Sequence[str], order: str = "dmy") -> Labels:
     'month'
     """
     tidy = _without_points_in_years([_tidy(text) for text in texts])
-    dates = [parse_date(text, order) for text in tidy]
+    dates = [parse_date(text, order, weeks) for text in tidy]
     status = np.array([Status.LABEL if day else _status(text) for text, day in zip(tidy, dates, strict=True)], np.intp)
     wanted = status == Status.LABEL
     numbers = [
@@ -111,11 +115,12 @@ def parse_labels(texts: Sequence[str], order: str = "dmy") -> Labels:
     coding = None
     if any(dates):
         dates = [day or _coded(_serial, number) for day, number in zip(dates, numbers, strict=True)]
-    elif found := _coding([number for number in numbers if number]):
+    elif found := _coding([number for number in numbers if number], weeks):
         coding, decode = found
         dates = [_coded(decode, number) for number in numbers]
     starts, widths, span, unit = _of_dates(dates) if any(dates) else _of_numbers(numbers)
     status[wanted & np.isnan(starts)] = Status.UNREADABLE
+    status[(status == Status.LABEL) & np.array([*map(is_partial, texts)], bool)] = Status.PARTIAL
     return Labels(texts, status, starts, widths, span, unit, coding)
 
 
@@ -148,7 +153,7 @@ def _tidy(text: str) -> str:
     if len(text) == 10 and text.replace("-", "").isdecimal():
         return text
     text = " ".join(text[: LONGEST_LABEL + 1].lower().split()).strip("*†'\"=")
-    return text if text.isascii() else re.sub(f"[{names.DASHES}]", "-", text)
+    return without_remark(text if text.isascii() else re.sub(f"[{names.DASHES}]", "-", text))
 
 
 def _without_points_in_years(texts: list[str]) -> list[str]:
@@ -164,7 +169,7 @@ def _status(text: str) -> Status:
         return Status.MISSING
     if text.startswith("#") and not text.endswith(("!", "?", "#")):
         return Status.REMARK
-    if names.TOTAL.search(text):
+    if mentions_total(text):
         return Status.TOTAL
     return Status.OPEN if _OPEN.search(text) and not _INFANTS.fullmatch(text) else Status.LABEL
 
@@ -182,8 +187,11 @@ def _numbered(text: str) -> Numbered | None:
     high = float(parts["high"].replace(",", ".")) if "high" in parts else np.nan
     if low >= YEARS[0] and high < 100:
         high = low + (high - low) % 100
+    high -= bool(parts.get("below"))
     suffix = "" if parts.get("suffix") in ("st", "nd", "rd", "th") else parts.get("suffix", "")
-    return None if high < low else Numbered(low, high, parts.get("prefix", "").strip(" _.:-"), suffix.removesuffix("s"))
+    # "1 Jahr" and "2 Jahre" are of one family.
+    suffix = next((unit for unit, spellings in names.UNITS.items() if suffix in spellings), suffix.removesuffix("s"))
+    return None if high < low else Numbered(low, high, parts.get("prefix", "").strip(" _.:-"), suffix)
 
 
 def _are_runs_of_years(numbers: list[Numbered | None], dates: list[Dated | None]) -> bool:
@@ -206,7 +214,7 @@ def _coded(decode: Callable[[float], Dated | None], number: Numbered | None) -> 
         return None
 
 
-def _coding(numbers: list[Numbered]) -> tuple[str, Callable[[float], Dated | None]] | None:
+def _coding(numbers: list[Numbered], weeks: str) -> tuple[str, Callable[[float], Dated | None]] | None:
     """How the numbers stand for dates, if they do: 20210315, 202103, 20211, 2021.03 or Excel's 44270."""
     values = np.array([number.low for number in numbers])
 
@@ -226,12 +234,12 @@ def _coding(numbers: list[Numbered]) -> tuple[str, Callable[[float], Dated | Non
             span = "week" if sum(part > 12 for part in parts) > 2 else "month"
         else:
             continue
-        return f"a year and a {span}", _year_and(span, scale, base)
+        return f"a year and a {span}", _year_and(span, scale, base, weeks)
     return ("Excel's serial dates", _serial) if most_within(*SERIALS) else None
 
 
-def _year_and(span: str, scale: int, base: int) -> Callable[[float], Dated]:
-    return lambda code: part_of_year(round(code * scale) // base, span, round(code * scale) % base)
+def _year_and(span: str, scale: int, base: int, weeks: str) -> Callable[[float], Dated]:
+    return lambda code: part_of_year(round(code * scale) // base, span, round(code * scale) % base, weeks)
 
 
 def _of_dates(dates: list[Dated | None]) -> tuple[Array, Array, str | None, str | None]:

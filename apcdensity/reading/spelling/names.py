@@ -15,7 +15,10 @@ LAG = _words(
     "development developement dev devel lag lags delay delays duration dy dq dm maturity elapsed developpement delai "
     "abwicklung abwicklungsjahr entwicklungsjahr verzug desarrollo retraso sviluppo"
 )
-AGE = _words("age ages agegroup agegrp ardy alter altersgruppe edad eta idade leeftijd alder")
+AGE = _words(
+    "age ages agegroup agegrp ardy alter altersgruppe edad eta idade leeftijd alder "
+    "altersjahre altersgruppen ika wiek vek"
+)
 BIRTH = _words("birth born dob yob geburtsjahr naissance nacimiento")
 COHORT = BIRTH | _words(
     "cohort origin accident acc onset incident occurrence occurence occurred underwriting uw uwy ay aq uy yoa dol "
@@ -28,41 +31,78 @@ PERIOD = _words(
     "payment paid pay transaction settlement settled registration registered death died diagnosis confirmation asof "
     "kalenderjahr meldedatum meldejahr declaration reglement bilan"
 )
+VALUATION = _words("valuation val evaluation eval asof snapshot bilan")
 TIME = _words(
     "year yr years date dt day week month quarter qtr half period time annee annees mois trimestre jahr monat "
-    "quartal datum ano anno fecha data jaar periode periodo"
+    "quartal datum ano anno fecha data jaar periode periodo zeit vuosi rok epiweek isoweek woche semaine semana"
 )
+WEEK = _words("week wk epiweek epiwk isoweek mmwr mmwrweek yearweek ew kw woche meldewoche semaine semana")
 EXPOSURE = _words(
     "exposure exposures population pop popn personyears pyears pyrs pyr py atrisk exposition bevolkerung poblacion"
 )
 RATES = _words("rate rates asfr mx qx incidence mortality fertility hazard taux tasa")
-COUNTS = _words("deaths death cases count counts n number events births frequency freq dx deces falle anzahl casos")
+# These say how many events a row stands for, whatever the events are.
+TALLY = _words("count counts n number num freq frequency cases events anzahl nombre nb numero aantal antal casos falle")
+COUNTS = TALLY - _words("num nb") | _words(
+    "deaths death births dx deces hospitalisations hospitalizations hospitalisierungen admissions infections diagnoses "
+    "notifications registrations patients gestorbene sterbefalle defunciones decessi obitos naissances geburten"
+)
+COUNTED = _words(
+    "of de der new total daily weekly reported confirmed case claim claims record records event fall todesfall obs"
+)
+SERIAL = _words("number num numero")
+STAMP = _words("update updated modified extracted downloaded datenstand stand")
+INCURRED = _words("incurred charge charges aufwand schadenaufwand incurrido incurridos")
+PAID = _words("paid payment payments")
+MOVEMENT = _words("movement movements change changes delta variation")
 AMOUNTS = _words("paid incurred amount amounts loss losses payment payments cost costs montant betrag importe")
 CUMULATIVE = _words("cumulative cum cumul cumulated accumulated cumule cumules kumuliert acumulado")
 INCREMENTAL = _words("incremental increment increments incr noncumulative")
 VALUE = RATES | COUNTS | AMOUNTS | CUMULATIVE | INCREMENTAL | _words("value values claims reported wert valeur valor")
 IDENTIFIER = _words("id no nr code key index idx unnamed ref row rownames zip postcode grcode")
+MEASURED = _words("lower upper lcl ucl ci se error percent pct crude adjusted")
+REMARKS = _words("note notes flag flags footnote footnotes comment comments remark remarks symbol status")
+SEX = _words("sex gender sexe sexo geschlecht sesso geslacht kjonn kon")
+SEXES = _words(
+    "m f w male female males females men women man woman mannlich weiblich manner frauen homme femme hommes femmes "
+    "hombres mujeres maschi femmine mannen vrouwen"
+)
+# The strata of the first kind have their own populations, and those of the second share one.
+PEOPLE = SEX | AGE | _words("race ethnicity region state county country geo location area district province bundesland")
+CAUSE = _words("cause causes icd diagnosis disease cancer tumour tumor ursache todesursache causa peril")
 NUMBERED_THINGS = _words("claim policy case record patient row file")
 
 MISSING = frozenset(
     {"", ".", "..", "...", ":", "?", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "\\n"}
     | {"missing", "unknown", "unk", "not stated", "not known", "0000-00-00"}
+    | {"not applicable", "not available", "not reported", "unspecified", "ns", "nd", "n.d.", "n.a", "n/d", "k.a."}
+    | {"unbekannt", "inconnu", "desconocido", "[x]", "[z]"}
+)
+# What statistical offices print for a number that they have but withhold. Bounds such as <5 count too.
+SUPPRESSED = (
+    r"^(?:suppressed|supp?r?\.?|confidential|withheld|masked|redacted|censored|unreliable|secret|geheim|[xcsf/^~]"
+    r"|[*†‡]+|[\[(][csux*][\])]|: ?[a-z]*c[a-z]*|(?:<=?|≤) ?\d{1,2})$"
 )
 DASHES = "-\u2010\u2011\u2012\u2013\u2014\u2212"
-TOTAL = re.compile(
-    r"\b((sub|grand)?\s?totals?|sum|totale|totaal|totaux|summe|gesamt\w*|insgesamt|somme|suma)\b|^(all|overall)\b",
-    re.IGNORECASE,
-)
 UNITS = {
-    "day": _words("d day days tage jours"),
-    "week": _words("w wk wks week weeks wochen"),
-    "month": _words("m mo mos mth mths month months monate mois"),
+    "day": _words("d day days tag tage jour jours"),
+    "week": _words("w wk wks week weeks woche wochen"),
+    "month": _words("m mo mos mth mths month months monat monate mois"),
     "quarter": _words("q qtr qtrs quarter quarters"),
-    "year": _words("y yr yrs year years jahre ans"),
+    "year": _words("y yr yrs year years jahr jahre jahren jährige an ans año años anno anni jaar år"),
 }
 
 _PHRASES = {"person years": "personyears", "person time": "personyears", "at risk": "atrisk", "as of": "asof"}
 _PHRASES |= {"as at": "asof", "non cumulative": "noncumulative", "year of account": "yoa", "policy year": "uwy"}
+# Matched against the words of a name or title. Most languages share the Latin stem.
+_CUMULATIVE = (
+    r"\b(?:cum|cml|itd|to date|running total|(?:ac?|ak|ack|op|s|ge)?[ck]umul\w*|aufgelaufen\w*|narastajac\w*"
+    r"|halmozott|birikimli|накопл\w*|накопит\w*|нарастающ\w*|кумулятив\w*|σωρευτ\w*)\b|累[计計积積]|누적"
+)
+_INCREMENTAL = (
+    r"\b(?:in[ck]rement\w*|incr|de[ck]umul\w*|desacumul\w*|zuwachs\w*|(?:non|not|no|nao|nicht|niet|ikke|un) ?"
+    r"(?:ac?|ak|ge)?[ck]umul\w*)\b|增量|増分"
+)
 _AXIS_WORDS = LAG | AGE | COHORT | PERIOD
 _RUN_TOGETHER = re.compile(f"({'|'.join(sorted(_AXIS_WORDS | CUMULATIVE))})({'|'.join(sorted(TIME | LAG | AMOUNTS))})")
 
@@ -88,6 +128,19 @@ def says(name: str, vocabulary: frozenset[str]) -> bool:
     return not vocabulary.isdisjoint(words(name))
 
 
+def says_cumulative(text: str) -> bool | None:
+    """True or False if a name or title says cumulative or incremental; None if it says neither or both.
+
+    Examples
+    --------
+    >>> says_cumulative("Charges cumulées"), says_cumulative("Zahlungen, nicht kumuliert"), says_cumulative("paid")
+    (True, False, None)
+    """
+    rest, incremental = re.subn(_INCREMENTAL, "", unicodedata.normalize("NFC", " ".join(words(text))))
+    cumulative = re.search(_CUMULATIVE, rest) is not None
+    return None if cumulative == bool(incremental) else cumulative
+
+
 def axis_of(name: str) -> str | None:
     """Cohort, age or period; or "time" for a name such as "year", which may be a cohort or a period."""
     for axis, vocabulary in (("age", LAG | AGE), ("cohort", COHORT), ("period", PERIOD), ("time", TIME)):
@@ -99,7 +152,12 @@ def axis_of(name: str) -> str | None:
 def is_identifier(name: str) -> bool:
     if says(name, NUMBERED_THINGS) and (words(name)[-1] in ("number", "num", *NUMBERED_THINGS) or "#" in name):
         return True
-    return says(name, IDENTIFIER) and not says(name, VALUE)
+    return says(name, IDENTIFIER) and not says(name, VALUE) and words(name) != ("ref", "date")
+
+
+def is_measured(name: str) -> bool:
+    """Whether it names a number about a row, such as its rate, rather than a class that the row is in."""
+    return says(name, VALUE | EXPOSURE | MEASURED) and not says(name, CAUSE | _words("type group class category"))
 
 
 def kind_of(name: str) -> Kind | None:

@@ -1,14 +1,15 @@
 """Columns of numbers as people type them: marks, currencies and brackets."""
 
 import re
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array, Mask
+from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
-from apcdensity.reading.spelling.names import DASHES, MISSING
+from apcdensity.reading.spelling.names import DASHES, MISSING, SUPPRESSED
 from apcdensity.reading.wording import quoted
 
 _CURRENCY = (
@@ -20,18 +21,41 @@ _LOOSE = re.compile(
     rf"[-+(\u2212]?(?:{_CURRENCY})?\s?[-+(]?[.,]?\d(?:[\d.,]|{_SPACES})*(?:e[-+]?\d+)?\s?(?:{_CURRENCY})?[-)]?"
 )
 MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
+# Such as Eurostat's p for provisional. Not k, m or bn, which change the size of the number.
+_FLAG = (
+    r"(\d)(?: (?:[bcdefiprsuz][bcdefiprsuz]{0,2}|n)|[per]| ?[*†‡§¹²³ᵖʳᵉ]+"
+    r"| ?[(\[](?:[a-jn-z]|unreliable|provisional|revised|estimated?|note \d+)[)\]])$"
+)
+
+
+class Mark(IntEnum):
+    """What a cell holds. From BLANK on, its number is not known."""
+
+    NUMBER = 0
+    DASH = 1
+    BLANK = 2
+    MISSING = 3
+    UNEXPOSED = 4  # A number whose exposure is marked as missing.
+    SUPPRESSED = 5
+    UNREADABLE = 6
 
 
 class Numbers(NamedTuple):
-    """NaN where there is no number. Dashes and unreadable texts are marked."""
+    """NaN where there is no number, the `Mark` of each cell, and the positions of the numbers that bear a flag."""
 
     values: Array
-    dashes: Mask
-    unreadable: Mask
+    marks: Index
+    flagged: Index
 
 
 def looks_like_number(text: str) -> bool:
     return _LOOSE.fullmatch(text.lower()) is not None
+
+
+def stands_for_number(text: str) -> bool:
+    """Also a number with a flag, and a mark in place of a number."""
+    text = text.lower()
+    return looks_like_number(re.sub(_FLAG, r"\1", text)) or re.match(rf"{SUPPRESSED}|:|#\S+[!?]$", text) is not None
 
 
 def parse_numbers(column: pl.Series, decimal: str) -> Numbers:
@@ -45,17 +69,23 @@ def parse_numbers(column: pl.Series, decimal: str) -> Numbers:
     if column.dtype == pl.Float32:
         column, decimal = column.cast(pl.String), "point"  # 0.1 stays 0.1
     values = column.cast(pl.Float64, strict=False)
-    dashes, unreadable = np.zeros((2, len(column)), bool)
+    marks, flagged = np.zeros(len(column), np.uint8), np.empty(0, np.intp)
+    if column.null_count():
+        marks[column.is_null().to_numpy()] = Mark.BLANK
     if column.dtype == pl.String:
         hard = (column.is_not_null() if decimal == "comma" else column.is_not_null() & values.is_null()).arg_true()
         texts = column.gather(hard)
         distinct = pl.DataFrame({"text": texts.unique()}).with_columns(**_readings(decimal))
         read = texts.to_frame("text").join(distinct, on="text", how="left", maintain_order="left")
         values = values.scatter(hard, read["number"])
-        dashes[hard.to_numpy()] = read["dash"].to_numpy()
-        unreadable[hard.to_numpy()] = (read["number"].is_null() & ~read["missing"] & ~read["dash"]).to_numpy()
+        marks[hard.to_numpy()] = read["mark"].to_numpy()
+        flagged = hard.filter(read["flagged"]).to_numpy()
     numbers = values.to_numpy()
-    return Numbers(numbers, dashes, unreadable | np.isinf(numbers))
+    if not np.isfinite(numbers).all():
+        marks[np.isnan(numbers) & (marks == Mark.NUMBER)] = Mark.BLANK
+        marks[np.isinf(numbers)] = Mark.UNREADABLE
+        numbers = np.where(np.isinf(numbers), np.nan, numbers)
+    return Numbers(numbers, marks, flagged)  # type: ignore[arg-type]
 
 
 def numbers_of(texts: list[str], decimal: str | None, separator: str | None) -> Array:
@@ -115,10 +145,15 @@ def _pattern(decimal: str) -> str:
     return rf"^(?:(?:\d+|{grouped})(?:{mark}\d*)?|{mark}\d+)(?:e[-+]?\d+)?$"
 
 
-def _bare() -> pl.Expr:
-    """Without currency, and with one kind of space and of dash."""
+def _tidy() -> pl.Expr:
+    """With one kind of space and of dash."""
     text = pl.col("text").str.to_lowercase().str.replace_all(f"[{DASHES}]", "-").str.replace_all(f"{_SPACES}+", " ")
-    return text.str.replace(_CURRENCY, "").str.strip_chars(' "=')
+    return text.str.strip_chars(' "=')
+
+
+def _bare() -> pl.Expr:
+    """Without currency or flag."""
+    return _tidy().str.replace(_CURRENCY, "").str.strip_chars().str.replace(_FLAG, "${1}")
 
 
 def _digits() -> pl.Expr:
@@ -129,8 +164,19 @@ def _readings(decimal: str) -> dict[str, pl.Expr]:
     mark, group = MARKS[decimal]
     size = _digits().str.replace_all(f"{group}| ", "").str.replace(mark, ".").cast(pl.Float64, strict=False)
     sign = pl.when(_bare().str.contains(r"^[-(]|-$")).then(-1.0).otherwise(1.0)
-    return {
-        "number": pl.when(_digits().str.contains(_pattern(decimal))).then(sign * size + 0.0),
-        "dash": _bare().str.contains(r"^-+$"),
-        "missing": pl.col("text").str.strip_chars().str.to_lowercase().is_in(sorted(MISSING)),
-    }
+    is_number = _digits().str.contains(_pattern(decimal))
+    holds = (
+        pl.when(is_number)
+        .then(Mark.NUMBER.value)
+        .when(_bare().str.contains(r"^-+$"))
+        .then(Mark.DASH.value)
+        .when(_tidy().is_in(["", "nan"]))
+        .then(Mark.BLANK.value)
+        .when(_tidy().str.contains(SUPPRESSED))
+        .then(Mark.SUPPRESSED.value)
+        .when(_tidy().is_in(sorted(MISSING)) | _tidy().str.contains(r"^: ?@?[a-z]{1,3}$|^…$"))
+        .then(Mark.MISSING.value)
+        .otherwise(Mark.UNREADABLE.value)
+    )
+    flagged = is_number & _tidy().str.contains(_FLAG)
+    return {"number": pl.when(is_number).then(sign * size + 0.0), "mark": holds, "flagged": flagged}

@@ -40,6 +40,7 @@ def data(subject: Subject) -> Iterator[Block]:
     yield Picture(
         partial(plot_data, table), "The value of each observed cell, not cumulated, and the region to forecast."
     )
+    yield Numbers("Account", table.account(), "Where the source's total went. The first line is the sum of the others.")
     yield Points("Notes on the data", table.notes)
     yield Numbers("Data", table.to_frame())
 

@@ -1,0 +1,48 @@
+"""Are rows that share their two labels single records, or the strata of a table of counts?
+
+A table lists each stratum once for each cell. Records repeat one by chance, and how often can be worked out.
+"""
+
+from collections.abc import Collection
+
+import polars as pl
+
+from apcdensity.reading.sources.page import Page, exactly
+from apcdensity.reading.spelling import names
+
+# Chance gives no repeat with probability exp(-expected repeats): here 5% and 0.1%.
+LIKELY, CERTAIN = 3, 7
+# A few stray rows, such as repeated totals, do not make a table into records.
+STRAY_SHARE = 0.02
+
+
+def evidence_of_strata(page: Page, axes: Collection[str], values: Collection[str]) -> float:
+    """How many rows would repeat their labels and their stratum by chance, if next to none do; otherwise zero."""
+    others = [
+        name
+        for name, dtype in page.head.schema.items()
+        if name not in (*axes, *values) and not dtype.is_nested() and dtype != pl.Object and not names.is_measured(name)
+    ]
+    # A serial number would set every row apart.
+    others = [name for name in others if not _is_serial(page.head[name])]
+    if not others:
+        return 0.0
+    hashed = {"cell": pl.struct(map(exactly, axes)).hash(), "stratum": pl.struct(map(exactly, others)).hash()}
+    labelled = pl.all_horizontal(exactly(name).is_not_null() for name in axes)
+    expected = 0.0
+    for rows in (page.head.lazy(), page.rows):
+        frame = rows.filter(labelled).select(**hashed).collect()
+        expected = _pairs(frame, "cell") * _pairs(frame, "stratum") / max(frame.height * (frame.height - 1) / 2, 1)
+        if _pairs(frame, "cell", "stratum") > STRAY_SHARE * expected:
+            return 0.0
+    return expected
+
+
+def _is_serial(column: pl.Series) -> bool:
+    return column.n_unique() > max(0.9 * len(column), 3)
+
+
+def _pairs(frame: pl.DataFrame, *columns: str) -> float:
+    """The number of pairs of rows that agree in these columns."""
+    sizes = frame.group_by(columns).len()["len"].cast(pl.Float64)
+    return float((sizes * (sizes - 1) / 2).sum())

@@ -1,0 +1,79 @@
+"""Labels that only their column's name, or the table around them, can explain: 2021-05 as a week, 83-87 as years."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import polars as pl
+
+from apcdensity.reading.options import Options
+from apcdensity.reading.sources.page import Page, exactly
+from apcdensity.reading.spelling import names
+from apcdensity.reading.spelling.labels import parse_any_order
+from apcdensity.reading.wording import quoted
+
+_YEAR_AND_NUMBER = r"^\s*((?:19|20)\d\d)(?:[-/_ ](\d\d?)|\.?(\d\d))\s*$"
+_SHORT_YEARS = re.compile(r"X?(\d\d)\s?[-.\u2013]\s?(\d\d)")
+# Periods with two digits end before 2040.
+LAST_SHORT_YEAR = 39
+
+
+def respelled(page: Page, options: Options, notes: list[str]) -> Page:
+    given = {page.find(name) for name in (options.cohort, options.period) if name is not None}
+    for name in page.names:
+        is_time = name in given or names.axis_of(name) in ("cohort", "period", "time")
+        if not is_time or page.head[name].dtype.is_temporal() or not (texts := page.texts(name)):
+            continue
+        column = exactly(name).cast(pl.String)
+        if _are_weeks(name, texts, options):
+            page = _changed(page, column.str.replace(_YEAR_AND_NUMBER, "${1}-W${2}${3}"))
+        elif sum(bool(_SHORT_YEARS.fullmatch(text)) for text in texts) > len(texts) / 2:
+            every = page.rows.select(column.drop_nulls().unique(maintain_order=True)).collect().to_series()
+            if full := _with_centuries(every.to_list(), notes):
+                page = _changed(page, column.replace(full))
+    if _has_ages_down_the_side(page, options) and (full := _with_centuries(page.names, notes)):
+        page = replace(page, rows=page.rows.rename(full), head=page.head.rename(full))
+    return page
+
+
+def _changed(page: Page, column: pl.Expr) -> Page:
+    return replace(page, rows=page.rows.with_columns(column), head=page.head.with_columns(column))
+
+
+def _are_weeks(name: str, texts: list[str], options: Options) -> bool:
+    is_named = options.weeks is not None or names.says(name, names.WEEK)
+    coded = [found for text in texts if (found := re.match(_YEAR_AND_NUMBER, text))]
+    return is_named and len(coded) > len(texts) / 2 and not names.says(name, names.VALUE - names.PERIOD - names.COHORT)
+
+
+def _has_ages_down_the_side(page: Page, options: Options) -> bool:
+    """Then groups across the top are no ages."""
+    if sum(bool(_SHORT_YEARS.fullmatch(name)) for name in page.names) < 2 or options.age == "columns":
+        return False
+    others = [name for name in page.names if not _SHORT_YEARS.fullmatch(name)]
+    sides = [parse_any_order(tuple(page.texts(name)[:300])) for name in others]
+    if any(side.are_times for side in sides):
+        return False
+    is_named = any(names.says(name, names.AGE) for name in others) or options.period == "columns"
+    return is_named or any(side.are_groups for side in sides) or _passes_a_century(page.names)
+
+
+def _passes_a_century(texts: Sequence[str]) -> bool:
+    ends = [int(end) for text in texts if (found := _SHORT_YEARS.fullmatch(text)) for end in found.groups()]
+    return any(earlier > 90 and later < 10 for earlier, later in pairwise(ends))
+
+
+def _with_centuries(texts: Sequence[str], notes: list[str]) -> dict[str, str]:
+    """The full years of labels such as 98-02. The last period is the one after which the longest gap opens."""
+    spans = {text: (int(found[1]), int(found[2])) for text in texts if (found := _SHORT_YEARS.fullmatch(text.strip()))}
+    starts = sorted({low for low, _ in spans.values()})
+    if len(starts) < 2 or any((high - low) % 100 > 10 for low, high in spans.values()):
+        return {}
+    last = max(starts, key=lambda start: min((other - start) % 100 for other in starts if other != start))
+    year = last + (2000 if last <= LAST_SHORT_YEAR else 1900)
+    firsts = {text: year - (last - low) % 100 for text, (low, _) in spans.items()}
+    full = {text: f"{firsts[text]}-{firsts[text] + (high - low) % 100}" for text, (low, high) in spans.items()}
+    text = next(iter(full))
+    notes.append(f"Two-digit years are given a century: {quoted(text)} is read as {full[text]}.")
+    return full

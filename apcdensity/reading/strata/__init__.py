@@ -1,0 +1,1 @@
+"""Several rows for one cell: which of them add up, and to what."""

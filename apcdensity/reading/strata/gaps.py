@@ -1,0 +1,83 @@
+"""Cells for which one stratum has no row. It adds nothing to an increment, but its running total does not vanish."""
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Index
+from apcdensity.reading.strata.columns import Strata, joint
+from apcdensity.wording import counted
+
+# Where so many of the possible rows are listed, the few others may have been lost.
+NEARLY_FULL = 0.6
+
+
+def cumulative_gaps(strata: Strata) -> tuple[Index, Array]:
+    """For each value that a stratum lacks along a cohort: its cell, and the stratum's last value before it."""
+    entries, absent = strata.entries, strata.entries.options.absent
+    segments = [] if entries.segments is None else [entries.segments]
+    rows = pl.DataFrame(
+        {
+            "cell": strata.cells,
+            "cohort": joint(entries.ticks["cohort"], *segments),
+            "period": entries.ticks["period"],
+            "stratum": joint(*segments, *(column.codes for column in strata.columns)),
+            "value": entries.values,
+            "nil": np.zeros(len(entries), bool) if entries.nil is None else entries.nil,
+        }
+    ).with_row_index("entry")
+    real = rows.filter(~pl.col("nil"))
+    # A single claim lies in one cohort, and has no rows before it is reported. A line of business has.
+    lines = real.group_by("stratum", "cohort").agg(first=pl.col("period").min(), example=pl.col("entry").min())
+    lines = lines.with_columns(is_book=pl.len().over("stratum") > 1)
+    wanted = lines.join(real.select("cohort", "cell", "period").unique(), on="cohort")
+    wanted = wanted.join(rows.select("stratum", "cell", "value", "nil"), on=["stratum", "cell"], how="left")
+    wanted = wanted.sort("cohort", "stratum", "period").with_columns(
+        last=pl.col("value").fill_nan(None).forward_fill().over("stratum", "cohort").fill_null(0)
+    )
+    is_later = pl.col("period") > pl.col("first")
+    lacking = wanted.filter(
+        pl.when(is_later).then(pl.col("nil").fill_null(True)).otherwise(pl.col("nil").is_null() & pl.col("is_book"))
+    )
+    if absent is None:
+        _refuse(strata, lacking)
+    return lacking["cell"].to_numpy(), lacking["last"].to_numpy()
+
+
+def incomplete_cells(strata: Strata) -> Index:
+    """The cells that lack a stratum, where nearly all cells have every one."""
+    entries = strata.entries
+    segments = np.zeros(len(entries), np.intp) if entries.segments is None else entries.segments
+    stratum = joint(segments, *(column.codes for column in strata.columns))
+    firsts = np.unique(stratum, return_index=True)[1]
+    possible = np.zeros(strata.cells.max() + 1)
+    possible[strata.cells] = np.bincount(segments[firsts])[segments]
+    listed = np.bincount(strata.cells)
+    return np.flatnonzero((listed < possible) & (listed.sum() >= NEARLY_FULL * possible.sum()))
+
+
+def describe_gap(strata: Strata, cells: Index) -> str:
+    """Such as: 2 cells lack a row that others have (first: "home" at cohort 2022, age 2)."""
+    entry = np.argmax(strata.cells == cells[0])
+    lacking = [
+        column.cite(int(others[0])) + " at "
+        for column in strata.columns
+        if column.name and (others := np.setdiff1d(column.used, column.codes[strata.cells == cells[0]])).size
+    ]
+    number = counted(len(np.unique(cells)), "cell lacks", "cells lack")
+    return f"{number} a row that others have (first: {''.join(lacking[:1])}{strata.name_cell(entry)})"
+
+
+def _refuse(strata: Strata, lacking: pl.DataFrame) -> None:
+    entries = strata.entries
+    examples = dict(zip(lacking["cell"].reverse(), lacking["example"].reverse(), strict=True))
+
+    def fault(entry: int) -> str:
+        example = examples[strata.cells[entry]]
+        stratum = " with ".join(column.cite(int(column.codes[example])) for column in strata.columns if column.name)
+        return (
+            f"{stratum or 'one of the rows that are added'} has no cumulative value at {strata.name_cell(entry)}, so "
+            "the sum there would be too small. Add the row; or give --absent zero if nothing changed, --absent "
+            "unobserved to leave the cell out, or an --as-of by which all rows are in."
+        )
+
+    entries.refuse(np.isin(strata.cells, list(examples)), fault)

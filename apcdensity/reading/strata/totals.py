@@ -1,0 +1,187 @@
+"""Totals among the strata, known by their names or by their sums, so that nothing is counted twice."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from apcdensity.arrays import Array, Index
+from apcdensity.errors import InputError
+from apcdensity.reading.meaning.filters import conditions
+from apcdensity.reading.spelling import names
+from apcdensity.reading.spelling.labels import Status, parse_labels
+from apcdensity.reading.spelling.totals import is_total, may_be_total
+from apcdensity.reading.strata.columns import Strata, Stratum
+from apcdensity.reading.strata.sums import MOST_LEVELS, Comparison, rounding_unit, subtotals
+from apcdensity.reading.wording import listed, quoted
+
+# A total may hold a few cases that no part lists, such as those of unknown age, and both may be rounded.
+LEAST_SHARE, MOST_SHARE = 0.9, 1.02
+NEARLY = 0.03
+SUM_ALL = "or, if every row is a part, --duplicates sum-all"
+
+
+def without_double_counts(strata: Strata) -> Strata:
+    """A total stands in for its parts, as it is whole even where they are suppressed. Subtotals give way to theirs."""
+    for step in (_by_name, _by_sum, _without_subtotals):
+        for at in range(len(strata.columns)):
+            if len(strata.columns[at].used) > 1:
+                strata = step(strata, strata.columns[at])
+    return strata
+
+
+def without_named_totals(strata: Strata) -> Strata:
+    """Of records, those that are called a total and are the sum of the others with their labels."""
+    for at in range(len(strata.columns)):
+        column = strata.columns[at]
+        named = [level for level in column.used if is_total(column.levels[level])]
+        found = _compare(replace(strata, columns=(column,)), column, named)
+        if named and found.comparable.any() and found.agree().all():
+            strata = strata.leave_out(found.is_total & found.comparable[found.groups], _totals(column, named))
+    return strata
+
+
+def refuse_overlaps(strata: Strata) -> None:
+    """What is left of the totals, and age groups such as 60+ beside 80+, must not be added."""
+    for column in strata.columns:
+        groups = strata.groups(column)
+        present = np.unique(column.codes[np.bincount(groups)[groups] > 1])
+        for level in present[:MOST_LEVELS]:
+            if may_be_total(column.levels[level]):
+                raise _doubt(column, level, "is named like a total, but is not the sum of the others")
+        if names.says(column.name, names.AGE) and (pair := _overlapping(column, present)):
+            raise _doubt(column, pair[0], f"overlaps {quoted(column.levels[pair[1]])}")
+
+
+def _by_name(strata: Strata, column: Stratum) -> Strata:
+    used = column.used
+    spellings = column.spellings if len(used) <= MOST_LEVELS else lambda level: [column.levels[level]]
+    certain = [level for level in used if any(map(is_total, spellings(level))) or _is_both_sexes(column, level)]
+    possible = [level for level in used if any(map(may_be_total, spellings(level)))]
+    if certain and len(certain) < len(used) and _is_filtered(strata, column):
+        # The total still holds what the filter left out.
+        return strata.leave_out(np.isin(column.codes, certain), _totals(column, certain))
+    if certain:
+        level = _largest(strata, column, certain)
+        found = _compare(strata, column, [level])
+        is_marked = not column.levels[level]
+        if _are_rates(strata) or (found.dominates and (found.share >= LEAST_SHARE or is_marked)) or found.agree().all():
+            return _keep_total(strata, column, level, found)
+        if len(certain) == 1:
+            raise _doubt(column, level, f"is named like a total, but the others add up to {found.share:.0%} of it")
+    for levels in ([_largest(strata, column, possible)], possible) if possible else ():
+        found = _compare(strata, column, levels)
+        if found.comparable.any() and found.share <= MOST_SHARE and found.gap <= 1 - LEAST_SHARE:
+            if len(levels) == 1 and not _is_filtered(strata, column):
+                return _keep_total(strata, column, levels[0], found)
+            return strata.leave_out(found.is_total, _totals(column, levels))
+    return strata
+
+
+def _by_sum(strata: Strata, column: Stratum) -> Strata:
+    level = _largest(strata, column, column.used)
+    found = _compare(strata, column, [level])
+    if not found.is_telling or _are_rates(strata):
+        return strata
+    # With subtotals, the others add up to the total once for each tier.
+    tiers = int(np.clip(np.rint(found.share), 1, 5))
+    unit, stands_out = rounding_unit(found.values), _stands_out(column, level)
+    if tiers > 1 and (not found.dominates or found.are_proportional(unit or 1)):
+        return strata
+    if found.agree(tiers).all():
+        if stands_out or not found.are_proportional(unit) or _exposures_agree(strata, found):
+            return _keep_total(strata, column, level, found)
+        raise _doubt(column, level, "is the sum of the others, which may be chance, as their shares never change")
+    exceeds = (found.totals >= found.parts).all()
+    if stands_out and found.share <= MOST_SHARE and found.gap <= (1 - LEAST_SHARE if exceeds else NEARLY / 3):
+        return _keep_total(strata, column, level, found)
+    real = found.terms >= 2
+    is_rounded = found.agree(tiers, 1).all() and np.median(np.abs(found.totals)) > 10 * found.terms.max()
+    is_close = (exceeds and found.gap <= NEARLY) or found.agree(tiers)[real].mean() >= LEAST_SHARE or is_rounded
+    if is_close and not found.are_proportional(unit or 1):
+        raise _doubt(column, level, "is nearly the sum of the others, so it may be their total")
+    return strata
+
+
+def _without_subtotals(strata: Strata, column: Stratum) -> Strata:
+    groups = strata.groups(column)
+    found = [] if _are_rates(strata) else [level for level, _ in subtotals(groups, column.codes, _known(strata))]
+    return strata.leave_out(np.isin(column.codes, found), _totals(column, found)) if found else strata
+
+
+def _keep_total(strata: Strata, column: Stratum, level: int, found: Comparison) -> Strata:
+    """Where the total is not known, its parts stay."""
+    has_parts = np.bincount(found.groups, ~found.is_total) > 0
+    unwanted = np.where(found.has_total[found.groups], ~found.is_total, found.is_total & has_parts[found.groups])
+    if found.share < 1 - 1e-4 and not _are_rates(strata):
+        strata.entries.notes.append(f"The parts of {column.cite(level)} add up to {found.share:.2%} of it.")
+    if _is_filtered(strata, column) and found.agree().all():
+        return strata.leave_out(found.is_total & has_parts[found.groups], _totals(column, [level]))
+    total = column.cite(level) if column.levels[level] else f"no entry in column {quoted(column.name)}"
+    return strata.leave_out(unwanted, f"parts of the total rows, which have {total} and are read instead")
+
+
+def _compare(strata: Strata, column: Stratum, levels: list[int]) -> Comparison:
+    return Comparison(strata.groups(column), column.codes, _known(strata), np.isin(column.codes, levels))
+
+
+def _known(strata: Strata) -> Array:
+    entries = strata.entries
+    assert entries.values is not None
+    return np.where(entries.unknown, np.nan, np.nan_to_num(entries.values))
+
+
+def _largest(strata: Strata, column: Stratum, levels: list[int] | Index) -> int:
+    sizes = np.bincount(column.codes, np.abs(np.nan_to_num(_known(strata))))
+    return int(max(levels, key=sizes.__getitem__))
+
+
+def _are_rates(strata: Strata) -> bool:
+    return strata.entries.options.kind == "rates"
+
+
+def _exposures_agree(strata: Strata, found: Comparison) -> bool:
+    exposures = strata.entries.exposures
+    return exposures is not None and bool(replace(found, values=exposures).agree().all())
+
+
+def _is_filtered(strata: Strata, column: Stratum) -> bool:
+    filtered = {strata.entries.page.find(condition.column) for condition in conditions(strata.entries.options)}
+    return any(each.name in filtered for each in (column, *column.synonyms))
+
+
+def _is_both_sexes(column: Stratum, level: int) -> bool:
+    return column.levels[level] == "T" and (names.says(column.name, names.SEX) or _stands_out(column, level))
+
+
+def _stands_out(column: Stratum, level: int) -> bool:
+    """Whether it is blank among texts, a third beside two sexes, or a word among numbered groups."""
+    text, others = column.levels[level], [column.levels[other] for other in column.used if other != level]
+    is_sex = partial(names.says, vocabulary=names.SEXES)
+    if len(others) < 2:
+        return False
+    if sum(map(is_sex, others)) == 2 and not is_sex(text):
+        return all(is_sex(other) or names.is_missing(other) for other in others)
+    numbered = [any(map(str.isdecimal, other)) or names.is_missing(other) for other in others]
+    return not text or (all(numbered) and not any(map(str.isdecimal, text)) and not names.is_missing(text))
+
+
+def _overlapping(column: Stratum, levels: Index) -> tuple[int, int] | None:
+    texts = [column.levels[level] for level in levels]
+    labels = parse_labels([text.replace("+", "-999") for text in texts])
+    known = np.flatnonzero((labels.status == Status.LABEL) & (labels.widths > 0))
+    known = known[np.lexsort((-labels.widths[known], labels.starts[known]))]
+    starts, ends = labels.starts[known], (labels.starts + labels.widths)[known]
+    overlaps = np.flatnonzero(ends[:-1] > starts[1:])
+    return (int(levels[known[overlaps[0]]]), int(levels[known[overlaps[0] + 1]])) if overlaps.size else None
+
+
+def _totals(column: Stratum, levels: list[int]) -> str:
+    return f"totals of other rows ({listed((column.levels[level] for level in levels), 5)} in {quoted(column.name)})"
+
+
+def _doubt(column: Stratum, level: int, why: str) -> InputError:
+    return InputError(
+        f"{column.cite(level)} {why}. A sum might count some rows twice. Give {column.where(level)} to read it alone, "
+        f"{column.where(level, '!=')} --duplicates sum to add the others, {SUM_ALL}."
+    )
