@@ -137,7 +137,9 @@ class Entries:
             amounts = np.bincount(segments, None if values is None else np.nan_to_num(values))
             return Tally(item, np.bincount(segments, sizes), amounts)
         rows = len(self.rows[chosen]) if sizes is None else sizes.sum()
-        amount = rows if values is None else values.sum()
+        if values is None:
+            return Tally(item, np.array([rows]), np.array([rows]))
+        amount = values.sum()  # nansum would copy every value.
         return Tally(item, np.array([rows]), np.array([np.nansum(values) if np.isnan(amount) else amount]))
 
     def with_values(self, values: Array, why: str) -> "Entries":

@@ -41,7 +41,7 @@ def judge(entries: Entries, is_daily: bool) -> bool:
     # Only amounts are revised downwards by much.
     may_fall = may_be_cumulative(entries) or not (is_daily or entries.options.kind == "counts")
     sign = sign_of_rising(rows) or (sign_of_staying(rows) if may_fall else None)
-    doubt = sign_of_doubt(rows) if may_fall else None
+    doubt = sign_of_doubt(rows, names.says(_subject(entries), names.PAID)) if may_fall else None
     if said and not (sign or doubt):
         raise InputError(f"The title says cumulative, but the rows fall away. {_SAY}")
     if said is not None:
@@ -52,8 +52,8 @@ def judge(entries: Entries, is_daily: bool) -> bool:
         raise InputError(f"The values look cumulative: {sign}. {_SAY}")
     if doubt:
         raise InputError(f"The values could be cumulative or incremental: {doubt}. {_SAY}")
-    # Movements in incurred claims are often negative, or small beside the first.
-    if _are_incurred(entries) and (rows.values >= 0).all() and not 0 < rows.kept_up < 0.25:
+    # Movements in incurred claims are often negative, as estimates are released.
+    if _are_incurred(entries) and rows.steps.size and (rows.values < 0).sum() <= 0.15 * np.count_nonzero(rows.values):
         raise InputError(f"Incurred claims are mostly cumulative, but these fall away. {_SAY}")
     return _note(entries, False, "")
 
@@ -69,13 +69,15 @@ def _title(entries: Entries) -> str:
     return "\n".join([entries.page.title, *chosen])
 
 
+def _subject(entries: Entries) -> str:
+    """The name of the value; or the title, if that name says nothing."""
+    name = entries.value_name
+    return name if names.kind_of(name) or names.says(name, names.INCURRED | names.PAID) else _title(entries)
+
+
 def _are_incurred(entries: Entries) -> bool:
-    name = (
-        entries.value_name
-        if names.kind_of(entries.value_name) or names.says(entries.value_name, names.INCURRED)
-        else _title(entries)
-    )
-    return names.says(name, names.INCURRED) and not names.says(name, names.PAID | names.MOVEMENT)
+    subject = _subject(entries)
+    return names.says(subject, names.INCURRED) and not names.says(subject, names.PAID | names.MOVEMENT)
 
 
 def _are_exempt(entries: Entries) -> bool:

@@ -90,22 +90,27 @@ def sign_of_staying(rows: Rows) -> str | None:
     return None
 
 
-def sign_of_doubt(rows: Rows) -> str | None:
-    """Why the values of a thin triangle could be either."""
-    changes = rows.changes[~np.isnan(rows.changes)]
+def sign_of_doubt(rows: Rows, are_paid: bool) -> str | None:
+    """Why the values of a thin triangle could be either. Estimates of claims may vanish, but payments made do not."""
     if len(rows.steps) < FEWEST_STEPS or np.ptp(rows.values) == 0 or _decay_steadily(rows):
         return None
-    # Small counts repeat by chance, and larger amounts do not.
-    repeats = (rows.steps == 0) & (rows.before != 0)
-    if (repeats & (np.abs(rows.before) > 2)).sum() >= max(2, 0.1 * len(changes)) or repeats.sum() >= max(
-        2, 0.25 * len(changes)
-    ):
-        return "many are the same as the one before"
-    if (rows.values != 0).sum() < min(0.4 * len(rows.values), 2 * FEWEST_STEPS):
-        return "too few of them are not zero"
-    if rows.kept_up > 0.55 and (rows.values >= 0).mean() > 0.9:
+    if _repeat_beyond_chance(rows):
+        return "several are the same as the one before"
+    if rows.kept_up > (0.55 if are_paid else 0.45) and (rows.values >= 0).mean() > 0.9:
         return "they do not die away"
+    if not are_paid and np.count_nonzero(rows.values) < min(0.55 * len(rows.values), 3 * FEWEST_STEPS):
+        return "too few of them are not zero"
     return None
+
+
+def _repeat_beyond_chance(rows: Rows) -> bool:
+    """An increment of n units equals the one before about once in 2n times. Small ones must repeat often to count."""
+    unit = np.gcd.reduce(np.rint(np.clip(rows.values, -1e15, 1e15) * 100).astype(np.int64)) / 100 or 0.01
+    units = np.abs(rows.before) / unit
+    repeats, large = (rows.steps == 0) & (units > 0), units > 10
+    expected = (0.5 / units[large]).sum()
+    are_many = repeats.sum() >= max(2, 0.25 * np.count_nonzero(~np.isnan(rows.changes)))
+    return bool(are_many or (repeats & large).sum() >= 2 + int(expected**2))
 
 
 def _level_off(rows: Rows) -> bool:
