@@ -17,8 +17,10 @@ from apcdensity.reading.meaning import wide
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.filters import conditions
 from apcdensity.reading.meaning.loading import load
+from apcdensity.reading.meaning.outline import with_labels_in_every_row
 from apcdensity.reading.meaning.respelling import respelled
 from apcdensity.reading.meaning.roles import find_roles
+from apcdensity.reading.meaning.split_dates import with_times_joined
 from apcdensity.reading.options import Options
 from apcdensity.reading.placing import lexis, run_off, triangles
 from apcdensity.reading.placing.draft import Draft
@@ -81,6 +83,9 @@ def _entries(source: Source, options: Options, groups: Sequence[str], scanning: 
     notes: list[str] = []
     page = source.open(options, notes, scanning)
     options = options.with_defaults(page.defaults)
+    page = with_labels_in_every_row(page, options, notes)
+    named = (options.cohort, options.age, options.period, *groups, *(kept.column for kept in conditions(options)))
+    page = with_times_joined(page, {page.find(name) for name in named if name is not None}, notes)
     page = respelled(page, options, notes)
     groups = [page.column(name, "group") for name in groups]
     if _is_column_name(options.exposure):
@@ -109,12 +114,22 @@ def _with_kind(entries: Entries) -> Entries:
         kind = names.kind_of(entries.page.title.replace("Mortality Database", "").replace("Fertility Database", ""))
         kind = None if kind == "rates" and not np.nansum(entries.values % 1) else kind  # type: ignore[operator]
     if kind == "counts" and entries.options.kind is None and entries.values is not None and (entries.values < 0).any():
+        if "age" in entries.keys and is_lifetime(entries):
+            entries.refuse(entries.values < 0, partial(_negative_count, entries))
         kind = "amounts"
     if kind == "rates" and entries.values is not None and entries.exposures is not None:
         entries.notes.append("The rates are multiplied by the exposures, to give the numbers of events.")
         events = np.where(np.isnan(entries.exposures), 0 * entries.values, entries.values * entries.exposures)
         entries, kind = entries.with_values(events, "the change from rates to numbers of events"), "counts"
     return replace(entries, options=replace(entries.options, kind=kind))
+
+
+def _negative_count(entries: Entries, entry: int) -> str:
+    assert entries.values is not None and entries.roles.value is not None
+    return (
+        f"{entries.cite(f'{entries.values[entry]:g}', entries.roles.value, entry)} is negative, which a count of "
+        "people cannot be. If it stands for a missing value, leave the cell empty; if not, give --kind amounts."
+    )
 
 
 def _note_columns(entries: Entries) -> None:

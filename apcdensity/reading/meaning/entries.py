@@ -68,6 +68,8 @@ class Entries:
         The `Mark` of each entry; None if all are numbers.
     sizes
         How many rows each entry stands for; None if one each.
+    places
+        In a wide table, where a row has many entries: the position of each on the page.
     segments
         The number of each entry's segment, if the rows are grouped.
     ticks
@@ -90,6 +92,7 @@ class Entries:
     exposures: Array | None = None
     marks: Index | None = None
     sizes: Array | None = None
+    places: Index | None = None
     segments: Index | None = None
     ticks: Mapping[str, Index] = field(default_factory=dict)
     holes: "Entries | None" = None
@@ -148,7 +151,8 @@ class Entries:
         return replace(self, values=values, books=self.books.less(change))
 
     def take(self, chosen: Mask | Index) -> "Entries":
-        arrays = {name: getattr(self, name) for name in ("rows", "values", "exposures", "marks", "sizes", "segments")}
+        by_entry = ("rows", "values", "exposures", "marks", "sizes", "places", "segments")
+        arrays = {name: getattr(self, name) for name in by_entry}
         taken = {name: array[chosen] for name, array in arrays.items() if array is not None}
         keys = {axis: key.take(chosen) for axis, key in self.keys.items()}
         return replace(self, keys=keys, ticks={axis: ticks[chosen] for axis, ticks in self.ticks.items()}, **taken)

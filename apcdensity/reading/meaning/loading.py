@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Index, Mask
@@ -14,7 +15,7 @@ from apcdensity.reading.meaning.entries import Entries, Key
 from apcdensity.reading.meaning.filters import conditions
 from apcdensity.reading.meaning.roles import Roles
 from apcdensity.reading.meaning.screening import find_furniture, without_unlabelled
-from apcdensity.reading.meaning.spans import without_misfits
+from apcdensity.reading.meaning.spans import without_misfits, without_sums
 from apcdensity.reading.options import Options
 from apcdensity.reading.sources.page import ROW, SPILL, Page, exactly
 from apcdensity.reading.spelling import dates, weeks
@@ -41,7 +42,8 @@ def load(page: Page, roles: Roles, options: Options, groups: Sequence[str], note
     ).collect()
     coded = {axis: _codes(frame.drop_in_place(axis), name) for axis, name in axes.items()}
     keys = _keys(page, axes, coded, options, notes)
-    entries = Entries(page, roles, options, frame.drop_in_place(ROW).to_numpy(), keys, notes=notes)
+    rows, places = frame.drop_in_place(ROW).to_numpy(), np.arange(frame.height) if roles.wide else None
+    entries = Entries(page, roles, options, rows, keys, places=places, notes=notes)
     empty, furniture = find_furniture(entries, frame["spills"])
     kept = ~(empty | furniture)
     for at, (condition, name) in enumerate(filters):
@@ -61,7 +63,7 @@ def load(page: Page, roles: Roles, options: Options, groups: Sequence[str], note
         entries = replace(entries, segments=segments)
         entries = replace(entries, books=replace(entries.books, sizes=entries.tally("the other segments")))
     _refuse_unreadable(entries, frame, numbers, decimal)
-    return without_misfits(without_unlabelled(entries)), names
+    return without_misfits(without_unlabelled(without_sums(entries))), names
 
 
 def _keys(

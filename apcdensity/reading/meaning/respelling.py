@@ -13,7 +13,9 @@ from apcdensity.reading.spelling import names
 from apcdensity.reading.spelling.labels import parse_any_order
 from apcdensity.reading.wording import quoted
 
-_YEAR_AND_NUMBER = r"^\s*((?:19|20)\d\d)(?:[-/_ ](\d\d?)|\.?(\d\d))\s*$"
+_YEAR_AND_NUMBER = r"^\s*((?:19|20)\d\d)(?:(?:[-/_ ]|[-/_ ]?[Ss][Ee]? ?)(\d\d?)|\.?(\d\d))\s*$"
+# S and SE stand for semaine and semana epidemiológica.
+_NUMBER_AND_YEAR = r"^\s*(?:[Ss][Ee]? ?)?(\d\d?)[-/_ ]((?:19|20)\d\d)\s*$"
 _SHORT_YEARS = re.compile(r"X?(\d\d)\s?[-.\u2013]\s?(\d\d)")
 # Periods with two digits end before 2040.
 LAST_SHORT_YEAR = 39
@@ -27,23 +29,20 @@ def respelled(page: Page, options: Options, notes: list[str]) -> Page:
             continue
         column = exactly(name).cast(pl.String)
         if _are_weeks(name, texts, options):
-            page = _changed(page, column.str.replace(_YEAR_AND_NUMBER, "${1}-W${2}${3}"))
+            year_first = column.str.replace(_YEAR_AND_NUMBER, "${1}-W${2}${3}")
+            page = page.with_column(year_first.str.replace(_NUMBER_AND_YEAR, "${2}-W${1}"))
         elif sum(bool(_SHORT_YEARS.fullmatch(text)) for text in texts) > len(texts) / 2:
             every = page.rows.select(column.drop_nulls().unique(maintain_order=True)).collect().to_series()
             if full := _with_centuries(every.to_list(), notes):
-                page = _changed(page, column.replace(full))
+                page = page.with_column(column.replace(full))
     if _has_ages_down_the_side(page, options) and (full := _with_centuries(page.names, notes)):
         page = replace(page, rows=page.rows.rename(full), head=page.head.rename(full))
     return page
 
 
-def _changed(page: Page, column: pl.Expr) -> Page:
-    return replace(page, rows=page.rows.with_columns(column), head=page.head.with_columns(column))
-
-
 def _are_weeks(name: str, texts: list[str], options: Options) -> bool:
     is_named = options.weeks is not None or names.says(name, names.WEEK)
-    coded = [found for text in texts if (found := re.match(_YEAR_AND_NUMBER, text))]
+    coded = [text for text in texts if re.match(f"{_YEAR_AND_NUMBER}|{_NUMBER_AND_YEAR}", text)]
     return is_named and len(coded) > len(texts) / 2 and not names.says(name, names.VALUE - names.PERIOD - names.COHORT)
 
 

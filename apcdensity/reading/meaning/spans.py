@@ -1,15 +1,21 @@
 """Labels that do not fit among the others of their axis: subtotals, short periods at the ends, and codes."""
 
+from itertools import permutations
+
 import numpy as np
 
 from apcdensity.arrays import Mask
 from apcdensity.reading.meaning.entries import Entries, Key
 from apcdensity.reading.spelling import names
+from apcdensity.reading.spelling.labels import Status
 from apcdensity.reading.wording import listed
 
 # Registries write these for an unknown age, or for all ages.
 AGE_CODES = (888, 998, 999, 9999)
 OLDEST_AGE = 150
+# A total may be rounded, or hold a few cases that no label lists.
+NEARLY = 0.02
+MOST_TRIED = 5
 
 
 def without_misfits(entries: Entries) -> Entries:
@@ -25,6 +31,27 @@ def without_misfits(entries: Entries) -> Entries:
                 texts = [key.labels.texts[code] for code in np.flatnonzero(chosen).tolist()]
                 entries = entries.leave_out(key.spread(chosen), f"{why} ({listed(texts, 5)})")
     return entries
+
+
+def without_sums(entries: Entries) -> Entries:
+    """A label that cannot be read is a total, in whatever language, if its values are the sums over the others."""
+    if entries.values is None:
+        return entries
+    for axis, other in permutations(entries.roles.axes):
+        key = entries.keys[axis]
+        unread = np.flatnonzero(key.used & (key.labels.status == Status.UNREADABLE))
+        for code in unread[:MOST_TRIED].tolist():
+            if _is_sum(entries, chosen := entries.keys[axis].codes == code, entries.keys[other]):
+                entries = entries.leave_out(chosen, f"totals over other labels ({listed([key.labels.texts[code]])})")
+    return entries
+
+
+def _is_sum(entries: Entries, chosen: Mask, across: Key) -> bool:
+    assert entries.values is not None
+    values = np.nan_to_num(entries.values)
+    totals, parts = (np.bincount(across.codes, values * side) for side in (chosen, ~chosen))
+    terms = np.bincount(across.codes, ~chosen & (values != 0))
+    return bool((terms[totals != 0] >= 2).sum() >= 2 and np.abs(totals - parts).sum() <= NEARLY * np.abs(totals).sum())
 
 
 def _codes(key: Key) -> Mask:

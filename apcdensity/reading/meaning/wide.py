@@ -41,7 +41,7 @@ def as_long(page: Page, options: Options, reserved: Collection[str], notes: list
     others = [name for name in page.names if name not in (*across, *reserved, exposure)]
     down = next(iter(columns.values()), None) or _column_of_labels(page, others, across[0])
     if unused := [name for name in others if name != down]:
-        notes.append(f"Columns left unused, as their names are not labels like the rest: {listed(unused)}.")
+        notes.append(f"Columns not read as values, as their names are not labels like the rest: {listed(unused)}.")
     if down is None:
         down, page = DOWN, _with_row_labels(page, across)
         notes.append("The rows have no labels, and are numbered from 1.")

@@ -1,6 +1,6 @@
 """Which row of a grid names the columns."""
 
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -45,6 +45,11 @@ def column_names(cells: Cells, header: int) -> tuple[list[str], int]:
     labels = [position for position, text in enumerate(row) if looks_like_data(text)]
     if len(labels) < 2:
         return row, header + 1
+    above = cells[header - 1] if header else []
+    if joined := _two_tiers(row, cells[header + 1] if header + 1 < len(cells) else [], labels[0]):
+        return joined, header + 2
+    if joined := _two_tiers(above, row, labels[0]):
+        return joined, header + 1
     # Pivot tables put the name of the row labels one row above or below the column labels.
     below = cells[header + 1] if header + 1 < len(cells) else []
     if filled(below) and filled(below)[-1] < labels[0] and not any(map(_holds_data, below)):
@@ -54,6 +59,19 @@ def column_names(cells: Cells, header: int) -> tuple[list[str], int]:
         for position, text in enumerate(cells[header - 1][: labels[0]]):
             row[position] = row[position] or text
     return row, header + 1
+
+
+def _two_tiers(upper: list[str], lower: list[str], first: int) -> list[str] | None:
+    """Names such as "2020 Men", from a row of labels and a row of words. An upper cell spans the blanks after it."""
+    upper = (upper + [""] * len(lower))[: len(lower)]
+    spanning: list[str] = list(accumulate(upper[first:], lambda last, text: text or last))
+    pairs = [pair for pair in zip(spanning, lower[first:], strict=True) if all(pair)]
+    tops, bottoms = ({pair[tier] for pair in pairs} for tier in (0, 1))
+    are_crossed = min(len(tops), len(bottoms)) > 1 and len(set(pairs)) == len(pairs) > max(len(tops), len(bottoms))
+    if not are_crossed or any(map(looks_like_data, tops)) == any(map(looks_like_data, bottoms)):
+        return None
+    sides = [below or above for above, below in zip(upper[:first], lower, strict=False)]
+    return sides + [f"{above} {below}" if below else "" for above, below in zip(spanning, lower[first:], strict=True)]
 
 
 def filled(row: list[str]) -> list[int]:

@@ -1,7 +1,7 @@
 """What every source becomes: named columns, with the number of each row."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -75,6 +75,9 @@ class Page:
         if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration):
             return []
         return column.drop_nulls().unique(maintain_order=True).cast(pl.String).str.strip_chars().to_list()
+
+    def with_column(self, column: pl.Expr) -> "Page":
+        return replace(self, rows=self.rows.with_columns(column), head=self.head.with_columns(column))
 
     def look_up(self, rows: Index) -> pl.DataFrame:
         """Whole rows, by their numbers."""

@@ -34,25 +34,27 @@ PERIOD = _words(
 VALUATION = _words("valuation val evaluation eval asof snapshot bilan")
 TIME = _words(
     "year yr years date dt day week month quarter qtr half period time annee annees mois trimestre jahr monat "
-    "quartal datum ano anno fecha data jaar periode periodo zeit vuosi rok epiweek isoweek woche semaine semana"
+    "quartal datum ano anno fecha data jaar periode periodo zeit ar vuosi rok epiweek isoweek woche semaine semana"
 )
 WEEK = _words("week wk epiweek epiwk isoweek mmwr mmwrweek yearweek ew kw woche meldewoche semaine semana")
 EXPOSURE = _words(
-    "exposure exposures population pop popn personyears pyears pyrs pyr py atrisk exposition bevolkerung poblacion"
+    "exposure exposures population pop popn personyears pyears pyrs pyr py atrisk exposition bevolkerung poblacion "
+    "popolazione populacao bevolking befolkning folkmangd einwohner personenjahre ludnosc vaesto"
 )
 RATES = _words("rate rates asfr mx qx incidence mortality fertility hazard taux tasa")
 # These say how many events a row stands for, whatever the events are.
 TALLY = _words("count counts n number num freq frequency cases events anzahl nombre nb numero aantal antal casos falle")
 COUNTS = TALLY - _words("num nb") | _words(
     "deaths death births dx deces hospitalisations hospitalizations hospitalisierungen admissions infections diagnoses "
-    "notifications registrations patients gestorbene sterbefalle defunciones decessi obitos naissances geburten"
+    "notifications registrations patients gestorbene sterbefalle defunciones decessi obitos naissances geburten "
+    "overledenen doda døde kuolleet zgony nacimientos nascite"
 )
 COUNTED = _words(
     "of de der new total daily weekly reported confirmed case claim claims record records event fall todesfall obs"
 )
 SERIAL = _words("number num numero")
 STAMP = _words("update updated modified extracted downloaded datenstand stand")
-INCURRED = _words("incurred charge charges aufwand schadenaufwand incurrido incurridos")
+INCURRED = _words("incurred incur charge charges aufwand schadenaufwand incurrido incurridos")
 PAID = _words("paid payment payments zahlung zahlungen paiement paiements reglements pagos pagado pagamenti betaald")
 MOVEMENT = _words("movement movements change changes delta variation")
 AMOUNTS = _words("paid incurred amount amounts loss losses payment payments cost costs montant betrag importe")
@@ -76,12 +78,12 @@ MISSING = frozenset(
     {"", ".", "..", "...", ":", "?", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "nat", "null", "none", "\\n"}
     | {"missing", "unknown", "unk", "not stated", "not known", "0000-00-00"}
     | {"not applicable", "not available", "not reported", "unspecified", "ns", "nd", "n.d.", "n.a", "n/d", "k.a."}
-    | {"unbekannt", "inconnu", "desconocido", "[x]", "[z]"}
+    | {"unbekannt", "inconnu", "desconocido", "[x]", "[z]", "(na)"}
 )
 # What statistical offices print for a number that they have but withhold. Bounds such as <5 count too.
 SUPPRESSED = (
-    r"^(?:suppressed|supp?r?\.?|confidential|withheld|masked|redacted|censored|unreliable|secret|geheim|[xcsf/^~]"
-    r"|[*†‡]+|[\[(][csux*][\])]|: ?[a-z]*c[a-z]*|(?:<=?|≤) ?\d{1,2})$"
+    r"^(?:suppressed|supp?r?\.?|confidential|withheld|masked|redacted|censored|unreliable|secret|geheim|[xcsf/^~#·]"
+    r"|n\.?p\.?|dsu|[*†‡]+|[\[(](?:[cdsux*]|low)[\])]|: ?[a-z]*c[a-z]*|(?:<=?|≤) ?\d{1,2}|1 ?(?:-|to) ?\d\d?)$"
 )
 DASHES = "-\u2010\u2011\u2012\u2013\u2014\u2212"
 UNITS = {

@@ -23,7 +23,7 @@ _LOOSE = re.compile(
 MARKS = {"point": (r"\.", ","), "comma": (",", r"\.")}
 # Such as Eurostat's p for provisional. Not k, m or bn, which change the size of the number.
 _FLAG = (
-    r"(\d)(?: (?:[bcdefiprsuz][bcdefiprsuz]{0,2}|n)|[per]| ?[*†‡§¹²³ᵖʳᵉ]+"
+    r"(\d)(?: (?:[bcdefiprsuz]{1,3}|[an])|[aper]| ?[*†‡§¹²³ᵖʳᵉ]+"
     r"| ?[(\[](?:[a-jn-z]|unreliable|provisional|revised|estimated?|note \d+)[)\]])$"
 )
 

@@ -3,7 +3,10 @@
 import re
 
 _BRACKETED = r"\s*[(\[](?:[^\W\d][^()\[\]]*|\d)[)\]]"
-_WORDED = r",?\s+(?:provisional|preliminary|revised|final|partial|estimated?|provisoire|vorläufig|prov\.?|ytd)"
+_WORDED = (
+    r"(?:,?\s+|\s*-\s*)(?:prov\w*|pr[eé]lim\w*|r[eé]vi[sd]\w*|estim\w*|final|partial|ytd"
+    r"|vorläufig\w*|voorlopig\w*|foreløb?\w*|ennakko\w*)\.?"
+)
 _REMARK = re.compile(rf"(?:{_BRACKETED}|{_WORDED}|\s*[¹²³⁴⁵⁶⁷⁸⁹ᵖʳ*†]+|\s+\d\)|(?:(?<=\d{{4}})|(?<=q\d))\s?[pre])+$")
 _PARTIAL = re.compile(
     r"\b(?:partial|incomplete|ytd|to date|part.year|partiel\w*|parcial|unvollständig|(?:\d|1[01]) months|q[1-4]|h[12]"

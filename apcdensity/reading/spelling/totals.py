@@ -32,6 +32,10 @@ def is_total(text: str) -> bool:
     return re.match(ONLY_A_TOTAL, text) is not None
 
 
+def is_subtotal(text: str) -> bool:
+    return re.match(r"(?i)\W*(?:sub|zwischen)", text) is not None
+
+
 def may_be_total(text: str) -> bool:
     """Such as "Total Motor", which the sums must bear out."""
     return mentions_total(text) and not _PART.search(text)

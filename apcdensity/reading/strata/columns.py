@@ -124,7 +124,7 @@ def other_columns(entries: Entries, wanted: Sequence[str]) -> list[Stratum]:
         return []
     texts = (exactly(name).cast(pl.String).str.strip_chars().fill_null("") for name in wanted)
     frame = entries.page.rows.select(ROW, *texts).collect()
-    places = np.searchsorted(frame[ROW].to_numpy(), entries.rows)
+    places = np.searchsorted(frame[ROW].to_numpy(), entries.rows) if entries.places is None else entries.places
     found = []
     for name in wanted:
         column = frame[name].gather(places)
@@ -136,7 +136,7 @@ def other_columns(entries: Entries, wanted: Sequence[str]) -> list[Stratum]:
 
 def unused_columns(entries: Entries) -> list[str]:
     """The columns of plain values that have no role."""
-    taken = {ACROSS, entries.roles.value, entries.roles.exposure, *(key.name for key in entries.keys.values())}
+    taken = {ACROSS, entries.roles.value, entries.roles.exposure, *entries.roles.axes.values()}
     odd = (pl.Object, pl.Binary, pl.Duration)
     schema = entries.page.head.schema
     return [name for name, dtype in schema.items() if name not in taken and not dtype.is_nested() and dtype not in odd]

@@ -18,7 +18,8 @@ def cumulative_gaps(strata: Strata) -> tuple[Index, Array]:
     rows = pl.DataFrame(
         {
             "cell": strata.cells,
-            "cohort": joint(entries.ticks["cohort"], *segments),
+            "segment": segments[0] if segments else np.zeros(len(entries), np.intp),
+            "cohort": joint(*segments, entries.ticks["cohort"]),
             "period": entries.ticks["period"],
             "stratum": joint(*segments, *(column.codes for column in strata.columns)),
             "value": entries.values,
@@ -38,9 +39,25 @@ def cumulative_gaps(strata: Strata) -> tuple[Index, Array]:
     lacking = wanted.filter(
         pl.when(is_later).then(pl.col("nil").fill_null(True)).otherwise(pl.col("nil").is_null() & pl.col("is_book"))
     )
+    lacking = pl.concat([lacking.select("cell", "example", "last"), _lost_cohorts(real)])
     if absent is None:
         _refuse(strata, lacking)
     return lacking["cell"].to_numpy(), lacking["last"].to_numpy()
+
+
+def _lost_cohorts(rows: pl.DataFrame) -> pl.DataFrame:
+    """The cells of the cohorts that a stratum lacks after its first, if it has most of them."""
+    cohorts = rows.select("segment", "cohort").unique().with_columns(last=pl.col("cohort").max().over("segment"))
+    strata = rows.group_by("segment", "stratum").agg(
+        first=pl.col("cohort").min(), listed=pl.col("cohort").n_unique(), example=pl.col("entry").min()
+    )
+    strata = strata.join(cohorts.select("segment", "last").unique(), on="segment").filter(
+        pl.col("listed") > 1, pl.col("listed") >= NEARLY_FULL * (pl.col("last") - pl.col("first") + 1)
+    )
+    wanted = strata.join(cohorts.drop("last"), on="segment").filter(pl.col("cohort") > pl.col("first"))
+    lost = wanted.join(rows, on=["stratum", "cohort"], how="anti")
+    lost = lost.join(rows.select("cohort", "cell").unique(), on="cohort")
+    return lost.sort("cell", "example").select("cell", "example", last=0.0)
 
 
 def incomplete_cells(strata: Strata) -> Index:

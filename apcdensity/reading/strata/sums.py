@@ -1,6 +1,5 @@
 """Whether some rows are the sums of others: the arithmetic behind the search for totals."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -95,26 +94,32 @@ def rounding_unit(values: Array) -> float:
     return 0.0
 
 
-def subtotals(groups: Index, levels: Index, values: Array) -> Iterator[tuple[int, Index]]:
-    """Each level that is the sum of some others in every group, with those others.
+def subtotals(groups: Index, levels: Index, values: Array) -> list[int]:
+    """Each level that is the sum of some others in every group.
 
     From the smallest level up, each is fitted by least squares to the smaller ones that are no sums themselves.
     """
     used, levels = np.unique(levels, return_inverse=True)
     if not 3 <= len(used) <= MOST_LEVELS or (groups.max() + 1) * len(used) > MOST_NUMBERS:
-        return
+        return []
     grid = np.zeros((groups.max() + 1, len(used)))
     np.add.at(grid, (groups, levels), values)
     grid = grid[~np.isnan(grid).any(axis=1)]
     products, unit = grid.T @ grid, rounding_unit(values)
     basis: list[int] = []
+    sums, copies = [], []
     for level in np.argsort(np.abs(grid).sum(axis=0)).tolist():
         weights, _, rank, _ = np.linalg.lstsq(products[np.ix_(basis, basis)], products[basis, level], rcond=1e-13)
         parts = np.array(basis, np.intp)[np.rint(weights) == 1]
         if rank == len(basis) and _is_sum(grid[:, level], grid[:, parts], unit):
-            yield int(used[level]), used[parts]
+            sums.append(level)
+        elif len(parts) == 1 and np.array_equal(grid[:, level], grid[:, parts[0]]):
+            copies.append(level)
         elif grid[:, level].any():
             basis.append(level)
+    # Among subtotals, a copy is the subtotal of a single part, such as a city that is a region too.
+    copies = [level for level in copies if sums and len(np.unique(grid[:, level])) > FEWEST_SUMS]
+    return used[sums + copies].tolist()
 
 
 def _is_sum(total: Array, parts: Array, unit: float) -> bool:

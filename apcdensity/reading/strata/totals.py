@@ -9,9 +9,9 @@ from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
 from apcdensity.reading.meaning.filters import conditions
 from apcdensity.reading.spelling import names
-from apcdensity.reading.spelling.labels import Status, parse_labels
-from apcdensity.reading.spelling.totals import is_total, may_be_total
+from apcdensity.reading.spelling.totals import is_subtotal, is_total, may_be_total
 from apcdensity.reading.strata.columns import Strata, Stratum
+from apcdensity.reading.strata.nesting import nested_codes, overlapping_ages
 from apcdensity.reading.strata.sums import MOST_LEVELS, Comparison, rounding_unit, subtotals
 from apcdensity.reading.wording import listed, quoted
 
@@ -27,7 +27,7 @@ def without_double_counts(strata: Strata) -> Strata:
         for at in range(len(strata.columns)):
             if len(strata.columns[at].used) > 1:
                 strata = step(strata, strata.columns[at])
-    return strata
+    return _without_nameless_totals(strata)
 
 
 def without_named_totals(strata: Strata) -> Strata:
@@ -49,8 +49,12 @@ def refuse_overlaps(strata: Strata) -> None:
         for level in present[:MOST_LEVELS]:
             if may_be_total(column.levels[level]):
                 raise _doubt(column, level, "is named like a total, but is not the sum of the others")
-        if names.says(column.name, names.AGE) and (pair := _overlapping(column, present)):
-            raise _doubt(column, pair[0], f"overlaps {quoted(column.levels[pair[1]])}")
+        texts = [column.levels[level] for level in present[:MOST_LEVELS]]
+        if names.says(column.name, names.AGE) and (pair := overlapping_ages(texts)):
+            raise _doubt(column, present[pair[0]], f"overlaps {quoted(texts[pair[1]])}")
+        for outer, inner in nested_codes(texts)[:MOST_LEVELS]:
+            if _compare_two(strata, column, present[outer], present[inner]).dominates:
+                raise _doubt(column, present[outer], f"seems to include {quoted(texts[inner])}")
 
 
 def _by_name(strata: Strata, column: Stratum) -> Strata:
@@ -65,9 +69,11 @@ def _by_name(strata: Strata, column: Stratum) -> Strata:
         level = _largest(strata, column, certain)
         found = _compare(strata, column, [level])
         is_marked = not column.levels[level]
-        if _are_rates(strata) or (found.dominates and (found.share >= LEAST_SHARE or is_marked)) or found.agree().all():
+        # The others may overlap, and so exceed a total. A subtotal that they exceed covers only some of them.
+        is_whole = found.dominates and not (is_subtotal(column.levels[level]) and found.share > MOST_SHARE)
+        if _are_rates(strata) or (is_whole and (found.share >= LEAST_SHARE or is_marked)) or found.agree().all():
             return _keep_total(strata, column, level, found)
-        if len(certain) == 1:
+        if len(certain) == 1 and level not in subtotals(found.groups, column.codes, found.values):
             raise _doubt(column, level, f"is named like a total, but the others add up to {found.share:.0%} of it")
     for levels in ([_largest(strata, column, possible)], possible) if possible else ():
         found = _compare(strata, column, levels)
@@ -105,8 +111,20 @@ def _by_sum(strata: Strata, column: Stratum) -> Strata:
 
 def _without_subtotals(strata: Strata, column: Stratum) -> Strata:
     groups = strata.groups(column)
-    found = [] if _are_rates(strata) else [level for level, _ in subtotals(groups, column.codes, _known(strata))]
+    found = [] if _are_rates(strata) else subtotals(groups, column.codes, _known(strata))
     return strata.leave_out(np.isin(column.codes, found), _totals(column, found)) if found else strata
+
+
+def _without_nameless_totals(strata: Strata) -> Strata:
+    """Of rows that no column sets apart, the first or the last of each cell may be the sum of the others."""
+    numbered = strata.with_copies()
+    if numbered is strata or _are_rates(strata):
+        return strata
+    column = numbered.columns[-1]
+    found = _compare(numbered, column, [_largest(numbered, column, column.used)])
+    if found.is_telling and found.agree().all() and not found.are_proportional(rounding_unit(found.values)):
+        return strata.leave_out(found.is_total & found.comparable[found.groups], "totals of the other rows of a cell")
+    return strata
 
 
 def _keep_total(strata: Strata, column: Stratum, level: int, found: Comparison) -> Strata:
@@ -123,6 +141,11 @@ def _keep_total(strata: Strata, column: Stratum, level: int, found: Comparison) 
 
 def _compare(strata: Strata, column: Stratum, levels: list[int]) -> Comparison:
     return Comparison(strata.groups(column), column.codes, _known(strata), np.isin(column.codes, levels))
+
+
+def _compare_two(strata: Strata, column: Stratum, total: int, part: int) -> Comparison:
+    found = _compare(strata, column, [total])
+    return replace(found, values=np.where(found.is_total | (column.codes == part), found.values, 0))
 
 
 def _known(strata: Strata) -> Array:
@@ -164,16 +187,6 @@ def _stands_out(column: Stratum, level: int) -> bool:
         return all(is_sex(other) or names.is_missing(other) for other in others)
     numbered = [any(map(str.isdecimal, other)) or names.is_missing(other) for other in others]
     return not text or (all(numbered) and not any(map(str.isdecimal, text)) and not names.is_missing(text))
-
-
-def _overlapping(column: Stratum, levels: Index) -> tuple[int, int] | None:
-    texts = [column.levels[level] for level in levels]
-    labels = parse_labels([text.replace("+", "-999") for text in texts])
-    known = np.flatnonzero((labels.status == Status.LABEL) & (labels.widths > 0))
-    known = known[np.lexsort((-labels.widths[known], labels.starts[known]))]
-    starts, ends = labels.starts[known], (labels.starts + labels.widths)[known]
-    overlaps = np.flatnonzero(ends[:-1] > starts[1:])
-    return (int(levels[known[overlaps[0]]]), int(levels[known[overlaps[0] + 1]])) if overlaps.size else None
 
 
 def _totals(column: Stratum, levels: list[int]) -> str:

@@ -1,0 +1,61 @@
+"""A time that is split over two columns, such as "MMWR year" and "MMWR week"."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from apcdensity.reading.sources.page import Page, exactly
+from apcdensity.reading.spelling import names
+from apcdensity.reading.spelling.labels import parse_any_order
+from apcdensity.reading.wording import quoted
+
+# The letter that spells each part of a year, and the highest number that it takes.
+PARTS = {"week": ("W", 53), "month": ("M", 12), "quarter": ("Q", 4)}
+
+
+def with_times_joined(page: Page, named: Collection[str | None], notes: list[str]) -> Page:
+    """The finer column takes in its year, unless an option has `named` the column of years."""
+    pairs = [(year, part, unit) for year, part, unit in _pairs(page) if year not in named]
+    joined = {name for year, part, _ in pairs for name in (year, part)}
+    others = [name for name in page.names if name not in joined]
+    # Beside people's ages or delays in years, the months are strata that add up to the years.
+    has_delays = any(names.says(name, names.LAG) and names.unit_of(name) != "year" for name in others)
+    if not (has_delays or len(pairs) > 1):
+        return page
+    for year, part, unit in pairs:
+        label = pl.concat_str(_whole(year), pl.lit(f"-{PARTS[unit][0]}"), _whole(part))
+        page = page.with_column(pl.coalesce(label, exactly(part).cast(pl.String)).alias(part))
+        page = replace(page, rows=page.rows.drop(year), head=page.head.drop(year))
+        notes.append(f"{quoted(year)} and {quoted(part)} are read together, as {unit}s.")
+    return page
+
+
+def _pairs(page: Page) -> Iterator[tuple[str, str, str]]:
+    """Columns whose names differ only in the unit, and whose cells are years and numbers within a year."""
+    timed = [name for name in page.names if names.unit_of(name) and not names.says(name, names.LAG | names.AGE)]
+    for year in timed:
+        labels = parse_any_order(tuple(page.texts(year)[:300]))
+        if names.unit_of(year) != "year" or not labels.are_years:
+            continue
+        parts = [
+            (name, unit)
+            for name in timed
+            if (unit := names.unit_of(name)) in PARTS and _subject(name) == _subject(year) and _counts(page, name, unit)
+        ]
+        if len(parts) == 1:
+            yield year, *parts[0]
+
+
+def _subject(name: str) -> set[str]:
+    """Without the unit and the calendar: "onset_year" goes with "onset_mmwr_week"."""
+    return set(names.words(name)).difference(*names.UNITS.values(), {"mmwr", "iso", "epi", "cdc", "of"})
+
+
+def _counts(page: Page, name: str, unit: str) -> bool:
+    numbers = page.head[name].drop_nulls().cast(pl.String).cast(pl.Float64, strict=False)
+    return len(numbers) > 0 and numbers.is_between(1, PARTS[unit][1]).sum() > 0.9 * len(numbers)
+
+
+def _whole(name: str) -> pl.Expr:
+    return exactly(name).cast(pl.String).str.strip_chars().str.strip_suffix(".0")
