@@ -53,7 +53,8 @@ def test_eurostat_keys_flags_and_colons():
         rows += [[f"A,NR,{sex},Y{age},ZZ", *(f"{n} p" for n in deaths[:, j])] for j, age in enumerate(AGES)]
         rows += [[f"A,NR,{sex},TOTAL,ZZ", *deaths.sum(axis=1)]]
     rows[2][3] = ": "
-    assert_array_equal(by_period(read(rows, "\t")), SEXES["Insgesamt"])
+    for saved in (rows, [["Deaths by age"], [], *rows], [row[::-1] for row in rows]):
+        assert_array_equal(by_period(read(saved, "\t")), SEXES["Insgesamt"])
     assert np.argwhere(by_period(read(rows, "\t", where="sex=M")) != DEATHS[0]).tolist() == [[2, 1]]
 
 
@@ -130,3 +131,14 @@ def test_a_short_first_period_of_the_mortality_database_is_left_out():
     title = "Atlantis, Deaths (period 5x5), \tLast modified: 02 Feb 2022;  Methods Protocol: v6 (2017)\n\n"
     table = read(title + text_of(rows, "   "), value="Male", ages="5:19")
     assert (table.period_count, table.filled.sum()) == (3, 27)
+
+
+def test_full_width_digits():
+    wide = {ord(digit): ord(digit) + 0xFEE0 for digit in "0123456789"}
+    rows = [[str(cell).translate(wide) for cell in (year, age, DEATHS[0, i, j])] for i, j, year, age in CELLS]
+    assert_array_equal(by_period(read([["year", "age", "deaths"], *rows])), DEATHS[0])
+
+
+def test_the_ages_may_stand_on_the_right():
+    rows = [["03-07", "98-02", "93-97", "age"], *([3, 2, 1, f"{age}-{age + 4}"] for age in (50, 55, 60))]
+    assert read(rows).to_frame().equals(read([row[::-1] for row in rows]).to_frame())

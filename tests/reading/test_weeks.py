@@ -48,3 +48,8 @@ def test_a_few_weeks_that_skip_week_53_are_ambiguous():
     rows = [["2015-W52", "2015-W52"], ["2015-W52", "2016-W01"], ["2016-W01", "2016-W01"]]
     with pytest.raises(apcd.InputError, match="--weeks iso or --weeks mmwr"):
         read([["onset_week", "report_week"], *rows])
+
+
+def test_weeks_that_a_spreadsheet_formatted_as_amounts():
+    rows = [[*(f"{100 * year + week:,}" for year, week in pair), n] for *pair, n in cells(*MMWR_2014[:2])]
+    assert_unbroken(read([["onset_epiweek", "report_epiweek", "cases"], *rows], "\t"), MMWR_2014[2])

@@ -1,8 +1,9 @@
 """Which row of a grid names the columns."""
 
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 import numpy as np
+import polars as pl
 
 from apcdensity.reading.sources.delimited import Cells
 from apcdensity.reading.spelling import names
@@ -64,7 +65,7 @@ def column_names(cells: Cells, header: int) -> tuple[list[str], int]:
 def _two_tiers(upper: list[str], lower: list[str], first: int) -> list[str] | None:
     """Names such as "2020 Men", from a row of labels and a row of words. An upper cell spans the blanks after it."""
     upper = (upper + [""] * len(lower))[: len(lower)]
-    spanning: list[str] = list(accumulate(upper[first:], lambda last, text: text or last))
+    spanning = pl.Series(upper[first:], dtype=pl.String).replace("", None).forward_fill().fill_null("").to_list()
     pairs = [pair for pair in zip(spanning, lower[first:], strict=True) if all(pair)]
     tops, bottoms = ({pair[tier] for pair in pairs} for tier in (0, 1))
     are_crossed = min(len(tops), len(bottoms)) > 1 and len(set(pairs)) == len(pairs) > max(len(tops), len(bottoms))
@@ -109,6 +110,10 @@ def _is_ladder(row: list[str], below: list[list[str]]) -> bool:
     if known.size < 2 or not labels.mostly_read:
         return False
     first = next(position for position, text in enumerate(row) if _holds_data(text))
+    last = filled(row)[-1]
+    if not first and not _holds_data(row[last]) and names.axis_of(row[last]) and below:
+        # The labels of the rows stand on the right.
+        return all(map(_holds_data, below[0][last : last + 1] or [""]))
     has_corner = any(_holds_data(text) for later in below[:3] for text in later[:first])
     steps = np.diff(np.unique(known))
     if len(steps) == 0:

@@ -104,8 +104,8 @@ def _open_file(content: Path | bytes, options: Options, notes: list[str], scanni
     if options.sheet is not None:
         raise InputError("--sheet is for workbooks, but this is a text file.")
     text = decoding.decode(data, options.encoding, notes)
-    if keyed.is_layout(text):
-        return grid.to_page(grid.Grid(delimited.split(text, "\t"), "\t"), options, notes)
+    if options.separator is None and (separator := keyed.separator_of(text)):
+        return grid.to_page(grid.Grid(delimited.split(text, separator), separator), options, notes)
     if scanning and len(text) > LONG_TEXT and (scanned := _scanned(text[:START], text.encode(), options)):
         return grid.to_page(scanned, options, notes)
     separator = delimited.choose_separator(text, options.separator)
@@ -123,7 +123,12 @@ def _columnar(start: bytes, content: Path | io.BytesIO) -> Page | None:
 
 def _scanned(start: str, whole: Path | bytes, options: Options) -> grid.Grid | None:
     separator = delimited.choose_separator(start, options.separator)
-    if separator == delimited.SPACE or f'{separator} "' in start or start.count("\n") < 100 or keyed.is_layout(start):
+    if (
+        separator == delimited.SPACE
+        or f'{separator} "' in start
+        or start.count("\n") < 100
+        or keyed.separator_of(start)
+    ):
         return None
     cells = delimited.split(start, separator)[:-1]
     return grid.Grid(cells, separator, partial(delimited.scan, whole, separator))

@@ -22,6 +22,7 @@ YEARS = (1500, 2500)
 SERIALS = (10_000, 80_000)  # 1927 to 2119
 LONGEST_LABEL = 80
 
+_NARROW = str.maketrans(names.WIDE_DIGITS)
 _NUMBER = r"\d{1,12}(?:[.,]\d{1,18})?"
 _PREFIX, _SUFFIX = r"(?P<prefix>[^\W\d_][^\d<>]{0,24}?)?", r"\s*(?:-(?=j))?(?P<suffix>[^\W\d_]{1,10})?\.?"
 _SINGLE = re.compile(rf"(?:{_PREFIX}|(?P<sign>[-+]))(?P<low>{_NUMBER}(?:e[-+]\d\d?)?){_SUFFIX}")
@@ -150,10 +151,12 @@ def stem(text: str) -> tuple[str, str] | None:
 
 
 def _tidy(text: str) -> str:
+    if not text.isascii():
+        text = re.sub(f"[{names.DASHES}]", "-", text.translate(_NARROW))
     if len(text) == 10 and text.replace("-", "").isdecimal():
         return text
     text = " ".join(text[: LONGEST_LABEL + 1].lower().split()).strip("*†'\"=")
-    return without_remark(text if text.isascii() else re.sub(f"[{names.DASHES}]", "-", text))
+    return without_remark(text)
 
 
 def _without_points_in_years(texts: list[str]) -> list[str]:
@@ -161,6 +164,9 @@ def _without_points_in_years(texts: list[str]) -> list[str]:
     numbers = [text for text in texts if text[:1].isdecimal()]
     if len(numbers) > 1 and all(re.fullmatch(r"(1\.[89]\d|2\.0\d)\d(,0+)?", text) for text in numbers):
         return [text.replace(".", "") for text in texts]
+    # So is 202,105 a year and a week or month.
+    if len(numbers) > 1 and all(re.fullmatch(r"(19|20)\d[,. ]\d[0-5]\d", text) for text in numbers):
+        return [re.sub(r"(?<=\d)[,. ](?=\d)", "", text) for text in texts]
     return texts
 
 

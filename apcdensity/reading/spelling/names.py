@@ -86,6 +86,8 @@ SUPPRESSED = (
     r"|n\.?p\.?|dsu|[*†‡]+|[\[(](?:[cdsux*]|low)[\])]|: ?[a-z]*c[a-z]*|(?:<=?|≤) ?\d{1,2}|1 ?(?:-|to) ?\d\d?)$"
 )
 DASHES = "-\u2010\u2011\u2012\u2013\u2014\u2212"
+# East Asian keyboards type these.
+WIDE_DIGITS = {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789.,-+/"}
 UNITS = {
     "day": _words("d day days tag tage jour jours"),
     "week": _words("w wk wks week weeks woche wochen"),

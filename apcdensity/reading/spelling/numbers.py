@@ -9,7 +9,7 @@ import polars as pl
 
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
-from apcdensity.reading.spelling.names import DASHES, MISSING, SUPPRESSED
+from apcdensity.reading.spelling.names import DASHES, MISSING, SUPPRESSED, WIDE_DIGITS
 from apcdensity.reading.wording import quoted
 
 _CURRENCY = (
@@ -148,7 +148,7 @@ def _pattern(decimal: str) -> str:
 def _tidy() -> pl.Expr:
     """With one kind of space and of dash."""
     text = pl.col("text").str.to_lowercase().str.replace_all(f"[{DASHES}]", "-").str.replace_all(f"{_SPACES}+", " ")
-    return text.str.strip_chars(' "=')
+    return text.str.replace_many(WIDE_DIGITS).str.strip_chars(' "=')
 
 
 def _bare() -> pl.Expr:
@@ -164,7 +164,7 @@ def _readings(decimal: str) -> dict[str, pl.Expr]:
     mark, group = MARKS[decimal]
     size = _digits().str.replace_all(f"{group}| ", "").str.replace(mark, ".").cast(pl.Float64, strict=False)
     sign = pl.when(_bare().str.contains(r"^[-(]|-$")).then(-1.0).otherwise(1.0)
-    is_number = _digits().str.contains(_pattern(decimal))
+    is_number = _digits().str.contains(_pattern(decimal)) & size.is_not_null()
     holds = (
         pl.when(is_number)
         .then(Mark.NUMBER.value)
