@@ -70,7 +70,7 @@ def test_a_line_list_with_other_numbers_is_still_counted(column):
         {"Union": [0, 1, 2, 3], "Mainland": [0, 1], "a": [0], "b": [1], "c": [2], "d": [3]},
         {"North": [0, 1], "South": [2, 3], "a": [0], "b": [1], "c": [2], "d": [3]},
         {"North": [0, 1, 2], "Capital": [3], "a": [0], "b": [1], "c": [2], "d": [3]},
-        {"a": [0], "b": [1], "c": [2], "d": [3]},
+        {"Lower Saxony": [0], "Somme": [1], "PER": [2], "Allier": [3]},
     ],
     ids=lambda levels: " ".join(levels),
 )

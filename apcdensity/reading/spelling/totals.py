@@ -4,7 +4,7 @@ import re
 
 _WORDS = (
     r"(?:sub|grand)?[ -]?totals?|sum|totale|totali|totaal|totaux|totalt|totales|(?:zwischen|gesamt)?summe|gesamt\w*"
-    r"|insgesamt|zusammen|somme|suma|soma|ensemble|samtliga|i alt|yhteensä|kaikki|ogółem|razem|celkem|spolu|összesen"
+    r"|insgesamt|zusammen|suma|soma|ensemble|samtliga|i alt|yhteensä|kaikki|ogółem|razem|celkem|spolu|összesen"
     r"|toplam|ukupno|skupaj|kokku|iš viso|kopā|σύνολο|всего|итого|всього|общо|合計|合计|総数|总计|總計|합계"
 )
 _ALL = r"all|alle|alla|tous|toutes|tout|todos|todas|tutti|tutte|both|beide|ambos|båda|begge|overall|combined|any"

@@ -22,7 +22,7 @@ _MEASURES = (
 _SUFFIX = "( (name|code|id|label))?"
 _RATIO = (
     r"\b(rates?|percent(age)?|pct|pc|ratio|share|proportion|mean|average|median|per|taux|tasa|quote|anteil|prozent"
-    r"|lower|upper|rt)\b"
+    r"|rt)\b|^(lower|upper)( (bound|limit|ci|cl|confidence.*))?$"
 )
 # Strata from two of these families are different measures.
 _FAMILIES = (
@@ -94,7 +94,7 @@ def _are_departments(column: Stratum) -> bool:
 
 def _name_measures(column: Stratum) -> bool:
     texts = [text for text in column.texts[:100] if text]
-    if names.says(column.name, names.REMARKS | names.CAUSE) or len(texts) < 2:
+    if names.says(column.name, names.REMARKS | names.CAUSE | names.PEOPLE) or len(texts) < 2:
         return False
     spoken = [" ".join(names.words(text)) for text in texts]
     families = [frozenset(each for each in _FAMILIES if re.search(rf"\b({each})\b", text)) for text in spoken]
