@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
+import polars as pl
 
 from apcdensity.reading.sources.delimited import Cells
 from apcdensity.reading.spelling import names
@@ -45,6 +46,11 @@ def column_names(cells: Cells, header: int) -> tuple[list[str], int]:
     labels = [position for position, text in enumerate(row) if looks_like_data(text)]
     if len(labels) < 2:
         return row, header + 1
+    above = cells[header - 1] if header else []
+    if joined := _two_tiers(row, cells[header + 1] if header + 1 < len(cells) else [], labels[0]):
+        return joined, header + 2
+    if joined := _two_tiers(above, row, labels[0]):
+        return joined, header + 1
     # Pivot tables put the name of the row labels one row above or below the column labels.
     below = cells[header + 1] if header + 1 < len(cells) else []
     if filled(below) and filled(below)[-1] < labels[0] and not any(map(_holds_data, below)):
@@ -54,6 +60,19 @@ def column_names(cells: Cells, header: int) -> tuple[list[str], int]:
         for position, text in enumerate(cells[header - 1][: labels[0]]):
             row[position] = row[position] or text
     return row, header + 1
+
+
+def _two_tiers(upper: list[str], lower: list[str], first: int) -> list[str] | None:
+    """Names such as "2020 Men", from a row of labels and a row of words. An upper cell spans the blanks after it."""
+    upper = (upper + [""] * len(lower))[: len(lower)]
+    spanning = pl.Series(upper[first:], dtype=pl.String).replace("", None).forward_fill().fill_null("").to_list()
+    pairs = [pair for pair in zip(spanning, lower[first:], strict=True) if all(pair)]
+    tops, bottoms = ({pair[tier] for pair in pairs} for tier in (0, 1))
+    are_crossed = min(len(tops), len(bottoms)) > 1 and len(set(pairs)) == len(pairs) > max(len(tops), len(bottoms))
+    if not are_crossed or any(map(looks_like_data, tops)) == any(map(looks_like_data, bottoms)):
+        return None
+    sides = [below or above for above, below in zip(upper[:first], lower, strict=False)]
+    return sides + [f"{above} {below}" if below else "" for above, below in zip(spanning, lower[first:], strict=True)]
 
 
 def filled(row: list[str]) -> list[int]:
@@ -91,6 +110,10 @@ def _is_ladder(row: list[str], below: list[list[str]]) -> bool:
     if known.size < 2 or not labels.mostly_read:
         return False
     first = next(position for position, text in enumerate(row) if _holds_data(text))
+    last = filled(row)[-1]
+    if not first and not _holds_data(row[last]) and names.axis_of(row[last]) and below:
+        # The labels of the rows stand on the right.
+        return all(map(_holds_data, below[0][last : last + 1] or [""]))
     has_corner = any(_holds_data(text) for later in below[:3] for text in later[:first])
     steps = np.diff(np.unique(known))
     if len(steps) == 0:

@@ -1,7 +1,7 @@
 """What every source becomes: named columns, with the number of each row."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -76,24 +76,12 @@ class Page:
             return []
         return column.drop_nulls().unique(maintain_order=True).cast(pl.String).str.strip_chars().to_list()
 
+    def with_column(self, column: pl.Expr) -> "Page":
+        return replace(self, rows=self.rows.with_columns(column), head=self.head.with_columns(column))
+
     def look_up(self, rows: Index) -> pl.DataFrame:
         """Whole rows, by their numbers."""
         return self.rows.filter(pl.col(ROW).is_in(pl.Series(rows).cast(pl.UInt32).implode())).collect()
-
-
-def distinct_names(names: Iterable[object]) -> list[str]:
-    """Tidy names. A blank one becomes "column 3", and a second "paid" becomes "paid (2)"."""
-    seen: dict[str, None] = {}
-    for position, given in enumerate(names, 1):
-        name = first = (
-            " ".join(str("" if given is None else given).replace("\ufeff", "").split()) or f"column {position}"
-        )
-        copies = 1
-        while name in seen:
-            copies += 1
-            name = f"{first} ({copies})"
-        seen[name] = None
-    return list(seen)
 
 
 def is_unnamed(name: str) -> bool:
