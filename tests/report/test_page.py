@@ -53,10 +53,11 @@ def test_it_asks_for_nothing_but_itself(opened, report):
 @pytest.mark.parametrize(("width", "height"), [(1280, 800), (360, 740)], ids=["desktop", "phone"])
 def test_the_answer_is_on_the_first_screen_and_nothing_sticks_out(page, draws, width, height):
     page.set_viewport_size({"width": width, "height": height})
-    total = draws.forecast("total", quantiles=[0.995]).row(0, named=True)
+    total = draws.forecast("total", quantiles=[0.75, 0.99, 0.995]).row(0, named=True)
     headline = page.locator(".headline")
     shown = [float(each.replace(",", "")) for each in re.findall(r"\d+,[\d,]+", headline.inner_text())]
-    assert shown == pytest.approx([total[name] for name in ("estimate", "lower", "upper", "q0.995")], rel=0.005)
+    names = "estimate", "lower", "upper", "q0.75", "q0.99", "q0.995"
+    assert shown == pytest.approx([total[name] for name in names], rel=0.005)
     assert headline.bounding_box()["y"] + headline.bounding_box()["height"] < height
     assert overflow(page, "html") == 0
     assert min(image.bounding_box()["width"] for image in page.locator("img").all()) > 320

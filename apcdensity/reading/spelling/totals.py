@@ -19,7 +19,7 @@ ONLY_A_TOTAL = (
     rf"(?i)^\W*(?:{_WORDS}|(?:{_ALL})(?:[ _-](?:{_ALL_OF}))?(?: combined)?|total,? .*\ball\b.*|_t|0+\+|persons"
     r"|males? (?:and|&) females?)\W*$"
 )
-_PART = re.compile(r"\b(other|autres?|sonstige\w*|übrige\w*|otr[ao]s|remaining|loss(es)?)\b", re.IGNORECASE)
+_PART = re.compile(r"\b(other|autres?|sonstige\w*|übrige\w*|otr[ao]s|remaining|loss|losses)\b", re.IGNORECASE)
 
 
 def mentions_total(text: str) -> bool:
