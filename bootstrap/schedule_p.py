@@ -18,8 +18,8 @@ import polars as pl
 from scipy import stats
 
 import apcdensity as apcd
-from apcdensity import work
 from apcdensity.diagnostics.scoring import percentile
+from apcdensity.parallel import tasks as work
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "diagnostics"))
 import peers

@@ -18,7 +18,7 @@ import polars as pl
 import study
 
 import apcdensity as apcd
-from apcdensity import work
+from apcdensity.parallel import tasks as work
 
 
 def whole(past):

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from apcdensity import ApcWarning, work
+from apcdensity import ApcWarning
+from apcdensity.parallel import tasks as work
 
 
 def parser(description, samples=None):

@@ -11,15 +11,15 @@ import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Mask
-from apcdensity.bootstrap import cautions, empty_rows, measures
+from apcdensity.bootstrap import empty_rows, measures, review
 from apcdensity.bootstrap.intervals import corrected, corrected_outcomes, describe, limits
 from apcdensity.bootstrap.plan import OUTCOME, Batch, Kept, Plan
 from apcdensity.errors import ApcWarning, InputError, require_probability
-from apcdensity.models.components import component_frame
+from apcdensity.models.description.summary import Summary
 from apcdensity.models.fit import Fit, Interval, Scheme
-from apcdensity.models.probabilities import named_probabilities
-from apcdensity.models.region import By, Region
-from apcdensity.models.summary import Summary
+from apcdensity.models.forecast.components import component_frame
+from apcdensity.models.forecast.probabilities import named_probabilities
+from apcdensity.models.forecast.region import By, Region
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,9 +62,9 @@ class Draws:
     @property
     def warnings(self) -> list[str]:
         """The fit's warnings, and those about the draws."""
-        found = [*self.fit.warnings, *cautions.on_failures(self.size, self.plan.draws)]
+        found = [*self.fit.warnings, *review.on_failures(self.size, self.plan.draws)]
         if not self.plan.region.holds_rates:
-            found += cautions.on_total(self.samples("total"), self.fit.expected(self.plan.region).sum())
+            found += review.on_total(self.samples("total"), self.fit.expected(self.plan.region).sum())
         return found
 
     @property
@@ -196,13 +196,13 @@ class Draws:
 
     def to_arviz(self) -> Any:
         """The components, forecasts, simulated tables and data: InferenceData in ArviZ 0.23, a DataTree in 1.x."""
-        from apcdensity.bootstrap.to_arviz import to_arviz
+        from apcdensity.bootstrap.storage.to_arviz import to_arviz
 
         return to_arviz(self)
 
     def save(self, path: str | os.PathLike[str], *, cells: bool | None = None) -> None:
         """Write a netCDF file for `load_draws`. Left to itself, it keeps the draws of `cells` unless they are many."""
-        from apcdensity.bootstrap.saving import save_draws
+        from apcdensity.bootstrap.storage.saving import save_draws
 
         save_draws(self, path, cells)
 
@@ -213,7 +213,7 @@ class Draws:
 
     def _check_tails(self, level: float | None, quantiles: Sequence[float] = (), totals: Array | None = None) -> None:
         asked = list(quantiles if level is None else named_probabilities(level, quantiles).values())
-        for message in cautions.on_tails(self.size, asked, totals, self.fit.effective_draws):
+        for message in review.on_tails(self.size, asked, totals, self.fit.effective_draws):
             warnings.warn(message, ApcWarning, stacklevel=3)
 
     @property

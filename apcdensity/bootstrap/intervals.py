@@ -7,7 +7,7 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.errors import require_probability
 from apcdensity.models.fit import Interval
-from apcdensity.models.probabilities import named_probabilities
+from apcdensity.models.forecast.probabilities import named_probabilities
 
 
 def corrected(refits: Array, estimate: Array, interval: Interval) -> Array:

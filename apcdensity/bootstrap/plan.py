@@ -10,8 +10,8 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.errors import InputError
 from apcdensity.models.fit import Fit, Scheme
-from apcdensity.models.region import Region
-from apcdensity.work import run
+from apcdensity.models.forecast.region import Region
+from apcdensity.parallel.tasks import run
 
 MAX_DRAWS = 1_000_000
 MAX_KEPT_VALUES = 250_000_000

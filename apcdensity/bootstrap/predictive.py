@@ -4,7 +4,7 @@ import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.bootstrap.plan import Plan
-from apcdensity.bootstrap.stored import StoredFit
+from apcdensity.bootstrap.storage.stored import StoredFit
 
 MOST_TABLES = 400
 LEAST_TABLES = 20

@@ -10,7 +10,7 @@ from apcdensity.bootstrap.intervals import corrected_outcomes
 from apcdensity.bootstrap.plan import Batch, Kept, Plan
 from apcdensity.errors import ApcWarning, InputError, require_choice, require_whole
 from apcdensity.models.fit import Fit, Interval, Scheme
-from apcdensity.models.region import Region
+from apcdensity.models.forecast.region import Region
 
 
 def resample(

@@ -11,39 +11,32 @@ from typing import Annotated, NoReturn
 import typer
 
 from apcdensity import __version__
-from apcdensity.cli import (
-    check_commands,
-    data_commands,
-    discrete_commands,
-    document_options,
-    fit_commands,
-    forecast_command,
-)
+from apcdensity.cli.commands import checks, data, discrete, documents, forecast, results
 from apcdensity.cli.flags import expanded
-from apcdensity.cli.output import tell
+from apcdensity.cli.output.streams import tell
 from apcdensity.errors import InputError
-from apcdensity.signals import Stopped, stop_on_signals
-from apcdensity.workers import WorkerError
+from apcdensity.parallel.signals import Stopped, stop_on_signals
+from apcdensity.parallel.workers import WorkerError
 
 FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 SIGNALLED = 128  # plus the signal's number, as a shell reports it
 
 COMMANDS = {
     "Forecast": (
-        forecast_command.forecast,
-        fit_commands.ultimates,
-        fit_commands.peak,
-        fit_commands.risk,
-        fit_commands.components,
+        forecast.forecast,
+        results.ultimates,
+        results.peak,
+        results.risk,
+        results.components,
     ),
-    "Check": (check_commands.backtest, check_commands.compare, check_commands.sensitivity),
+    "Check": (checks.backtest, checks.compare, checks.sensitivity),
     "Discrete models": (
-        discrete_commands.deviance,
-        discrete_commands.parameters,
-        discrete_commands.trends,
-        discrete_commands.analytic,
+        discrete.deviance,
+        discrete.parameters,
+        discrete.trends,
+        discrete.analytic,
     ),
-    "Data": (data_commands.table, data_commands.samples),
+    "Data": (data.table, data.samples),
 }
 
 app = typer.Typer(
@@ -79,7 +72,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             told.add(str(message))
             tell(f"Warning: {message}")
 
-    document_options.arguments.set(tuple(sys.argv[1:] if arguments is None else arguments))
+    documents.arguments.set(tuple(sys.argv[1:] if arguments is None else arguments))
     try:
         with stop_on_signals(), warnings.catch_warnings():
             warnings.showwarning = tell_once

@@ -13,16 +13,16 @@ from apcdensity.arrays import Array
 from apcdensity.bootstrap.intervals import limits
 from apcdensity.bootstrap.resampling import draw_region, settle_seed
 from apcdensity.diagnostics import scoring
-from apcdensity.diagnostics.contenders import BASELINES, Models, fit_of, named, require_table
+from apcdensity.diagnostics.candidates import BASELINES, Models, fit_of, named, require_table
 from apcdensity.diagnostics.cuts import holdouts
 from apcdensity.errors import ApcWarning, InputError, require_choice, require_probability, require_whole
 from apcdensity.models.auto import Auto
+from apcdensity.models.description.summary import Summary, frame_html, frame_text
 from apcdensity.models.holdout import Holdout, default_horizon
 from apcdensity.models.model import Model
-from apcdensity.models.summary import Summary, frame_html, frame_text
+from apcdensity.parallel.tasks import run
 from apcdensity.table import Label, Table
 from apcdensity.wording import counted
-from apcdensity.work import run
 
 Target = Literal["period", "total", "cell"]
 

@@ -10,15 +10,15 @@ import polars as pl
 
 from apcdensity.diagnostics import overlay
 from apcdensity.diagnostics.backtesting import Backtest, backtest
-from apcdensity.diagnostics.contenders import BASELINES, Models, fit_of, named, require_table, usual_models
+from apcdensity.diagnostics.candidates import BASELINES, Models, fit_of, named, require_table, usual_models
 from apcdensity.diagnostics.cuts import NoCutError
 from apcdensity.errors import InputError, require_whole
+from apcdensity.models.description.summary import Summary, frame_html, frame_text
 from apcdensity.models.fit import Fit
+from apcdensity.models.forecast.region import By
 from apcdensity.models.model import Model
-from apcdensity.models.region import By
-from apcdensity.models.summary import Summary, frame_html, frame_text
+from apcdensity.parallel.tasks import run
 from apcdensity.table import Label, Table
-from apcdensity.work import run
 
 
 @dataclass(frozen=True, eq=False, repr=False)

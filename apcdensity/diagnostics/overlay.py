@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Mask
-from apcdensity.models.components import component_frame
 from apcdensity.models.fit import Fit
-from apcdensity.models.region import By
+from apcdensity.models.forecast.components import component_frame
+from apcdensity.models.forecast.region import By
 
 
 def forecasts(fits: Mapping[str, Fit], by: By | None, horizon: int | None, exposure: Any) -> pl.DataFrame:

@@ -8,17 +8,17 @@ import numpy as np
 import polars as pl
 
 from apcdensity.diagnostics import overlay
+from apcdensity.diagnostics.candidates import require_table
 from apcdensity.diagnostics.comparison import fit_all
-from apcdensity.diagnostics.contenders import require_table
 from apcdensity.errors import InputError, require_choice
-from apcdensity.models.calendar import Calendar
+from apcdensity.models.continuous.calendar import Calendar
+from apcdensity.models.continuous.kernel.smoother import Kernel, as_bandwidth
+from apcdensity.models.continuous.product import Product
+from apcdensity.models.continuous.structure import LEAST_KAPPA
+from apcdensity.models.description.summary import Summary, frame_html, frame_text
 from apcdensity.models.fit import Fit
-from apcdensity.models.kernel import Kernel, as_bandwidth
+from apcdensity.models.forecast.region import By
 from apcdensity.models.model import Model
-from apcdensity.models.product import Product
-from apcdensity.models.region import By
-from apcdensity.models.structure import LEAST_KAPPA
-from apcdensity.models.summary import Summary, frame_html, frame_text
 from apcdensity.table import Table
 
 KAPPA_SHARES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)

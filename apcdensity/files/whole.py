@@ -10,7 +10,7 @@ from functools import partial
 from io import FileIO
 from pathlib import Path
 
-from apcdensity.signals import signals_held
+from apcdensity.parallel.signals import signals_held
 
 # How the system refuses a twin of a file: a read-only folder, another user's file, a file that is a mount point.
 REFUSALS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY, errno.EXDEV, errno.EINVAL, errno.ENOTSUP)

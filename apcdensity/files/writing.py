@@ -9,7 +9,7 @@ from pathlib import Path
 
 from apcdensity.errors import InputError
 from apcdensity.files.whole import write_all, write_whole
-from apcdensity.signals import wake_on_interrupt
+from apcdensity.parallel.signals import wake_on_interrupt
 
 
 def write_file(path: str | os.PathLike[str], content: bytes | memoryview) -> None:

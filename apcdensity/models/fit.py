@@ -11,15 +11,16 @@ import polars as pl
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import ApcWarning, InputError
-from apcdensity.models import method, review
-from apcdensity.models.completion import completed_frame
-from apcdensity.models.components import component_frame
-from apcdensity.models.region import By, Region
+from apcdensity.models import review
+from apcdensity.models.description import method
+from apcdensity.models.description.summary import Summary
+from apcdensity.models.forecast.completion import completed_frame
+from apcdensity.models.forecast.components import component_frame
+from apcdensity.models.forecast.region import By, Region
 from apcdensity.models.sampling import Replicates as Replicates
 from apcdensity.models.sampling import Sampling as Sampling
 from apcdensity.models.sampling import Scheme as Scheme
 from apcdensity.models.sampling import batch_size as batch_size
-from apcdensity.models.summary import Summary
 from apcdensity.numerics import noise
 from apcdensity.table import Table
 from apcdensity.wording import last_periods

@@ -7,7 +7,7 @@ import numpy as np
 
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.models.fit import Fit
-from apcdensity.models.region import Region
+from apcdensity.models.forecast.region import Region
 from apcdensity.table import Table
 
 

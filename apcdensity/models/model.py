@@ -10,11 +10,11 @@ import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.errors import ApcWarning, InputError, require_choice, require_whole
-from apcdensity.models.exposure import last_observed_rows
 from apcdensity.models.fit import Fit
+from apcdensity.models.forecast.exposure import last_observed_rows
 from apcdensity.numerics.lexis import ratio
+from apcdensity.parallel.tasks import one_thread
 from apcdensity.table import Table
-from apcdensity.work import one_thread
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,9 +7,9 @@ import numpy as np
 
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
-from apcdensity.numerics.backfitting import backfit_product
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.noise import estimate_dispersion
+from apcdensity.numerics.solvers.backfitting import backfit_product
 from apcdensity.table import Axis, Table
 from apcdensity.wording import counted, joined, roughly
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from apcdensity.arrays import Array
-from apcdensity.models.region import Region
+from apcdensity.models.forecast.region import Region
 
 Scheme = Literal["counts", "gamma", "residual"]
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from apcdensity.diagnostics.backtesting import Backtest, backtest
+from apcdensity.diagnostics.candidates import BASELINES, named
 from apcdensity.diagnostics.comparison import Comparison, fit_all
-from apcdensity.diagnostics.contenders import BASELINES, named
 from apcdensity.errors import InputError
 from apcdensity.models.auto.baselines import usual_glm
 from apcdensity.models.holdout import default_horizon

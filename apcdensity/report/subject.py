@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
-from apcdensity.bootstrap.for_reading import RoundedDraws
-from apcdensity.models.exposure import last_observed_rows
+from apcdensity.bootstrap.rounding import RoundedDraws
 from apcdensity.models.fit import Fit
-from apcdensity.models.region import By, Region
+from apcdensity.models.forecast.exposure import last_observed_rows
+from apcdensity.models.forecast.region import By, Region
 from apcdensity.report.names import axis_name
 from apcdensity.report.numbers import percent
 from apcdensity.table import Table

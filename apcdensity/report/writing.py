@@ -10,13 +10,13 @@ from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.errors import InputError, require_probability
 from apcdensity.files import write_file
 from apcdensity.models.fit import Fit
+from apcdensity.parallel.tasks import require_jobs
 from apcdensity.report.contents import compose
 from apcdensity.report.page import as_page
 from apcdensity.report.paths import require_report_path
 from apcdensity.report.results import fit_and_draws
 from apcdensity.report.subject import Subject
 from apcdensity.report.workbook import as_workbook
-from apcdensity.work import require_jobs
 
 
 def write_report(

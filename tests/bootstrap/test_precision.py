@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import apcdensity as apcd
-from apcdensity.bootstrap import cautions, precision
+from apcdensity.bootstrap import precision, review
 from apcdensity.report.numbers import frame_cells
 
 
@@ -38,26 +38,26 @@ def test_rounding_moves_a_figure_by_half_its_error_at_most(value, error):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_number_of_draws_that_a_warning_names_cures_it(seed):
     rng = np.random.default_rng(seed)
-    (message,) = cautions.on_tails(2000, [0.05, 0.995], rng.lognormal(0, 1.2, 2000))
+    (message,) = review.on_tails(2000, [0.05, 0.995], rng.lognormal(0, 1.2, 2000))
     needed = int(re.search(r"([\d,]+) draws would", message)[1].replace(",", ""))
     assert "99.5% quantile" in message
-    assert cautions.on_tails(needed, [0.05, 0.995], rng.lognormal(0, 1.2, needed)) == []
+    assert review.on_tails(needed, [0.05, 0.995], rng.lognormal(0, 1.2, needed)) == []
 
 
 def test_a_precise_quantile_a_small_count_and_a_constant_raise_nothing():
     rng = np.random.default_rng(1)
     for totals in (rng.normal(100, 10, 2000), rng.poisson(1.5, 2000) * 1.0, np.zeros(2000)):
-        assert cautions.on_tails(2000, [0.05, 0.95, 0.995], totals) == []
+        assert review.on_tails(2000, [0.05, 0.95, 0.995], totals) == []
 
 
 def test_an_estimate_outside_its_own_interval_is_told():
     totals = np.random.default_rng(1).gamma(0.005, 1e6, 2000)
-    assert "outside its own 90% interval" in cautions.on_total(totals, 5000.0)[0]
-    assert not any("outside" in message for message in cautions.on_total(np.arange(2000) // 1950 * 1.0, 0.025))
+    assert "outside its own 90% interval" in review.on_total(totals, 5000.0)[0]
+    assert not any("outside" in message for message in review.on_total(np.arange(2000) // 1950 * 1.0, 0.025))
 
 
 def test_more_draws_are_not_offered_as_the_cure_for_short_chains():
-    (message,) = cautions.on_tails(2000, [0.995], np.random.default_rng(1).lognormal(0, 1, 2000), effective=400)
+    (message,) = review.on_tails(2000, [0.995], np.random.default_rng(1).lognormal(0, 1, 2000), effective=400)
     assert "chains" in message
 
 

@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 import apcdensity as apcd
-from apcdensity.models import method
+from apcdensity.models.description import method
 from tests.tables import NEW_LINE, upper_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")

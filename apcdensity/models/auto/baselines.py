@@ -3,10 +3,10 @@
 import numpy as np
 
 from apcdensity.models.auto.candidates import try_fit
-from apcdensity.models.chain_ladder import ChainLadder
+from apcdensity.models.discrete.glm.model import Glm
 from apcdensity.models.fit import Fit
-from apcdensity.models.glm.model import Glm
 from apcdensity.models.model import Model
+from apcdensity.models.reserving.chain_ladder import ChainLadder
 from apcdensity.models.review import where_they_differ
 from apcdensity.table import Table
 from apcdensity.wording import roughly

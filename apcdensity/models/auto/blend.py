@@ -9,7 +9,7 @@ import numpy as np
 from apcdensity.arrays import Array, Index
 from apcdensity.models.auto.own_sizes import OwnSizes
 from apcdensity.models.fit import Fit, Replicates, Sampling
-from apcdensity.models.region import Region
+from apcdensity.models.forecast.region import Region
 from apcdensity.table import Table
 
 # Added to each total before its logarithm is taken, as a share of their median, so that a zero cannot veto the rest.

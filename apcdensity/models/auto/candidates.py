@@ -6,16 +6,16 @@ import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.errors import InputError
-from apcdensity.models.calendar import Calendar
-from apcdensity.models.chain_ladder import ChainLadder
-from apcdensity.models.credibility import Credibility
-from apcdensity.models.development import Development, DevelopmentFit
+from apcdensity.models.baselines.naive import Naive
+from apcdensity.models.continuous.calendar import Calendar
+from apcdensity.models.continuous.penalised.smoother import Penalised
+from apcdensity.models.continuous.product import Product
+from apcdensity.models.continuous.seasonal import Seasonal
 from apcdensity.models.fit import Fit
 from apcdensity.models.model import Model
-from apcdensity.models.naive import Naive
-from apcdensity.models.penalised import Penalised
-from apcdensity.models.product import Product
-from apcdensity.models.seasonal import Seasonal
+from apcdensity.models.reserving.chain_ladder import ChainLadder
+from apcdensity.models.reserving.credibility import Credibility
+from apcdensity.models.reserving.development import Development, DevelopmentFit
 from apcdensity.numerics.lexis import ratio
 from apcdensity.table import Table
 

@@ -5,9 +5,9 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.models.auto.blend import Blend
 from apcdensity.models.auto.candidates import has_long_past
-from apcdensity.models.auto.surprises import LARGEST_FACTOR, Surprises
+from apcdensity.models.auto.model_error import LARGEST_FACTOR, Surprises
+from apcdensity.models.description.summary import listed
 from apcdensity.models.model import Model
-from apcdensity.models.summary import listed
 from apcdensity.wording import counted, last_periods
 
 # A cohort is named if this much of its forecast comes from its own size.

@@ -12,15 +12,15 @@ from apcdensity.models.auto import explanation
 from apcdensity.models.auto.baselines import on_distance
 from apcdensity.models.auto.blend import Blend
 from apcdensity.models.auto.candidates import fit_candidates, has_long_past
+from apcdensity.models.auto.model_error import Surprises
 from apcdensity.models.auto.own_sizes import OwnSizes
-from apcdensity.models.auto.surprises import Surprises
-from apcdensity.models.auto.trials import Trial, earned_weights, run_trials
-from apcdensity.models.credibility import Credibility
+from apcdensity.models.auto.weighting import Trial, earned_weights, run_trials
+from apcdensity.models.description.method import Method
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.forecast.region import Region
 from apcdensity.models.holdout import default_horizon
-from apcdensity.models.method import Method
 from apcdensity.models.model import Model
-from apcdensity.models.region import Region
+from apcdensity.models.reserving.credibility import Credibility
 from apcdensity.table import Table
 
 

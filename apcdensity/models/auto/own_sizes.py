@@ -12,7 +12,7 @@ import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.models.fit import Fit
-from apcdensity.models.region import Region
+from apcdensity.models.forecast.region import Region
 from apcdensity.numerics.lexis import ratio
 
 # A candidate this many standard errors away gives way by half: by 1% at 2.3 errors, and by 99% at 7.

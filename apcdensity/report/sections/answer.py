@@ -8,7 +8,7 @@ import polars as pl
 
 from apcdensity.bootstrap.intervals import describe
 from apcdensity.bootstrap.precision import errors_of, rounded
-from apcdensity.models.probabilities import named_probabilities
+from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.report.document import Block, Headline, Numbers, Paragraph, Picture, Points
 from apcdensity.report.names import users_word
 from apcdensity.report.numbers import decimals_for, number, percent, rough_number

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from apcdensity.bootstrap.draws import Draws
-from apcdensity.models.method import Method
+from apcdensity.models.description.method import Method
 from apcdensity.report.document import Block, Points
 from apcdensity.report.names import end_of_data
 from apcdensity.report.subject import Subject

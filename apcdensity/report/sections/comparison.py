@@ -7,8 +7,8 @@ import polars as pl
 
 from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.errors import InputError
+from apcdensity.models.baselines.naive import Naive
 from apcdensity.models.fit import Fit
-from apcdensity.models.naive import Naive
 from apcdensity.report.document import Block, Numbers, Paragraph, Picture, Points
 from apcdensity.report.numbers import percent
 from apcdensity.report.plots.backtests import plot_backtest, plot_calibration

@@ -6,7 +6,7 @@ from functools import partial
 import polars as pl
 
 from apcdensity.diagnostics.sensitivities import sensitivity
-from apcdensity.models.calendar import Calendar
+from apcdensity.models.continuous.calendar import Calendar
 from apcdensity.report.baselines import LARGE_TABLE
 from apcdensity.report.document import Block, Facts, Numbers, Paragraph, Picture
 from apcdensity.report.numbers import number

@@ -11,7 +11,7 @@ from apcdensity.bootstrap.predictive import tables_to_simulate
 from apcdensity.diagnostics.predictive_check import predictive_check
 from apcdensity.diagnostics.residuals import Along, residuals
 from apcdensity.errors import InputError
-from apcdensity.models.bayes.fit import BayesFit
+from apcdensity.models.discrete.bayes.fit import BayesFit
 from apcdensity.report.document import Block, Numbers, Paragraph, Picture, Points
 from apcdensity.report.plots.maps import plot_residuals
 from apcdensity.report.subject import Subject

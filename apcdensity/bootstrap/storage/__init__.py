@@ -1,0 +1,1 @@
+"""Draws as netCDF files and as ArviZ data."""

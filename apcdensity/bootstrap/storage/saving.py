@@ -1,0 +1,135 @@
+"""Draws to a netCDF file of plain numbers and text. `loading` reads it, and must read every version ever written."""
+
+import json
+import os
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from apcdensity import __version__
+from apcdensity.bootstrap.plan import Plan
+from apcdensity.bootstrap.predictive import simulated_tables
+from apcdensity.bootstrap.storage.stored import StoredPlan
+from apcdensity.files import require_writable, write_file
+from apcdensity.models.description.method import sentences
+from apcdensity.models.forecast.components import component_labels
+from apcdensity.parallel.signals import signals_held
+from apcdensity.table import Table
+
+if TYPE_CHECKING:
+    from apcdensity.bootstrap.draws import Draws
+
+FORMAT = "apcdensity draws"
+FORMAT_VERSION = 2
+MOST_CELL_DRAWS = 5_000_000
+GRID = ("row", "column")
+
+
+def save_draws(draws: "Draws", path: str | os.PathLike[str], cells: bool | None) -> None:
+    require_writable(path)
+    plan, fit = draws.plan, draws.fit
+    if cells is None:
+        cells = plan.region.holds_rates or plan.region.size * draws.size <= MOST_CELL_DRAWS
+        cells = cells and not (isinstance(plan, StoredPlan) and not plan.cells)
+    facts = {"asked": plan.draws, "size": draws.size, "seed": plan.seed, "horizon": plan.horizon}
+    about = _about(**facts, scheme=plan.scheme, interval=draws.interval, components=list(fit.effects))
+    groups = {
+        "/": xr.Dataset(attrs={"format": FORMAT, "format_version": FORMAT_VERSION, "written_by": __version__, **about}),
+        "/table": _table(fit.table),
+        "/history": _table(fit.history),
+        "/fit": _fit(plan),
+        "/sums": _sums(draws),
+        "/components": _components(draws),
+        "/cells": _cells(plan) if cells else xr.Dataset(),
+    }
+    write_file(path, _as_netcdf(groups))
+
+
+def _as_netcdf(groups: dict[str, xr.Dataset]) -> memoryview:
+    """In memory, since HDF5 crashes the process when a write to the disk fails."""
+    encoding = {name: _checked_and_packed(group) for name, group in groups.items()}
+    with signals_held():  # h5py's callbacks and finalisers would drop a KeyboardInterrupt
+        return xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf", encoding=encoding)
+
+
+def _table(table: Table) -> xr.Dataset:
+    grids = {"values": table.values, "exposure": table.exposure}
+    about = _about(
+        axes=[asdict(axis) for axis in (table.cohorts, table.ages, table.periods)],
+        kind=table.kind,
+        ages_per_cohort=table.ages_per_cohort,
+        value_name=table.value_name,
+        notes=table.notes,
+        provenance=dict(table.provenance),
+    )
+    return xr.Dataset({name: (GRID, grid) for name, grid in grids.items() if grid is not None}, attrs=about)
+
+
+def _fit(plan: Plan) -> xr.Dataset:
+    fit = plan.fit
+    surface = np.array(fit.surface, dtype=float)
+    surface[fit.future] = fit.expected(fit.region())
+    variables = {
+        "surface": (GRID, surface),
+        "future": (GRID, fit.future.astype(np.int8)),
+        "fitted": ("observed_cell", fit.fitted_cells),
+        "variance": ("observed_cell", fit.cell_variances),
+        "simulated": (("simulation", "observed_cell"), simulated_tables(plan)),
+    }
+    if plan.region.exposure is not None:
+        variables["future_exposure"] = ("future_cell", plan.region.exposure)
+    about = _about(
+        model=fit.name,
+        parameters=fit.parameters,
+        converged=bool(fit.converged),
+        choices=dict(fit.choices),
+        notes=fit.notes,
+        assumptions=sentences(fit.assumptions),
+        methods=[method._asdict() for method in fit.methods(plan.scheme)],
+        warnings=fit.warnings,
+        own_outcomes=fit.draws_its_own_outcomes,
+        noise=[fit.dispersion, fit.noise_level[1]],
+        origin=fit.origin_of_draws,
+        effective_draws=fit.effective_draws,
+    )
+    return xr.Dataset(variables, attrs=about)
+
+
+def _sums(draws: "Draws") -> xr.Dataset:
+    """The raw sums at each stage of a draw, before any correction for bias."""
+    sums = xr.Dataset()
+    for by in () if draws.plan.region.holds_rates else ("period", "cohort"):
+        stages = {stage: values for (what, stage), values in draws.kept.items() if what == by}
+        labels = {"stage": list(stages), by: draws.plan.region.labels(by)[by].to_numpy()}
+        sums[f"by_{by}"] = xr.DataArray(np.stack(list(stages.values())), labels, ("stage", "draw", by))
+    return sums
+
+
+def _components(draws: "Draws") -> xr.Dataset:
+    """Numbered, since a user's own model may give them names that netCDF forbids."""
+    components = xr.Dataset()
+    for number, (name, estimate) in enumerate(draws.fit.effects.items()):
+        at = f"at_{number}"
+        components.coords[at] = component_labels(draws.fit.table, name, len(estimate)).to_numpy()
+        components[f"estimate_{number}"] = (at, estimate)
+        if ("component", name) in draws.kept:
+            components[f"draws_{number}"] = (("draw", at), draws.kept["component", name])
+    return components
+
+
+def _cells(plan: Plan) -> xr.Dataset:
+    stages = StoredPlan.of(plan).collect(lambda batch: {("", name): cells for name, cells in batch.stages.items()})
+    labels = {column.name: ("cell", column.to_numpy()) for column in plan.region.labels("cell")}
+    values = (("stage", "draw", "cell"), np.stack(list(stages.values())))
+    return xr.Dataset({"by_cell": values}, {"stage": [name for _, name in stages], **labels})
+
+
+def _about(**facts: Any) -> dict[str, str]:
+    return {"about": json.dumps(facts, default=lambda fact: fact.item() if isinstance(fact, np.generic) else str(fact))}
+
+
+def _checked_and_packed(group: xr.Dataset) -> dict[Any, dict[str, Any]]:
+    """A checksum makes a damaged file an error and not a wrong number."""
+    return {name: {"zlib": True, "complevel": 1, "fletcher32": True} for name, values in group.items() if values.size}

@@ -1,0 +1,81 @@
+"""Draws as ArviZ data, on both its 0.23 and 1.x lines."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from apcdensity import __version__
+from apcdensity.arrays import Array
+from apcdensity.bootstrap.predictive import simulated_tables
+from apcdensity.models.forecast.components import component_labels
+from apcdensity.models.forecast.region import By
+
+if TYPE_CHECKING:
+    from apcdensity.bootstrap.draws import Draws
+
+MEANING = {
+    "bootstrap": "Independent bootstrap draws, not a posterior. R-hat and effective sample size do not apply.",
+    "posterior": "Draws from the posterior. The fit reports R-hat and effective sample size for the chains.",
+}
+
+
+def arviz_data(groups: Mapping[str, Any]) -> Any:
+    """The one place that knows ArviZ's two containers: InferenceData before 1.0, and xarray's DataTree from then on."""
+    import arviz
+
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups))
+
+
+def to_arviz(draws: "Draws") -> Any:
+    fit, table = draws.fit, draws.fit.table
+    cells = {column.name: ("cell", column.to_numpy()) for column in table.cell_labels(table.observed)}
+    observed = xr.Dataset({"value": ("cell", table.values[table.observed])}, {"cell": range(table.observed.sum())})
+    groups = {
+        "posterior": _components(draws),
+        "predictions": _forecasts(draws),
+        "posterior_predictive": xr.Dataset({"value": _chain(simulated_tables(draws.plan), cell=observed["cell"])}),
+        "observed_data": observed,
+    }
+    if table.exposure is not None:
+        groups["constant_data"] = observed.copy(data={"value": table.exposure[table.observed]}).rename(value="exposure")
+    label = {
+        "inference_library": "apcdensity",
+        "inference_library_version": __version__,
+        "method": fit.origin_of_draws,
+        "description": MEANING[fit.origin_of_draws],
+        "model": fit.name,
+        "seed": str(draws.seed),
+        "scheme": draws.scheme,
+        "interval": draws.interval,
+    }
+    labelled = {name: group.assign_coords(cells) if "cell" in group.dims else group for name, group in groups.items()}
+    return arviz_data({name: group.assign_attrs(label) for name, group in labelled.items()})
+
+
+def _components(draws: "Draws") -> xr.Dataset:
+    """The components, and the total so that ArviZ's defaults show it for a model that has none."""
+    variables = {} if draws.plan.region.holds_rates else {"total": _chain(draws.samples("total"))}
+    for name in [name for what, name in draws.kept if what == "component"]:
+        samples = draws.component_samples(name)
+        labels = component_labels(draws.fit.table, name, samples.shape[1]).to_numpy()
+        variables[f"{name}_effect"] = _chain(samples, **{"cohort" if name == "speed" else name: labels})
+    return xr.Dataset(variables)
+
+
+def _forecasts(draws: "Draws") -> xr.Dataset:
+    region = draws.plan.region
+    if region.holds_rates:
+        labels = {column.name: ("future_cell", column.to_numpy()) for column in region.labels("cell")}
+        return xr.Dataset({"rate": _chain(draws.samples("cell"), future_cell=range(region.size))}, labels)
+    sums: tuple[By, ...] = ("period", "cohort")
+    variables = {f"by_{by}": _chain(draws.samples(by), **{by: region.labels(by)[by].to_numpy()}) for by in sums}
+    return xr.Dataset({"total": _chain(draws.samples("total")), **variables})
+
+
+def _chain(samples: Array, **labels: Any) -> xr.DataArray:
+    """Draws as one chain, with the labels of their further dimension."""
+    coords = {"chain": [0], "draw": range(len(samples)), **labels}
+    return xr.DataArray(samples[None].copy(), coords, dims=list(coords))

@@ -1,0 +1,183 @@
+"""The commands that set several fits side by side: `backtest`, `compare` and `sensitivity`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+import apcdensity as apcd
+from apcdensity.cli.commands.fitting import read_table
+from apcdensity.cli.flags import number_or_numbers, panel, refuse_flags
+from apcdensity.cli.options.draws import By, FutureExposure, Horizon, Level, Seed
+from apcdensity.cli.options.groups import GroupOptions
+from apcdensity.cli.options.models import ModelNames, ModelOptions
+from apcdensity.cli.options.reading import ReadOptions
+from apcdensity.cli.options.work import WorkOptions
+from apcdensity.cli.output.streams import Output, tell
+from apcdensity.cli.output.text import side_by_side
+from apcdensity.errors import InputError, require_choice
+
+if TYPE_CHECKING:
+    import polars as pl
+
+_test, _what, _vary = panel("Back-test"), panel("What to show"), panel("What to vary")
+
+Show = Annotated[str | None, _what("overview|forecasts|components", "The default is overview, or forecasts with --by.")]
+Values = Annotated[str | None, _vary("V,V", "Such as 10,20,30. A bandwidth is one number, or COHORT:AGE.")]
+
+BACKTEST_VIEWS: dict[str, Callable[[Any], Any]] = {
+    "scores": lambda result: result.scores(),
+    "horizons": lambda result: result.scores("horizon"),
+    "calibration": lambda result: result.calibration(),
+    "outcomes": lambda result: result.outcomes,
+}
+SCORES = "Error, bias and crps are shares of the outcomes' sum. Coverage is the share of outcomes inside the intervals."
+
+
+@dataclass(frozen=True)
+class TrialOptions:
+    """The keywords that `backtest` and `compare` share."""
+
+    cuts: Annotated[int | None, _test("N", "How many cuts (default up to 6). In compare, 0 skips the test.")] = None
+    cut: Annotated[list[str] | None, _test("PERIOD", "Cut after this period, in place of --cuts. Repeatable.")] = None
+    draws: Annotated[int | None, _test("N", "For each fit's intervals (default 200); 0 for none.")] = None
+    level: Level = None
+    seed: Seed = None
+
+    def keywords(self) -> dict[str, Any]:
+        if self.cut:
+            refuse_flags("with --cut", cuts=self.cuts)
+        given = {"cuts": self.cut or self.cuts, "draws": self.draws, "level": self.level, "seed": self.seed}
+        return {name: value for name, value in given.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Study:
+    """The table, or the segments, that a check is run on."""
+
+    source: ReadOptions
+    grouping: GroupOptions
+    work: WorkOptions
+
+    def run(self, check: Callable[..., Any], *views: Callable[[Any], "pl.DataFrame"]) -> "list[pl.DataFrame]":
+        """Each view of the check's result. Its notes go to standard error."""
+        from apcdensity.portfolio.segments import by_message, each_segment
+
+        with self.work.workers() as jobs:
+            if self.grouping.group:
+                tables = self.grouping.read(self.source)
+                segments = each_segment(lambda _, table: check(table), tables, self.grouping.columns, jobs)
+                notes = by_message({key: result.notes for key, result in segments.results.items()})
+                frames = [segments.stack(view) for view in views]
+            else:
+                result = check(read_table(self.source), jobs=jobs)
+                notes, frames = result.notes, [view(result) for view in views]
+        for note in notes:
+            tell(f"Note: {note}")
+        return frames
+
+
+def backtest(
+    *,
+    show: Annotated[str, _what("scores|horizons|calibration|outcomes", "The default is scores.")] = "scores",
+    horizon: Annotated[int | None, _test("N", "How many periods each cut forecasts.")] = None,
+    step: Annotated[int | None, _test("N", "The periods between cuts.")] = None,
+    target: Annotated[str | None, _test("period|total|cell", "What is scored: period, or cell for rates.")] = None,
+    trial: TrialOptions,
+    model: ModelNames = None,
+    tuning: ModelOptions,
+    study: Study,
+    output: Output,
+) -> None:
+    """Score models on the table's own past, beside the chain ladder and the naive forecast."""
+    require_choice("--show", show, BACKTEST_VIEWS)
+    if show == "calibration" and trial.draws == 0:
+        raise InputError("Calibration is measured on draws, so --draws cannot be 0.")
+    keywords = {"horizon": horizon, "step": step, "target": target, **trial.keywords()}
+    check = partial(apcd.backtest, models=tuning.build_listed(model), **keywords)
+    frame, horizons = study.run(check, BACKTEST_VIEWS[show], BACKTEST_VIEWS["horizons"])
+    if show == "outcomes" and output.is_text:
+        from apcdensity.bootstrap.precision import with_rounded_limits
+
+        frame = with_rounded_limits(frame, trial.level or 0.9, 200 if trial.draws is None else trial.draws)
+    footer = SCORES if show in ("scores", "horizons") else ""
+    if show == "scores" and output.is_text and not study.grouping.group and horizons["horizon"].n_unique() > 1:
+        footer = f"Error by horizon\n\n{side_by_side(horizons.select('model', 'horizon', 'error'))}\n\n{footer}"
+    output.show(frame, f"Back-test: {show}", footer)
+
+
+def compare(
+    *,
+    show: Show = None,
+    by: By = None,
+    horizon: Horizon = None,
+    future_exposure: FutureExposure = None,
+    trial: TrialOptions,
+    model: ModelNames = None,
+    tuning: ModelOptions,
+    study: Study,
+    output: Output,
+) -> None:
+    """Set continuous and discrete fits side by side: fit, forecast, back-test scores and components."""
+    show = _shown(show, by)
+    if show != "overview":
+        refuse_flags(f"with --show {show}, which runs no back-test", cuts=trial.cuts or None, cut=trial.cut)
+    keywords = trial.keywords() if show == "overview" else {"cuts": 0}
+    future = {"horizon": horizon, "exposure": _exposure(study, future_exposure)}
+    check = partial(apcd.compare, models=tuning.build_listed(model), **future, **keywords)
+    _show_fits(study.run(check, partial(_view, show, by))[0], output, "Comparison", show)
+
+
+def sensitivity(
+    *,
+    over: Annotated[str, _vary("kappa|bandwidth", "The default is kappa.")] = "kappa",
+    values: Values = None,
+    model: Annotated[str | None, _vary("NAME", "The default is calendar for kappa, product for bandwidth.")] = None,
+    show: Show = None,
+    by: By = None,
+    horizon: Horizon = None,
+    future_exposure: FutureExposure = None,
+    tuning: ModelOptions,
+    study: Study,
+    output: Output,
+) -> None:
+    """Show how the forecast and its peak move with kappa or the bandwidth."""
+    require_choice("--over", over, ("kappa", "bandwidth"))
+    show = _shown(show, by)
+    if over == "kappa":
+        fixing = {name: getattr(tuning, name) for name in ("kappa", "kappa_range", "normalisation")}
+        refuse_flags("while kappa is varied; list the kappas in --values", **fixing)
+        varied = tuning.build(model or "calendar")
+    else:
+        varied = tuning.with_kernel().build(model or "product")
+    settings = None if values is None else [number_or_numbers("values", part) for part in values.split(",")]
+    keywords = {"over": over, "values": settings, "horizon": horizon, "exposure": _exposure(study, future_exposure)}
+    check = partial(apcd.sensitivity, model=varied, **keywords)
+    _show_fits(study.run(check, partial(_view, show, by))[0], output, f"Sensitivity of {varied.name} to {over}", show)
+
+
+def _shown(show: str | None, by: str | None) -> str:
+    show = show or ("forecasts" if by else "overview")
+    require_choice("--show", show, ("overview", "forecasts", "components"))
+    if show != "forecasts":
+        refuse_flags(f"with --show {show}", by=by)
+    return show
+
+
+def _exposure(study: Study, text: str | None) -> Any:
+    exposure = study.grouping.future_exposure(text)
+    if isinstance(exposure, dict):
+        raise InputError("With --group, this command takes last or a number as --future-exposure, and no file.")
+    return exposure
+
+
+def _view(show: str, by: str | None, result: Any) -> "pl.DataFrame":
+    return result.forecasts(by) if show == "forecasts" else getattr(result, show)()
+
+
+def _show_fits(frame: "pl.DataFrame", output: Output, title: str, show: str) -> None:
+    if output.is_text and show != "overview" and frame.height:
+        blocks = frame.partition_by("component") if show == "components" else [frame]
+        output.write("\n\n".join([f"{title}: {show}", *map(side_by_side, blocks)]) + "\n")
+    else:
+        output.show(frame, title, SCORES if "error" in frame.columns else "")

@@ -1,0 +1,65 @@
+"""``--report`` and ``--save-draws``: the files that a forecast can leave beside its result."""
+
+import shlex
+from contextvars import ContextVar
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import apcdensity as apcd
+from apcdensity.cli.commands.job import SAVED_DRAWS, Job
+from apcdensity.cli.flags import panel, refuse_flags
+from apcdensity.cli.output.streams import require_writable, tell
+from apcdensity.errors import InputError
+from apcdensity.parallel.progress import progress
+
+if TYPE_CHECKING:
+    from apcdensity.bootstrap.result import Result
+
+# What the user typed after `apcdensity`.
+arguments: ContextVar[tuple[str, ...]] = ContextVar("arguments", default=())
+
+_flag = panel("Output")
+
+
+@dataclass(frozen=True)
+class DocumentOptions:
+    report: Annotated[Path | None, _flag("FILE", "Also write a report: FILE.html or FILE.xlsx.")] = None
+    title: Annotated[str | None, _flag("TEXT", "The report's title.")] = None
+    save_draws: Annotated[Path | None, _flag("FILE.nc", "Also keep the draws, to be given as SOURCE later.")] = None
+
+    def check(self, job: Job) -> None:
+        """Refuse before the work starts what would fail after it."""
+        job.drawing.needed_for(save_draws=self.save_draws)
+        if job.grouping.group:
+            refuse_flags("with --group; choose one segment with --where COLUMN=VALUE", **vars(self))
+        if self.report is None:
+            refuse_flags("without --report", title=self.title)
+        else:
+            from apcdensity.report import require_report_path
+
+            require_report_path(self.report)
+        require_writable(self.save_draws)
+        if self.save_draws is not None and self.save_draws.suffix.lower() != SAVED_DRAWS:
+            raise InputError(f"--save-draws is {self.save_draws}; give a name that ends in {SAVED_DRAWS} (netCDF).")
+
+    def write(self, result: "Result", job: Job, quantiles: tuple[float, ...]) -> None:
+        if self.save_draws is not None and result.draws is not None:
+            with progress("Saving the draws"):
+                result.draws.save(self.save_draws)
+            tell(f"Wrote the draws to {self.save_draws}")
+        if self.report is not None:
+            keywords: dict[str, Any] = {"title": self.title, "command": _command(result, job), "jobs": job.work.count}
+            keywords |= {"quantiles": quantiles} if quantiles else {}
+            keywords |= {} if result.draws else {"horizon": result.horizon, "exposure": result.exposure}
+            with progress("Writing the report"):
+                apcd.write_report(result.draws or result.fit, self.report, level=job.drawing.coverage, **keywords)
+            tell(f"Wrote the report to {self.report}")
+
+
+def _command(result: "Result", job: Job) -> str:
+    """The command as it was typed, with the seed if one had to be drawn."""
+    words = ["apcdensity", *arguments.get()]
+    if result.draws is not None and job.drawing.seed is None and not job.is_saved:
+        words += ["--seed", str(result.draws.seed)]
+    return shlex.join(words)

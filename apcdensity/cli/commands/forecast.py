@@ -1,0 +1,74 @@
+"""The main command."""
+
+from typing import TYPE_CHECKING, Any
+
+import apcdensity as apcd
+from apcdensity.cli.commands.documents import DocumentOptions
+from apcdensity.cli.commands.job import Job
+from apcdensity.cli.options.draws import By, FutureExposure, Horizon, Quantiles, Simultaneous, probabilities
+from apcdensity.cli.options.groups import SumOptions
+from apcdensity.cli.output.streams import Output, tell
+from apcdensity.errors import require_choice
+from apcdensity.report.numbers import decimals_for, number, percent, rough_number
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from apcdensity.bootstrap.result import Result
+
+
+def forecast(
+    *,
+    by: By = None,
+    horizon: Horizon = None,
+    future_exposure: FutureExposure = None,
+    quantiles: Quantiles = None,
+    simultaneous: Simultaneous = False,
+    job: Job,
+    summing: SumOptions,
+    output: Output,
+    documents: DocumentOptions,
+) -> None:
+    """Forecast the future cells, with intervals."""
+    require_choice("--by", by or "period", ("period", "cohort", "cell", "total"))
+    job.drawing.needed_for(quantiles=quantiles, simultaneous=simultaneous, correlation=summing.correlation)
+    job.grouping.needed_for(**vars(summing))
+    documents.check(job)
+    tails, level = probabilities("quantiles", quantiles), job.drawing.coverage
+    with job.done(horizon, future_exposure, summing.correlation) as result:
+        sums: Any = by or ("cell" if result.holds_rates else "period")
+        title = f"Forecast{' of rates' * result.holds_rates} {'in total' if sums == 'total' else f'by {sums}'}"
+        title = job.heading(title, result)
+        if isinstance(result, apcd.Portfolio):
+            shown, total = output.shown(result), "" if result.holds_rates else _of_all_segments(result, level)
+            view = shown.combined if summing.combined else shown.forecast
+            output.show(view(sums, level, tails, simultaneous=simultaneous), title, total)
+            if total and not output.is_text:
+                tell(total)
+            return
+        frame = output.shown(result).forecast(sums, level, tails, simultaneous=simultaneous)
+        has_footer = output.is_text and sums != "total" and not result.holds_rates
+        output.show(frame, title, _footer(output.shown(result), sums, level) if has_footer else "")
+        documents.write(result, job, tails)
+
+
+def _of_all_segments(portfolio: "apcd.Portfolio", level: float) -> str:
+    return _in_words("All segments", portfolio.rounded().combined("total", level), level)
+
+
+def _footer(result: "Result", by: str, level: float) -> str:
+    """The total, and the peak if the path rises to one and falls again."""
+    lines = [_in_words("Total", result.forecast("total", level), level)]
+    if by == "period" and result.fit.has_peak_ahead(result.horizon, exposure=result.exposure):
+        peak = result.peak(level)
+        when = " in {period}" + (" ({period_lower} to {period_upper})" if result.draws else "")
+        lines.append(_in_words("Peak", peak, level) + when.format(**peak.row(0, named=True)))
+    return "\n".join(lines)
+
+
+def _in_words(name: str, frame: "pl.DataFrame", level: float) -> str:
+    row = frame.row(0, named=True)
+    values = [row[column] for column in ("estimate", "lower", "upper") if column in row]
+    decimals = decimals_for(values)
+    estimate, limits = number(values[0], decimals), [rough_number(value, decimals) for value in values[1:]]
+    return f"{name}: {estimate}" + (f" ({percent(level)} interval {' to '.join(limits)})" if limits else "")

@@ -1,0 +1,1 @@
+"""Results as text, CSV or JSON, and where they go."""

@@ -1,0 +1,1 @@
+"""The simple forecasts that a model has to beat."""

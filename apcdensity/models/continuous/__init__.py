@@ -1,0 +1,1 @@
+"""Smooth effects of cohort, age and period. `kernel` and `penalised` are two smoothers behind one protocol."""

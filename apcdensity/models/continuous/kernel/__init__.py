@@ -1,0 +1,1 @@
+"""The published smoother: a local linear pilot, projected on the model."""

@@ -1,0 +1,135 @@
+"""A kernel fit: what it chose, its refits and its standard errors."""
+
+import warnings
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array
+from apcdensity.errors import ApcWarning, require_whole
+from apcdensity.models.continuous.kernel import standard_errors as kernel_errors
+from apcdensity.models.continuous.kernel.projection import Projection
+from apcdensity.models.description.method import simulated_tables
+from apcdensity.models.fit import Fit, Interval, Replicates, Sampling, Scheme
+from apcdensity.models.forecast.components import Factors, component_frame
+from apcdensity.numerics.kernels.bandwidth import Bandwidth
+from apcdensity.numerics.kernels.choice import Choice
+from apcdensity.parallel.tasks import run
+from apcdensity.wording import joined
+
+CELLS_IN_A_BATCH = 200_000
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class KernelFit(Fit):
+    """What `Product`, `Calendar` and `Seasonal` return with a `Kernel`."""
+
+    projection: Projection
+    bandwidths: Choice[Bandwidth]
+    kappas: Choice[int]
+    factors: Factors
+
+    default_interval: ClassVar[Interval] = "bias-corrected"
+
+    @property
+    def bandwidth(self) -> Bandwidth:
+        return self.bandwidths.best
+
+    @property
+    def season_bandwidth(self) -> float | None:
+        """The first stage's bandwidth, if there were two stages."""
+        return self.projection.structure.season_bandwidth
+
+    @property
+    def kappa(self) -> int:
+        """The number of periods on which the calendar effect is constant: all of them if there is none."""
+        return self.kappas.best
+
+    @property
+    def kappa_curve(self) -> pl.DataFrame:
+        """Kappa and its cross-validation score. The lowest is chosen."""
+        return pl.DataFrame({"kappa": self.kappas.candidates, "score": self.kappas.scores}).sort("kappa")
+
+    @cached_property
+    def pilot(self) -> Array:
+        """The smoothed table, of shape (cohorts, ages); NaN where unobserved."""
+        cells, projection = self.table.filled, self.projection
+        exposure = projection.season_exposure(cells) if projection.pilot == "adjusted" else None
+        return np.where(self.table.observed, projection.smoothed(cells, self.bandwidth, exposure), np.nan)
+
+    def standard_errors(self, component: str | None = None, *, refits: int = 200, seed: int = 0) -> pl.DataFrame:
+        """The components with the papers' asymptotic standard errors, and a warning where those understate.
+
+        The columns are component, at, estimate, `se`, `interior` and `refit_se`. The theorems hold at `interior`
+        points, a bandwidth away from either end, and count only the noise of a component's own margin. `refit_se` is
+        the spread over refits with the same bandwidths and kappa, which counts all of it.
+
+        Parameters
+        ----------
+        refits
+            How many simulated tables check the formula. With 0 there is no check and no `refit_se`.
+
+        Examples
+        --------
+        >>> import apcdensity as apcd
+        >>> table = apcd.simulate.design("calendar-1", size=30).draw(seed=1).table
+        >>> apcd.Product(smoother=apcd.Kernel(3)).fit(table).standard_errors().columns
+        ['component', 'at', 'estimate', 'se', 'interior', 'refit_se']
+        """
+        require_whole("refits", refits or None, least=20)
+        require_whole("seed", seed, least=0)
+        columns = kernel_errors.asymptotic(self)
+        for name, spread in (self._spread_of_refits(refits, seed) if refits else {}).items():
+            columns[name]["refit_se"] = spread
+        frame = component_frame(self.table, columns, component)
+        for caution in kernel_errors.cautions(self, frame):
+            warnings.warn(caution, ApcWarning, stacklevel=2)
+        return frame
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        if max(self.bandwidth) <= 1:
+            return (
+                *super().assumptions,
+                "The kernel's bandwidths are so narrow that cohorts and ages are not smoothed.",
+            )
+        return (
+            *super().assumptions,
+            "The cells are smoothed by a kernel, so a sudden jump is spread over its neighbours.",
+        )
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        tried = {"the bandwidths": len(self.bandwidths.candidates), "kappa": len(self.kappas.candidates)}
+        chosen = [name for name, count in tried.items() if count > 1]
+        how = f"picks {joined(chosen)} anew, from reweighted cross-validation scores" if chosen else "keeps the tuning"
+        return simulated_tables(scheme), f"It fits the kernel estimator to them again, and {how}."
+
+    def replicate(self, sampling: Sampling) -> Replicates:
+        """Each draw picks its bandwidths and kappa anew, from reweighted cross-validation scores."""
+        rng, size = sampling.rng, sampling.size
+        tables: Array = np.zeros((size, self.table.values.size))
+        tables[:, np.flatnonzero(self.table.observed)] = self.simulate(sampling)
+        tables = tables.reshape(size, *self.table.shape)
+        tunings = list(zip(self.bandwidths.redraw(rng, size), self.kappas.redraw(rng, size), strict=True))
+        cells = np.empty((size, sampling.region.size))
+        effects = {name: np.empty((size, len(effect))) for name, effect in self.effects.items()}
+        for tuning in sorted(set(tunings)):
+            draws = [draw for draw in range(size) if tunings[draw] == tuning]
+            factors = self.projection.solve_many(tables if len(draws) == size else tables[draws], *tuning, self.factors)
+            cells[draws] = factors.at(sampling.region)
+            for name, component in factors.components().items():
+                effects[name][draws] = component
+        return Replicates({"estimation": cells}, effects)
+
+    def _spread_of_refits(self, refits: int, seed: int) -> dict[str, Array]:
+        fixed = replace(self, bandwidths=Choice.given(self.bandwidth), kappas=Choice.given(self.kappa))
+        rng, region = np.random.default_rng(seed), self.region(1)
+        size = max(CELLS_IN_A_BATCH // self.table.values.size, 1)
+        sizes = [min(size, refits - done) for done in range(0, refits, size)]
+        batches = list(run(lambda n: fixed.replicate(fixed.sampling(rng, n, region)).effects, sizes, title="Refitting"))
+        draws = {name: np.concatenate([batch[name] for batch in batches]) for name in self.effects}
+        good = np.isfinite(sum(values.sum(axis=1) for values in draws.values()))
+        return {name: values[good].std(axis=0, ddof=1) for name, values in draws.items()} if good.sum() > 1 else {}

@@ -1,0 +1,175 @@
+"""The papers' smoother: a local linear pilot, projected on the model by backfitting."""
+
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any, get_args
+
+import numpy as np
+
+from apcdensity.errors import InputError, require_choice, require_whole
+from apcdensity.models.continuous.kernel.fit import KernelFit
+from apcdensity.models.continuous.kernel.projection import PilotKind, Projection
+from apcdensity.models.continuous.kernel.tuning import choose_bandwidth, choose_kappa, choose_season_bandwidth
+from apcdensity.models.continuous.structure import Structure
+from apcdensity.models.requirements import require_connected
+from apcdensity.models.reserving.chain_ladder import unsized_cohorts
+from apcdensity.numerics.kernels.bandwidth import Bandwidth
+from apcdensity.numerics.kernels.choice import Choice
+from apcdensity.table import Table
+from apcdensity.wording import counted
+
+if TYPE_CHECKING:
+    from apcdensity.models.model import Model
+
+# A fit says so if its bandwidths leave less than this share of a smooth season.
+LEAST_SHARE_OF_SEASON = 0.5
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """The published estimator, with the Epanechnikov kernel.
+
+    Parameters
+    ----------
+    bandwidth
+        The kernel's half-widths along cohorts and ages, in periods, or one for both. At 1 or less an axis is not
+        smoothed. Left out, they are cross-validated and rescaled as in the papers.
+    trim
+        Leave out this many of the youngest cohorts and oldest ages: the corners where data are few (the papers' delta).
+    pilot
+        What is smoothed. "surface" is the table. "marginal" is its three margins one by one, the seasonal paper's
+        alternative. "adjusted" is the table with a first stage's season taken out. Left out, it is "adjusted" for a
+        `Seasonal` that is given no bandwidth at all, and otherwise "surface".
+    holdout
+        How many of the last periods the cross-validation of kappa forecasts (the calendar paper's lambda).
+
+    Examples
+    --------
+    >>> Kernel(bandwidth=3).bandwidth
+    (3.0, 3.0)
+    """
+
+    bandwidth: Any = None
+    trim: int = 0
+    pilot: PilotKind | None = None
+    holdout: int = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "bandwidth", as_bandwidth(self.bandwidth, "bandwidth"))
+        require_whole("trim", self.trim, least=0)
+        require_whole("holdout", self.holdout or 0)
+        if self.pilot is not None:
+            require_choice("pilot", self.pilot, get_args(PilotKind))
+
+    def __repr__(self) -> str:
+        changed = {name: value for name, value in vars(self).items() if value != getattr(Kernel, name)}
+        return f"Kernel({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
+
+    def trimmed(self, table: Table) -> Table:
+        if not self.trim:
+            return table
+        rows, columns = np.indices(table.shape, sparse=True)
+        inside = (rows < table.shape[0] - self.trim) & (columns < table.shape[1] - self.trim)
+        if min(table.shape) - self.trim < 2 or not table.filled[inside].any():
+            raise InputError(
+                f"trim is {self.trim}, which leaves too little of {table.shape[0]} cohorts and {table.shape[1]} ages. "
+                "Trim fewer."
+            )
+        trimmed = counted(self.trim, "cohort and age", "cohorts and ages")
+        return table.keep(inside).with_notes(f"The last {trimmed} are trimmed: neither fitted nor forecast.")
+
+    def estimate(self, model: "Model", table: Table, structure: Structure) -> KernelFit:
+        if structure.kappas is not None and structure.cycle is not None:
+            raise InputError("The kernel estimator fits a calendar trend or a season. Use Penalised() to fit both.")
+        table = self.trimmed(table)
+        require_connected(table, model.name)
+        projection = self._projection(table, structure)
+        bandwidths = Choice.given(self.bandwidth) if self.bandwidth else choose_bandwidth(projection)
+        kappas = choose_kappa(projection, bandwidths.best, self.holdout)
+        factors, steps, converged = projection.solve_one(bandwidths.best, kappas.best)
+        choices = {
+            "bandwidth": "{:.3g} cohorts by {:.3g} ages, ".format(*bandwidths.best)
+            + ("as given" if self.bandwidth else "by cross-validation, rescaled"),
+            **_on_pilot(projection, structure),
+            **self._on_kappa(projection, kappas),
+            "backfitting": f"{steps} steps",
+        }
+        return KernelFit(
+            model=model,
+            table=table,
+            surface=factors.surface(),
+            effects=factors.components(),
+            parameters=projection.freedom(bandwidths.best, kappas.best),
+            converged=converged,
+            choices=choices,
+            remarks=(*unsized_cohorts(table, factors.age), *_on_lost_season(projection, bandwidths.best)),
+            projection=projection,
+            bandwidths=bandwidths,
+            kappas=kappas,
+            factors=factors,
+        )
+
+    def _projection(self, table: Table, structure: Structure) -> Projection:
+        if structure.cycle is None:
+            if self.pilot == "adjusted":
+                raise InputError('pilot is "adjusted", but the model has no season to take out. Leave out pilot.')
+            return Projection(table, structure, self.pilot or "surface")
+        is_open = structure.season_bandwidth is None
+        pilot = self.pilot or ("adjusted" if is_open and not self.bandwidth else "surface")
+        # One bandwidth that suits cohorts and ages would smooth the season away.
+        if is_open and (pilot == "adjusted" or not self.bandwidth):
+            structure = replace(structure, season_bandwidth=choose_season_bandwidth(table, structure.cycle))
+        return Projection(table, structure, pilot)
+
+    def _on_kappa(self, projection: Projection, kappas: Choice[int]) -> dict[str, str]:
+        structure, tried = projection.structure, kappas.candidates
+        if structure.normalisation:
+            return {"calendar trend": f"fixed by the normalisation {structure.normalisation}"}
+        if structure.kappas is None:
+            return {}
+        value = f"{kappas.best}" + (
+            " (all periods: no calendar effect)" * (kappas.best == projection.table.period_count)
+        )
+        if len(tried) > 1:
+            held_out = "period" if self.holdout == 1 else f"{self.holdout} periods"
+            return {
+                "kappa": f"{value}, which forecast the held-out last {held_out} best among {min(tried)}-{max(tried)}"
+            }
+        is_given = structure.kappas[0] is not None and structure.kappas[0] == structure.kappas[1]
+        return {"kappa": f"{value}, {'as given' if is_given else 'since the table lets no other be cross-validated'}"}
+
+
+def as_bandwidth(value: Any, name: str) -> Bandwidth | None:
+    """One number or two, as a pair of half-widths."""
+    if value is None:
+        return None
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    pair = tuple(value) if isinstance(value, tuple | list) else (value, value)
+    if len(pair) != 2 or not all(isinstance(width, Real) and 0 <= float(width) < np.inf for width in pair):
+        raise InputError(f"{name} is {value!r}; give two numbers of periods (cohort, age), neither negative.")
+    return float(pair[0]), float(pair[1])
+
+
+def _on_pilot(projection: Projection, asked: Structure) -> dict[str, str]:
+    choices, width = {}, projection.structure.season_bandwidth
+    if width is not None:
+        how = "by cross-validation" if asked.season_bandwidth is None else "as given"
+        choices["season bandwidth"] = f"{width:.3g}, {how}, in a first stage"
+    if projection.pilot == "marginal":
+        choices["pilot"] = "each margin is smoothed apart"
+    elif projection.pilot == "adjusted":
+        choices["pilot"] = "cohorts and ages are smoothed with the season taken out"
+    return choices
+
+
+def _on_lost_season(projection: Projection, bandwidth: Bandwidth) -> tuple[str, ...]:
+    cycle, weights = projection.structure.cycle, projection.kernels(bandwidth)[2]
+    if cycle is None:
+        return ()
+    kept = weights @ np.cos(2 * np.pi * (np.arange(len(weights)) - len(weights) // 2) / cycle)
+    if kept >= LEAST_SHARE_OF_SEASON:
+        return ()
+    return (
+        f"The smoothing is wide for a cycle of {cycle}: it keeps {max(kept, 0):.0%} of even the smoothest season. "
+        "A season_bandwidth of 1 (--season-bandwidth 1) leaves the season unsmoothed.",
+    )

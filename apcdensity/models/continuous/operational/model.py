@@ -1,0 +1,153 @@
+"""The continuous chain ladder with a speed of development that changes from cohort to cohort."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from apcdensity.arrays import Array
+from apcdensity.errors import InputError, require_choice
+from apcdensity.models.continuous.kernel.smoother import Kernel, as_bandwidth
+from apcdensity.models.continuous.operational.fit import CurveStep, KernelOperationalFit, OperationalFit, SpeedStep
+from apcdensity.models.continuous.operational.folds import Folds
+from apcdensity.models.continuous.operational.kernel import LEAST_SPEED_BANDWIDTH, KernelCurves, KernelGrid, RatioSpeed
+from apcdensity.models.continuous.operational.priors import fit_constant_speed, fit_free_speed, fit_known_speed
+from apcdensity.models.continuous.operational.spline import SplineFit
+from apcdensity.models.continuous.penalised.smoother import Penalised
+from apcdensity.models.description.method import NO_CALENDAR
+from apcdensity.models.model import Model
+from apcdensity.models.requirements import require_connected, require_equal_widths, require_positive_sums
+from apcdensity.numerics.kernels.choice import Choice
+from apcdensity.numerics.speed.derivative_ratio import SPEED_LIMIT
+from apcdensity.table import Table
+
+Speed = Literal["likelihood", "weighted", "published"]
+
+# With two ages, any change of speed can be matched by another f2.
+LEAST_POINTS = 3
+
+
+@dataclass(frozen=True)
+class OperationalTime(Model):
+    """f1(cohort) f2(age * phi(cohort)). Phi is the component `speed`; it is 1 at the first cohort.
+
+    The estimator of Lee, Mammen, Nielsen and Park (2016) is ``OperationalTime(Kernel(), speed="published")``.
+
+    Parameters
+    ----------
+    smoother
+        For f1 and f2: `Penalised` or `Kernel`.
+    speed
+        The estimator of phi: "likelihood" (a penalised spline), "published" (the paper's ratio of derivatives) or
+        "weighted" (that ratio with each cell counted by its size).
+    speed_bandwidth
+        How far phi is smoothed: half-widths in periods along cohorts and ages, or one for both. The spline uses only
+        the first. Left out, it is chosen from the data.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> table = apcd.simulate.design("recovery-linear", size=40).draw(seed=1).table
+    >>> fit = OperationalTime().fit(table)
+    >>> round(fit.components("speed")["estimate"][26], 1)
+    1.2
+    >>> fit.constant_speed_test.p_value < 0.001
+    True
+    """
+
+    smoother: Penalised | Kernel = field(default_factory=Penalised)
+    speed: Speed = "likelihood"
+    speed_bandwidth: Any = None
+
+    description = "smooth cohort and age effects with a changing speed of development"
+    assumptions = (
+        "All cohorts follow one smooth pattern over the ages, each at its own speed.",
+        "The speed changes smoothly from cohort to cohort, and a cohort keeps its speed in the future.",
+        NO_CALENDAR,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.smoother, Penalised | Kernel):
+            raise InputError(f"smoother is {self.smoother!r}; give Penalised() or Kernel().")
+        if isinstance(self.smoother, Kernel) and self.smoother.pilot not in (None, "surface"):
+            raise InputError("OperationalTime smooths the surface before it knows the margins. Leave out pilot.")
+        if isinstance(self.smoother, Penalised) and self.smoother != Penalised():
+            raise InputError("OperationalTime has its own prior for the cohorts. Leave out cohort_prior.")
+        require_choice("speed", self.speed, get_args(Speed))
+        widths = as_bandwidth(self.speed_bandwidth, "speed_bandwidth")
+        if widths and self.speed != "likelihood" and min(widths) < LEAST_SPEED_BANDWIDTH:
+            raise InputError(
+                f"speed_bandwidth is {self.speed_bandwidth!r}, but a local quadratic pilot needs at least "
+                f"{LEAST_SPEED_BANDWIDTH}. It counts periods: on 100 cohorts, the paper's 0.9 is 90."
+            )
+        object.__setattr__(self, "speed_bandwidth", widths)
+
+    def estimate(self, table: Table) -> OperationalFit:
+        if isinstance(self.smoother, Kernel):
+            table = self.smoother.trimmed(table)
+        _require_fit_for_speed(table)
+        constant, grid = fit_constant_speed(table), KernelGrid(table)
+        speed_step, curve_step = (self._by_likelihood if self.speed == "likelihood" else self._by_ratio)(constant, grid)
+        steps = [step for step in (speed_step, curve_step) if step is not None]
+        test = constant.model.blocks.test_constant_speed(constant.linearisation.elasticities)
+        effects = curve_step.curves.components()
+        return (OperationalFit if speed_step is None else KernelOperationalFit)(
+            model=self,
+            table=table,
+            surface=curve_step.curves.surface(),
+            effects=effects,
+            parameters=sum((steps[0].freedom | curve_step.freedom).values()),
+            converged=all(step.converged for step in steps),
+            choices={
+                "speed": f"1 in the first cohort, {effects['speed'][-1]:.3g} in the last ({self.speed} estimator)",
+                "constant speed": str(test),
+                **(speed_step.choices if isinstance(speed_step, RatioSpeed) else {}),
+                **curve_step.choices,
+                "beyond its range": f"the age pattern {curve_step.rule}",
+            },
+            remarks=() if speed_step is None else (*grid.notes, *_note_on_limit(effects["speed"])),
+            speed_step=speed_step,
+            curve_step=curve_step,
+            constant_speed_test=test,
+        )
+
+    def _by_likelihood(self, constant: SplineFit, grid: KernelGrid) -> tuple[SpeedStep, CurveStep]:
+        spline = fit_free_speed(constant, self.speed_bandwidth and self.speed_bandwidth[0])
+        if not isinstance(self.smoother, Kernel):
+            return None, spline
+        speed, g = spline.curves.components()["speed"], self.smoother.bandwidth
+        for_components = Choice.given(g) if g else Folds(grid, speed=speed).choose_for_components()
+        return spline, KernelCurves(grid, for_components, speed)
+
+    def _by_ratio(self, constant: SplineFit, grid: KernelGrid) -> tuple[SpeedStep, CurveStep]:
+        weighted, h = self.speed == "weighted", self.speed_bandwidth
+        if not isinstance(self.smoother, Kernel):
+            for_speed = Choice.given(h) if h else Folds(grid, weighted).choose_both(None, None)[0]
+            ratio = RatioSpeed(grid, for_speed, weighted)
+            return ratio, fit_known_speed(constant, ratio.speed)
+        g = self.smoother.bandwidth
+        choices = (Choice.given(h), Choice.given(g)) if h and g else Folds(grid, weighted).choose_both(h, g)
+        ratio = RatioSpeed(grid, choices[0], weighted)
+        return ratio, KernelCurves(grid, choices[1], ratio.speed)
+
+
+def _require_fit_for_speed(table: Table) -> None:
+    require_equal_widths(table, "OperationalTime")
+    require_positive_sums(table, "OperationalTime")
+    require_connected(table, "OperationalTime")
+    cohorts, ages = table.observed.any(axis=1).sum(), table.observed.any(axis=0).sum()
+    if min(cohorts, ages) < LEAST_POINTS:
+        raise InputError(
+            f"OperationalTime needs at least {LEAST_POINTS} cohorts and {LEAST_POINTS} ages to identify a speed, and "
+            f"the table has {cohorts} and {ages}. Use a finer grain, or Product."
+        )
+
+
+def _note_on_limit(speed: Array) -> tuple[str, ...]:
+    if not np.isclose(np.abs(np.log(speed)), np.log(SPEED_LIMIT)).any():
+        return ()
+    return (
+        f"The ratio of derivatives is unstable here: the speed was stopped at a factor of {SPEED_LIMIT:g}. "
+        "Use a larger speed_bandwidth, or the default estimator.",
+    )

@@ -1,0 +1,208 @@
+"""The default smoother: Poisson likelihood with a roughness penalty on each log component."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array
+from apcdensity.errors import require_choice
+from apcdensity.models.continuous.penalised.terms import CohortPrior, Member, PenalisedProblem
+from apcdensity.models.continuous.structure import LEAST_KAPPA, Structure
+from apcdensity.models.description.method import simulated_tables
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme, batch_size
+from apcdensity.models.forecast.components import Factors
+from apcdensity.models.forecast.region import Region
+from apcdensity.models.requirements import require_connected
+from apcdensity.numerics import lexis
+from apcdensity.numerics.lexis import Triple
+from apcdensity.numerics.splines.smoothing import tempered
+from apcdensity.table import Table
+
+if TYPE_CHECKING:
+    from apcdensity.models.model import Model
+
+KAPPA_SHARES = (0.04, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+PRIOR_OF_NO_CALENDAR_EFFECT = 0.5
+# A kappa this far below the best in log marginal likelihood ends the search: longer ones only constrain more.
+HOPELESS = 12.0
+# A refit needs only sums of a simulated table. Over this many cells they are normal, and are drawn directly.
+CELLS_FOR_NORMAL_SCORE = 2000
+# Marginal likelihood smooths away a bend that it cannot detect, and bands drawn from that fit would rule it out.
+EXTRA_FREEDOM = {"cohort": 1.5, "age": 1.5, "period": 1.5, "season": 0.0}
+# Likewise a slight change may hide in the constant periods, so some draws take the next shorter kappa.
+SHARE_OF_SHORTER_KAPPA = 0.25
+
+
+@dataclass(frozen=True)
+class Penalised:
+    """Smooth each component given the others, with the smoothness chosen by marginal likelihood.
+
+    Over-dispersion is estimated, and a calendar effect is averaged over kappa and over having none.
+
+    Parameters
+    ----------
+    cohort_prior
+        "smooth" lets the cohort effect carry a local trend into the youngest cohorts, of which little is seen.
+        "random-walk" draws them towards the last level instead, which is safer for a nowcast.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> fit = apcd.Product(smoother=Penalised()).fit(apcd.read("sample:mesothelioma"))
+    >>> fit.parameters < sum(fit.table.shape) / 2
+    True
+    """
+
+    cohort_prior: CohortPrior = "smooth"
+
+    def __post_init__(self) -> None:
+        require_choice("cohort_prior", self.cohort_prior, get_args(CohortPrior))
+
+    def __repr__(self) -> str:
+        return "Penalised()" if self == Penalised() else f"Penalised({self.cohort_prior!r})"
+
+    def estimate(self, model: "Model", table: Table, structure: Structure) -> "PenalisedFit":
+        require_connected(table, model.name)
+        kappas = _kappas(structure, table.period_count)
+        problem, first = PenalisedProblem.start(table, structure, kappas[0], self.cohort_prior)
+        members = [first]
+        for kappa in kappas[1:]:
+            members.append(problem.member(kappa, members[-1]))
+            if members[-1].smooth.evidence < max(member.smooth.evidence for member in members) - HOPELESS:
+                break
+        weights = _posterior(members, kappas, table.period_count)
+        effects = [member.log_effects(member.smooth.coefficients) for member in members]
+        factors = problem.factors([weights @ np.array(each) for each in zip(*effects, strict=True)])
+        fit = PenalisedFit(
+            model=model,
+            table=table,
+            surface=factors.surface(),
+            effects=factors.components(),
+            parameters=float(weights @ [member.smooth.freedom.sum() for member in members]),
+            converged=all(m.smooth.solution.converged for m, w in zip(members, weights, strict=True) if w > 1e-3),
+            problem=problem,
+            factors=factors,
+            members=tuple(members),
+            weights=weights,
+        )
+        return replace(fit, choices=_choices(fit))
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class PenalisedFit(Fit):
+    """An average of `members`, one for each kappa, by their posterior `weights`."""
+
+    problem: PenalisedProblem
+    factors: Factors
+    members: tuple[Member, ...]
+    weights: Array
+
+    @property
+    def kappa_curve(self) -> pl.DataFrame:
+        """Kappa, score (minus the log marginal likelihood, from the best) and weight. The lowest score fits best."""
+        evidence = np.array([member.smooth.evidence for member in self.members])
+        kappas = [member.kappa for member in self.members]
+        return pl.DataFrame({"kappa": kappas, "score": evidence.max() - evidence, "weight": self.weights})
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        youngest = "the last level" if self.problem.cohort_prior == "random-walk" else "the local trend"
+        return (
+            *super().assumptions,
+            "The effects are penalised for roughness, so a sudden jump is spread over its neighbours.",
+            f"The youngest cohorts, of which little is seen, are drawn towards {youngest}.",
+        )
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        normal = "Each draw simulates the sums of independent cells, which are normal in a table this large."
+        kappa = "Each draw picks kappa by the fit's posterior weights, and a quarter take the next shorter one."
+        return (
+            normal if self._draws_sums_directly(scheme) else simulated_tables(scheme),
+            "It refits by one Newton step, with a looser penalty that is centred on a draw from its prior. The draws "
+            "so hold the smoother's bias too.",
+            *([kappa] if len(self.members) > 1 else []),
+        )
+
+    def _draws_sums_directly(self, scheme: Scheme) -> bool:
+        return self._has_normal_score and scheme != "residual"
+
+    def replicate(self, sampling: Sampling) -> Replicates:
+        factors = self.refit_factors(sampling)
+        cells = tempered(factors.at(sampling.region), self.surface[sampling.region.cells])
+        cohort, age = tempered(factors.cohort, self.factors.cohort), tempered(factors.age, self.factors.age)
+        return Replicates({"estimation": cells}, replace(factors, cohort=cohort, age=age).components())
+
+    def refit_factors(self, sampling: Sampling) -> Factors:
+        margins = None if self._draws_sums_directly(sampling.scheme) else self._noise_margins(sampling)
+        chosen = sampling.rng.choice(len(self.members), sampling.size, p=self.weights)
+        chosen = np.maximum(chosen - (sampling.rng.random(sampling.size) < SHARE_OF_SHORTER_KAPPA), 0)
+        shapes = self.members[0].log_effects(self.members[0].smooth.coefficients)
+        effects = [np.empty((sampling.size, len(effect))) for effect in shapes]
+        for index in np.unique(chosen):
+            member, draws = self.members[index], chosen == index
+            if margins is None:
+                noise = member.smooth.score_noise(sampling.rng, sampling.dispersion[draws] / self.problem.dispersion)
+            else:
+                noise = member.design.reduce(margins)[draws]
+            extra = np.array([EXTRA_FREEDOM[name] for name in member.bases if name != "level"])
+            coefficients = member.smooth.refit(sampling.rng, noise, extra)
+            for effect, drawn in zip(effects, member.log_effects(coefficients), strict=True):
+                effect[draws] = drawn
+        return self.problem.factors(effects)
+
+    def draws_in_a_batch(self, region: Region) -> int:
+        cells = region.size + 4 * sum(self.table.shape) if self._has_normal_score else self.table.values.size
+        return batch_size(cells, least=100)
+
+    @property
+    def _has_normal_score(self) -> bool:
+        return len(self.fitted_cells) >= CELLS_FOR_NORMAL_SCORE
+
+    def _noise_margins(self, sampling: Sampling) -> Triple:
+        noise = np.zeros((sampling.size, *self.table.shape))
+        noise[:, self.table.observed] = (self.simulate(sampling) - self.fitted_cells) / self.problem.dispersion
+        return lexis.margins(noise)
+
+
+def _kappas(structure: Structure, periods: int) -> list[int]:
+    """The candidates, shortest first. A kappa that covers all periods is no calendar effect."""
+    if structure.kappas is None:
+        return [periods]
+    least, most = structure.kappas[0] or LEAST_KAPPA, structure.kappas[1] or periods
+    return sorted({min(max(round(share * periods), least), most, periods) for share in KAPPA_SHARES})
+
+
+def _posterior(members: list[Member], kappas: list[int], periods: int) -> Array:
+    """The prior of a kappa grows with it, since a short one leaves the trend of the forecast to a few periods."""
+    step = (1 - PRIOR_OF_NO_CALENDAR_EFFECT) / (sum(kappa for kappa in kappas if kappa < periods) or 1)
+    prior = np.array([PRIOR_OF_NO_CALENDAR_EFFECT if m.kappa == periods else step * m.kappa for m in members])
+    evidence = np.array([member.smooth.evidence for member in members])
+    weights = prior * np.exp(evidence - evidence.max())
+    return weights / weights.sum()
+
+
+def _choices(fit: PenalisedFit) -> dict[str, str]:
+    best = fit.members[fit.weights.argmax()]
+    freedom = ", ".join(f"{name} {value:.1f}" for name, value in best.freedom_by_component().items())
+    choices = {"smoothness": f"by marginal likelihood; degrees of freedom: {freedom}"}
+    if fit.problem.age_scale != "age":
+        choices["age penalty"] = f"on {fit.problem.age_scale}, which has the higher marginal likelihood"
+    if raised := [name for name in ("cohort", "age") if getattr(fit.problem, f"{name}_order") == 2]:
+        choices["penalty order"] = f"second and third differences for {' and '.join(raised)}, by marginal likelihood"
+    structure, periods = fit.problem.structure, fit.table.period_count
+    if structure.normalisation:
+        choices["calendar trend"] = f"fixed by the normalisation {structure.normalisation}"
+    elif structure.kappas is not None:
+        shares = [
+            f"{'no calendar effect' if member.kappa == periods else member.kappa} ({weight:.0%})"
+            for weight, member in sorted(zip(fit.weights, fit.members, strict=True), key=lambda pair: -pair[0])
+            if weight >= 0.05
+        ]
+        given = structure.kappas[0] is not None and structure.kappas[0] == structure.kappas[1]
+        choices["kappa"] = (
+            f"{best.kappa}, as given" if given else f"averaged by marginal likelihood: {', '.join(shares)}"
+        )
+    return choices

@@ -1,0 +1,1 @@
+"""How a model describes itself: its options, priors, method and exhibits."""

@@ -1,0 +1,1 @@
+"""A free effect for each cohort, age and period."""

@@ -1,0 +1,159 @@
+"""The Bayesian model and its options."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from apcdensity.errors import ApcWarning, InputError, require_choice, require_whole
+from apcdensity.models.description.method import NO_CALENDAR
+from apcdensity.models.discrete.bayes import sampler
+from apcdensity.models.discrete.bayes.fit import BayesFit, Posterior
+from apcdensity.models.discrete.bayes.walks import Pilot, Walks
+from apcdensity.models.discrete.glm.designs import NAMES
+from apcdensity.models.model import Model
+from apcdensity.models.requirements import require_connected, require_equal_widths, require_positive_sums
+from apcdensity.numerics import noise
+from apcdensity.numerics.lexis import AGE, COHORT, PERIOD
+from apcdensity.table import Table
+from apcdensity.wording import joined
+
+# The walk that the data know least about comes first, since the sampler's coordinates suit the first one best.
+DESIGNS = {"APC": (PERIOD, COHORT, AGE), "AC": (COHORT, AGE), "AP": (PERIOD, AGE)}
+FAMILIES = ("poisson", "negative-binomial", "odp")
+MOST_PARAMETERS = 1000
+# Vehtari and others (2021) ask for these. Beyond the last, the chains plainly disagree.
+GOOD_R_HAT, GOOD_SIZE_A_CHAIN, WORST_R_HAT = 1.01, 100, 1.05
+
+
+@dataclass(frozen=True)
+class Bayes(Model):
+    """The age-period-cohort model with random-walk priors, sampled by PyMC. It needs the extra ``bayes``.
+
+    Parameters
+    ----------
+    design
+        "APC", "AC" (no period effect) or "AP" (only a drift across cohorts).
+    family
+        "poisson" or "negative-binomial" for counts; "odp", the over-dispersed Poisson quasi-likelihood, for amounts
+        and rates. Left out, it suits the data.
+    samples, tune, chains
+        Each of the chains keeps `samples` draws, after `tune` that adapt the sampler.
+    chain_seed
+        The same seed gives the same fit.
+
+    Examples
+    --------
+    >>> Bayes(design="AC", samples=500).name
+    "Bayes(design='AC', samples=500)"
+    """
+
+    design: str = "APC"
+    family: str | None = None
+    samples: int = 1000
+    tune: int = 500
+    chains: int = 4
+    chain_seed: int = 0
+
+    description = "the Bayesian age-period-cohort model"
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        effects = joined([NAMES[each] for each in sorted(DESIGNS[self.design])])
+        future = (
+            "The period effect is forecast at its last level, and goes on walking with steps like those of the past."
+            if PERIOD in DESIGNS[self.design]
+            else NO_CALENDAR
+        )
+        return f"The logarithm of a cell's mean is a plane plus random walks in {effects}.", future
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("design", self.design, DESIGNS)
+        if self.family is not None:
+            require_choice("family", self.family, FAMILIES)
+        for name, least in {"samples": 10, "tune": 10, "chains": 2, "chain_seed": 0}.items():
+            require_whole(name, getattr(self, name), least)
+
+    def estimate(self, table: Table) -> BayesFit:
+        sampler.require_pymc()
+        walks = self._walks(table)
+        pilot = walks.pilot(1.0 if self.family == "poisson" else None)
+        family = self.family or _suitable_family(table, pilot)
+        effort = {"samples": self.samples, "tune": self.tune, "chains": self.chains}
+        posterior = Posterior(walks, sampler.sample(walks, pilot, family, **effort, seed=self.chain_seed))
+        r_hat, size = posterior.diagnostics["r_hat"].to_numpy().max(), posterior.diagnostics[:, 2:].to_numpy().min()
+        cautions = self._cautions(r_hat, size, posterior.divergences)
+        for caution in cautions:
+            warnings.warn(caution, ApcWarning, stacklevel=3)
+        scales = {NAMES[each]: np.median(posterior.pooled(f"{NAMES[each]}_scale")) for each in walks.directions}
+        return BayesFit(
+            model=self,
+            table=table,
+            surface=posterior.mean_surface(),
+            effects={name: draws.mean(axis=0) for name, draws in posterior.factors().components().items()},
+            parameters=pilot.parameters,
+            converged=bool(r_hat <= WORST_R_HAT),
+            choices={
+                "family": family + " (chosen from the data)" * (self.family is None),
+                "steps": ", ".join(f"{name} {scale:.3g}" for name, scale in scales.items()) + " (posterior median sd)",
+                "sampling": f"{self.chains} chains of {self.samples:,}; largest R-hat {r_hat:.3f}, "
+                f"least effective sample size {size:,.0f}, {posterior.divergences} divergences",
+            },
+            remarks=tuple(cautions),
+            posterior=posterior,
+            family=family,
+            noise=_noise(family, pilot, posterior),
+        )
+
+    def _walks(self, table: Table) -> Walks:
+        require_equal_widths(table, "Bayes")
+        require_positive_sums(table, "Bayes", directions=3)
+        require_connected(table, "Bayes")
+        if min(*table.shape, table.period_count) < 3:
+            raise InputError(
+                f"Bayes needs at least 3 cohorts, ages and periods; the table has {table.shape[0]}, {table.shape[1]} "
+                f"and {table.period_count}. Use a finer grain, or ChainLadder."
+            )
+        if sum(table.shape) + table.period_count > MOST_PARAMETERS:
+            raise InputError(
+                f"Bayes takes {MOST_PARAMETERS:,} cohorts, ages and periods in all, and the table has "
+                f"{sum(table.shape) + table.period_count:,}. Use a coarser grain or a window."
+            )
+        odd = np.argwhere((table.filled < 0) | (table.filled != np.rint(table.filled)))
+        if self.family in ("poisson", "negative-binomial") and len(odd):
+            raise InputError(
+                f'The family "{self.family}" needs counts, but the cell at {table.name_cell(*odd[0])} is '
+                f'{table.values[tuple(odd[0])]:,.10g}. Use the family "odp".'
+            )
+        return Walks(table, DESIGNS[self.design])
+
+    def _cautions(self, r_hat: float, size: float, divergences: int) -> list[str]:
+        found = []
+        if not r_hat <= GOOD_R_HAT or size < GOOD_SIZE_A_CHAIN * self.chains:
+            found.append(
+                f"The chains are too short: R-hat reaches {r_hat:.3f} and the effective sample size falls to "
+                f"{size:,.0f}. Raise samples (--samples)."
+            )
+        if divergences:
+            found.append(
+                f"{divergences} of {self.samples * self.chains:,} transitions diverged, so the tails of the posterior "
+                "may be missed. Raise tune (--tune), or use a coarser grain."
+            )
+        return found
+
+
+def _suitable_family(table: Table, pilot: Pilot) -> str:
+    if table.kind != "counts" or (table.filled < 0).any() or (table.filled != np.rint(table.filled)).any():
+        return "odp"
+    return "negative-binomial" if noise.exceeds_poisson(pilot.dispersion, pilot.freedom) else "poisson"
+
+
+def _noise(family: str, pilot: Pilot, posterior: Posterior) -> tuple[float, float]:
+    """The dispersion, and the degrees of freedom that give its uncertainty."""
+    if family == "poisson":
+        return 1.0, np.inf
+    if family == "odp":
+        return pilot.dispersion, pilot.freedom
+    precision = 1 / posterior.pooled("dispersion")
+    return float(1 / precision.mean()), float(2 * precision.mean() ** 2 / precision.var())

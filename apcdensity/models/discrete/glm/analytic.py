@@ -1,0 +1,66 @@
+"""Forecast errors by the delta method, split by source.
+
+For Poisson counts see Martinez-Miranda, Nielsen and Nielsen (2015); for the t forecast, Harnau and Nielsen (2018).
+"""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array
+from apcdensity.models.forecast.probabilities import named_probabilities
+from apcdensity.models.forecast.region import By, Region
+from apcdensity.numerics.lexis import Triple
+from apcdensity.numerics.solvers import glm
+
+if TYPE_CHECKING:
+    from apcdensity.models.discrete.glm.fit import GlmFit
+
+VALUES_AT_ONCE = 2_000_000
+
+
+def analytic_frame(fit: "GlmFit", region: Region, by: By, level: float, quantiles: Sequence[float]) -> pl.DataFrame:
+    estimates = fit.estimates
+    estimates.require_scale()
+    probabilities = named_probabilities(level, quantiles)
+    estimate, variances = region.sum(fit.expected(region), by), _variances(fit, region, by)
+    se = np.sqrt(sum(variances.values()))
+    floor = -np.inf if fit.table.kind == "amounts" else 0.0
+    limits = {name: np.maximum(estimate + se * estimates.quantile(p), floor) for name, p in probabilities.items()}
+    parts = {f"se_{source}": np.sqrt(variance) for source, variance in variances.items()}
+    return region.frame(by, {"estimate": estimate, "se": se, **parts, **limits})
+
+
+def _variances(fit: "GlmFit", region: Region, by: By) -> dict[str, Array]:
+    estimates, projection, family = fit.estimates, fit.projection, fit.estimates.family
+    expected = fit.expected(region)
+    slopes = fit.adjusted(family.slope(fit.surface[region.cells]), region)
+    variances = {}
+    if region.exposure is not None or not region.holds_rates:
+        exposure = 1.0 if region.exposure is None else region.exposure
+        variances["process"] = region.sum(family.variance(expected, exposure, estimates.scale), by)
+    errors = projection.completed(estimates.design.effects(estimates.root))
+    variances["estimation"] = _propagated(errors, slopes, region, by)
+    if family.link == glm.LOG and fit.table.exposure is None:
+        # The error of the table's total is independent of that of its shape. The Poisson forecast is conditional
+        # on the total, and so has no such term.
+        level = estimates.scale * region.sum(expected, by) ** 2 / fit.table.filled.sum()
+        variances["estimation"] = np.maximum(variances["estimation"] - level, 0)
+        if family.has_scale:
+            variances["level"] = level
+    if projection.extrapolations:
+        variances["extrapolation"] = _propagated(projection.errors, slopes, region, by)
+    return variances
+
+
+def _propagated(errors: Triple, slopes: Array, region: Region, by: By) -> Array:
+    """The variance of each sum of cells, from a batch of independent errors of the effects."""
+    variance = region.sum(np.zeros(region.size), by)
+    at_once = max(VALUES_AT_ONCE // max(region.size, 1), 1)
+    for first in range(0, len(errors[0]), at_once):
+        cohort, age, period = (error[first : first + at_once] for error in errors)
+        moves = slopes * glm.predictors_at((cohort, age, period), region.rows, region.columns)
+        variance += (region.sum(moves, by) ** 2).sum(axis=0)
+    return variance

@@ -1,0 +1,210 @@
+"""The maximum likelihood fit of one design, and inference on any linear function of its effects."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from apcdensity.arrays import Array, Mask
+from apcdensity.errors import InputError, require_probability
+from apcdensity.models.discrete.glm.designs import DESIGNS, Form
+from apcdensity.models.discrete.glm.families import Family
+from apcdensity.models.requirements import TAKES_ANY_CELL, require_equal_widths
+from apcdensity.numerics import lexis
+from apcdensity.numerics.lexis import Triple
+from apcdensity.numerics.noise import pearson_residuals
+from apcdensity.numerics.solvers import glm
+from apcdensity.numerics.solvers.design import CellWeights, Design
+from apcdensity.numerics.solvers.glm import Cells
+from apcdensity.numerics.solvers.glm_solver import solve
+from apcdensity.numerics.solvers.identification import undetermined_directions
+from apcdensity.numerics.solvers.newton import Cholesky
+from apcdensity.table import Table
+from apcdensity.wording import counted
+
+MOST_PARAMETERS = 5000
+# An empty cell whose weight is this small a share of the whole is on its way to a mean of exactly zero.
+VANISHING = 1e-9
+
+# From a design and its cells to the coefficients and whether they converged.
+Engine = Callable[[Design, Cells], tuple[Array, bool]]
+# From effects with any leading axes to values of shape (..., values), linearly.
+Linear = Callable[[Triple], Array]
+
+
+class Contrasts(NamedTuple):
+    """Linear functions of the effects, NaN where the data give no finite value. The covariance is root' root."""
+
+    estimate: Array
+    root: Array
+
+    @property
+    def se(self) -> Array:
+        return np.where(np.isnan(self.estimate), np.nan, np.linalg.norm(self.root, axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimates:
+    """The effects are ``design.effects(coefficients)`` plus `limits`, which are infinite for an empty row.
+
+    `data` holds all observed cells, and `live` those outside such rows.
+    """
+
+    table: Table
+    form: Form
+    family: Family
+    data: Cells
+    live: Cells
+    limits: Triple
+    design: Design
+    coefficients: Array
+    converged: bool
+
+    @cached_property
+    def effects(self) -> Triple:
+        """On the scale of the link, in the solver's own identification."""
+        return self.design.effects(self.coefficients)
+
+    @property
+    def cell_counts(self) -> Triple:
+        """The number of observed cells at each point."""
+        return self.data.counts
+
+    @cached_property
+    def known(self) -> list[Mask]:
+        """The points of each direction that are observed and have a finite effect."""
+        return [(self.live if each in self.form.free else self.data).counts[each] > 0 for each in range(3)]
+
+    @cached_property
+    def parameters(self) -> int:
+        """The usual count, which includes the effects of empty rows."""
+        return self.form.size(self.cell_counts)
+
+    @property
+    def df_resid(self) -> int:
+        return int(self.table.observed.sum()) - self.parameters
+
+    @cached_property
+    def deviance(self) -> float:
+        return self.family.deviance(*self._flat)
+
+    @property
+    def aic(self) -> float | None:
+        return self.family.aic(*self._flat, self.parameters)
+
+    @cached_property
+    def scale(self) -> float:
+        """The factor of all variances: 1, or the deviance per degree of freedom. Negative cells call for Pearson's."""
+        if not self.family.has_scale:
+            return 1.0
+        response, _, mean = self._flat
+        negative = self.data.link.bounds and (response < 0).any()
+        misfit = float((pearson_residuals(response, mean) ** 2).sum()) if negative else self.deviance
+        return misfit / self.df_resid if self.df_resid else 0.0
+
+    @cached_property
+    def informative(self) -> Mask:
+        """The live cells, less those that the fit drives to a bound although none of their rows is empty."""
+        return self.live.used & ~(self.live.at_bound & (self._variances < VANISHING * self.live.size))
+
+    @cached_property
+    def loose(self) -> Array:
+        """Rows that span the changes of the coefficients about which the informative cells say nothing."""
+        return undetermined_directions(self.design, self.informative)
+
+    @cached_property
+    def root(self) -> Array:
+        """The covariance of the coefficients is root' root, wherever it is finite."""
+        from scipy.linalg import solve_triangular
+
+        information = self.design.information(CellWeights(self._variances))
+        information += information.diagonal().mean() * self.loose.T @ self.loose
+        inverse = solve_triangular(Cholesky.of(information).lower, np.eye(self.design.size), lower=True)
+        return np.sqrt(self.scale) * inverse
+
+    def contrasts(self, function: Linear) -> Contrasts:
+        """A function that the paper's group of transformations leaves alone, with its sampling error."""
+        undetermined = (np.abs(function(self._unknown_effects)) > 1e-7).any(axis=0)
+        estimate = np.where(undetermined, np.nan, function(self.effects))
+        return Contrasts(estimate, function(self.design.effects(self.root)))
+
+    def quantile(self, probability: float) -> float:
+        """Of the normal distribution, or of Student's t if the scale is estimated."""
+        from scipy.special import ndtri, stdtrit
+
+        return float(stdtrit(self.df_resid, probability) if self.family.has_scale else ndtri(probability))
+
+    def p_value(self, chi_square: float, df: int) -> float:
+        """From the chi-square distribution, or from F if the statistic was divided by an estimated scale."""
+        from scipy.special import chdtrc, fdtrc
+
+        return float(fdtrc(df, self.df_resid, chi_square / df) if self.family.has_scale else chdtrc(df, chi_square))
+
+    def interval(self, contrasts: Contrasts, level: float) -> dict[str, Array]:
+        require_probability("level", level)
+        self.require_scale()
+        estimate, reach = contrasts.estimate, contrasts.se * self.quantile((1 + level) / 2)
+        return {"estimate": estimate, "se": contrasts.se, "lower": estimate - reach, "upper": estimate + reach}
+
+    def require_scale(self) -> None:
+        if self.family.has_scale and not self.df_resid:
+            raise InputError(
+                f"The design has as many parameters as the table has cells ({self.parameters}), so the dispersion "
+                "and all that rests on it cannot be estimated. Choose a smaller design."
+            )
+
+    @cached_property
+    def _variances(self) -> Array:
+        return self.live.moments(self.design, self.coefficients).variance
+
+    @cached_property
+    def _flat(self) -> tuple[Array, Array, Array]:
+        """The response, prior weight and fitted mean of each observed cell."""
+        observed = self.table.observed
+        predictor = (glm.predictors(self.effects) + glm.predictors(self.limits))[observed]
+        weights = self.data.weights[observed]
+        return self.data.response[observed], weights, weights * self.data.link.moments(predictor).mean
+
+    @cached_property
+    def _unknown_effects(self) -> Triple:
+        """A batch of effects that spans all that the data leave open, other than the paper's group."""
+        unknown = np.concatenate([~known & (each in self.form.free) for each, known in enumerate(self.known)])
+        points = np.flatnonzero(unknown)[:, None] == np.arange(len(unknown))
+        stacked = np.vstack([points, np.hstack(self.design.effects(self.loose))])
+        cohort, age, period = np.split(stacked, np.cumsum([len(known) for known in self.known[:2]]), axis=-1)
+        return cohort, age, period
+
+
+def estimate_design(table: Table, name: str, family: Family, engine: Engine = solve) -> Estimates:
+    require_equal_widths(table, "Glm")
+    form = DESIGNS[name]
+    data = family.cells(table, form.free)
+    _require_identified(data, name)
+    limits = data.limits(form.free)
+    live = data.only(glm.predictors(limits) == 0)
+    if not live.used.any() or (live.link.bounds > 1 and live.response.sum() in (0, live.weights.sum())):
+        raise InputError(f"The design {name} gives every cell a probability of 0 or 1, so there is nothing to fit.")
+    design = form.design(lexis.margins(np.abs(live.response) + 1e-9 * live.size * live.used))
+    coefficients, converged = engine(design, live)
+    if not converged and live.link.bounds and (live.response < 0).any():
+        raise InputError(f"The negative cells leave the design {name} without a best fit. {TAKES_ANY_CELL}")
+    return Estimates(table, form, family, data, live, limits, design, coefficients, converged)
+
+
+def _require_identified(data: Cells, name: str) -> None:
+    form = DESIGNS[name]
+    parameters = form.size(data.counts)
+    if parameters > MOST_PARAMETERS:
+        raise InputError(
+            f"The design {name} has {parameters:,} parameters on this table; the limit is {MOST_PARAMETERS:,}. "
+            "Use a coarser grain, or a continuous model such as Calendar."
+        )
+    if missing := len(undetermined_directions(form.design(data.counts), data.used)):
+        cohorts, ages, periods = map(np.count_nonzero, data.counts)
+        raise InputError(
+            f"The mask of observed cells does not identify the design {name}: its {data.used.sum():,} cells, in "
+            f"{counted(cohorts, 'cohort')}, {counted(ages, 'age')} and {counted(periods, 'period')}, leave "
+            f"{missing} of the {parameters} parameters open. Observe more cells, or choose a smaller design."
+        )

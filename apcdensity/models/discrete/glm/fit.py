@@ -1,0 +1,263 @@
+"""A fitted discrete model: its tests, parameters, analytic intervals and noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Mask
+from apcdensity.errors import InputError, require_choice
+from apcdensity.models.description.method import on_dispersion, simulated_tables
+from apcdensity.models.discrete.glm.analytic import analytic_frame
+from apcdensity.models.discrete.glm.canonical import Canonical, detrended, observed_range
+from apcdensity.models.discrete.glm.designs import NAMES
+from apcdensity.models.discrete.glm.estimates import Estimates
+from apcdensity.models.discrete.glm.notes import assumptions, axis_of
+from apcdensity.models.discrete.glm.projection import Projection
+from apcdensity.models.discrete.glm.refits import refit
+from apcdensity.models.discrete.glm.trends import Deviations, Trends
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.forecast.region import By, Region
+from apcdensity.numerics import noise
+from apcdensity.numerics.lexis import COHORT, ratio
+from apcdensity.table import Label
+from apcdensity.wording import counted, joined
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GlmFit(Fit):
+    """What `Glm.fit` returns.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> fit = apcd.Glm(design="AC", family="odp").fit(apcd.read("sample:taylor-ashe"))
+    >>> round(fit.analytic(by="total")["se"].item(), -1)
+    2952920.0
+    """
+
+    projection: Projection
+
+    @property
+    def estimates(self) -> Estimates:
+        return self.projection.estimates
+
+    @property
+    def deviance(self) -> float:
+        """For the log-normal family, the sum of squared residuals of the logarithms."""
+        return self.estimates.deviance
+
+    @property
+    def df_resid(self) -> int:
+        return self.estimates.df_resid
+
+    @property
+    def aic(self) -> float | None:
+        """None for the over-dispersed Poisson family, which has no likelihood."""
+        return self.estimates.aic
+
+    @property
+    def scale(self) -> float:
+        """The factor of the variances in tests and analytic intervals: 1, or the deviance over `df_resid`."""
+        return self.estimates.scale
+
+    def canonical(self, level: float = 0.9) -> pl.DataFrame:
+        """A level, up to two slopes and the second differences: parameter, at, estimate, se, lower, upper.
+
+        They are on the scale of the link. One that involves an empty or unobserved row is null.
+        """
+        return Canonical(self.estimates).frame(level)
+
+    def detrended(self, level: float = 0.9) -> pl.DataFrame:
+        """Each free effect less the line through its ends, on the scale of the link, with se, lower and upper."""
+        return detrended(self.estimates, level)
+
+    def extrapolated(self, component: str = "period") -> pl.DataFrame:
+        """The forecast of the period or cohort effect, as its change since the last estimate on the scale of the link.
+
+        `se_noise` comes from the future of the time series, and `se_coefficients` from fitting the forecaster.
+        """
+        directions = {NAMES[each]: each for each in self.projection.extrapolations}
+        if component not in directions:
+            raise InputError(
+                f"{self.name} does not extrapolate a free {component} effect. That takes a design with P for the "
+                "period, or one with C and future_cohorts for the cohort."
+            )
+        direction = directions[component]
+        extrapolation = self.projection.extrapolations[direction]
+        effect = self.projection.identified(self.projection.effects)[direction]
+        points = np.arange(observed_range(self.estimates, direction)[-1] + 1, len(effect))
+        se_noise, se_coefficients = (np.linalg.norm(root, axis=0)[points] for root in extrapolation.errors())
+        columns = {"se_noise": se_noise, "se_coefficients": se_coefficients}
+        estimate = effect[points] - effect[extrapolation.known[-1]]
+        return pl.DataFrame({component: axis_of(self.table, direction).labels(points), "estimate": estimate, **columns})
+
+    def analytic(
+        self,
+        by: By = "period",
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        horizon: int | None = None,
+        exposure: Any = None,
+    ) -> pl.DataFrame:
+        """The forecast with normal or t intervals and no simulation.
+
+        The columns are the labels, estimate, se, its parts (se_process, se_estimation, and where they apply se_level
+        and se_extrapolation), lower, upper and one such as q0.995 for each quantile.
+        """
+        return analytic_frame(self, self.region(horizon, exposure), by, level, quantiles)
+
+    def trends(
+        self,
+        level: float = 0.9,
+        *,
+        period: Label | str | None = None,
+        cohort: Label | str | None = None,
+        deviations: Deviations = "weighted",
+    ) -> Trends:
+        """Net and local drifts, the longitudinal age curve, period and cohort rate ratios, and Wald tests.
+
+        `period` and `cohort` are the references of the ratios. Left out, they are the middle ones.
+        With "unweighted" `deviations`, local drifts and cohort ratios are the net drift plus Holford's classical cohort
+        deviations, as in early versions of the NCI web tool. They are then no longer trends of the fitted rates.
+        """
+        return Trends.of(self.estimates, level, period, cohort, deviations)
+
+    def to_statsmodels(self) -> Any:
+        """statsmodels' results for the observed cells, in the order of `fitted`, with the parameters of `canonical`."""
+        return Canonical(self.estimates).to_statsmodels()
+
+    @cached_property
+    def future(self) -> Mask:
+        table = self.table
+        if COHORT not in self.projection.forecasters:
+            return table.future
+        unborn = np.arange(table.shape[0]) > observed_range(self.estimates, COHORT)[-1]
+        return table.future | unborn[:, None] & table.observed.any(axis=0) & (table.period_index > table.last_period)
+
+    def expected(self, region: Region) -> Array:
+        lost = np.argwhere(region.cells & np.isnan(self.surface))
+        if len(lost):
+            raise InputError(
+                f"{self.name} has no finite forecast for {counted(len(lost), 'cell')}, first at "
+                f"{self.table.name_cell(*lost[0])}: the data are too sparse for it, or its extrapolation explodes. "
+                "Try a shorter horizon, a coarser grain, a smaller design or another forecaster."
+            )
+        return super().expected(region)
+
+    @property
+    def cell_variances(self) -> Array:
+        return self.estimates.family.variance(self.fitted_cells, self._exposures, self.dispersion)
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        return assumptions(self.projection)
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        carried = joined([NAMES[each] for each in self.projection.extrapolations] or [""])
+        errors = [f"It adds the normal error of carrying the {carried} effect on."] if carried else []
+        return self._describe_tables(scheme), "The GLM is fitted to them again.", *errors
+
+    def _describe_tables(self, scheme: Scheme) -> str:
+        return simulated_tables(scheme)
+
+    def replicate(self, sampling: Sampling) -> Replicates:
+        self.estimates.require_scale()
+        self.expected(sampling.region)
+        return refit(self.projection, self._responses(self.simulate(sampling)), sampling)
+
+    def _responses(self, values: Array) -> Array:
+        return values
+
+    @cached_property
+    def _exposures(self) -> Array:
+        return self.table.weights[self.table.observed]
+
+
+class PoissonFit(GlmFit):
+    @cached_property
+    def noise_level(self) -> tuple[float, float]:
+        """Poisson noise would make the bootstrap's intervals far too narrow for data that are not Poisson counts."""
+        dispersion, freedom = noise.estimate_dispersion(
+            self.table.values[self.table.observed], self.fitted_cells, self.parameters
+        )
+        plausible = self.table.kind == "counts" and not noise.exceeds_poisson(dispersion, freedom)
+        return (1.0, np.inf) if plausible or not self.df_resid else (dispersion, freedom)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        if np.isinf(self.noise_level[1]):
+            return super().notes
+        return (
+            *super().notes,
+            f"These are not Poisson counts: the dispersion is {self.dispersion:,.4g}. The bootstrap allows for it, but "
+            'tests, standard errors and analytic intervals do so only with the family "odp".',
+        )
+
+
+class LogNormalFit(GlmFit):
+    """The dispersion is the variance of a cell's logarithm."""
+
+    @cached_property
+    def noise_level(self) -> tuple[float, float]:
+        return self.scale, max(self.df_resid, 1)
+
+    @property
+    def default_scheme(self) -> Scheme:
+        return "residual"
+
+    def simulate(self, sampling: Sampling) -> Array:
+        require_choice("The scheme of a log-normal Glm", sampling.scheme, ["residual"])
+        medians = self.fitted_cells * np.exp(-self.scale / 2)
+        residuals = np.log(self.table.values[self.table.observed] / medians)
+        drawn = sampling.rng.choice(ratio(residuals, residuals.std()), (sampling.size, len(residuals)))
+        return medians * np.exp(np.sqrt(sampling.dispersion) * drawn)
+
+    def realise(self, expected: Array, sampling: Sampling) -> Array:
+        return expected * sampling.rng.lognormal(-sampling.dispersion / 2, np.sqrt(sampling.dispersion), expected.shape)
+
+    def _describe_tables(self, scheme: Scheme) -> str:
+        return "Each draw simulates the observed cells by resampling the residuals of their logarithms."
+
+    def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
+        return "Outcomes are independent and log-normal around the drawn expected values.", on_dispersion(self.df_resid)
+
+    def _responses(self, values: Array) -> Array:
+        return np.log(values / self._exposures)
+
+
+class BinomialFit(GlmFit):
+    @cached_property
+    def noise_level(self) -> tuple[float, float]:
+        return 1.0, np.inf
+
+    @property
+    def default_scheme(self) -> Scheme:
+        return "counts"
+
+    def simulate(self, sampling: Sampling) -> Array:
+        require_choice("The scheme of a binomial Glm", sampling.scheme, ["counts"])
+        return _events(sampling.rng, np.tile(self.fitted_cells, (sampling.size, 1)), self._exposures)
+
+    def realise(self, expected: Array, sampling: Sampling) -> Array:
+        at_risk = sampling.region.exposure
+        return expected if at_risk is None else _events(sampling.rng, expected, at_risk)
+
+    def _describe_tables(self, scheme: Scheme) -> str:
+        return "Each draw simulates the observed cells as independent binomial counts of those at risk."
+
+    def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
+        return ("Outcomes are independent binomial counts of those at risk.",)
+
+
+FITS = {"poisson": PoissonFit, "odp": GlmFit, "lognormal": LogNormalFit, "binomial": BinomialFit}
+
+
+def _events(rng: np.random.Generator, expected: Array, at_risk: Array) -> Array:
+    """Binomial counts. A number at risk that is not whole is rounded up, and its counts scaled back."""
+    trials = np.ceil(at_risk)
+    return rng.binomial(trials.astype(np.int64), np.minimum(ratio(expected, at_risk), 1.0)) * ratio(at_risk, trials)

@@ -1,0 +1,130 @@
+"""The discrete age-period-cohort model and its options."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from apcdensity.errors import InputError, require_choice, require_whole
+from apcdensity.models.discrete.glm import notes, reference
+from apcdensity.models.discrete.glm.designs import DESIGNS
+from apcdensity.models.discrete.glm.estimates import Engine, estimate_design
+from apcdensity.models.discrete.glm.families import FAMILIES
+from apcdensity.models.discrete.glm.fit import FITS, GlmFit
+from apcdensity.models.discrete.glm.projection import Projection
+from apcdensity.models.model import Model
+from apcdensity.numerics.forecasters import FORECASTERS
+from apcdensity.numerics.lexis import COHORT, PERIOD
+from apcdensity.numerics.solvers.glm_solver import solve
+from apcdensity.table import Table
+from apcdensity.wording import counted
+
+ENGINES: dict[str, Engine] = {"structured": solve, "statsmodels": reference.engine}
+MOST_FUTURE_COHORTS = 1000
+
+
+@dataclass(frozen=True)
+class Glm(Model):
+    """A generalised linear model with additive effects of age, period and cohort (Kuang, Nielsen and Nielsen 2008).
+
+    Parameters
+    ----------
+    design
+        APC, AP, AC or PC; one effect with a drift (Ad, Pd, Cd) or alone (A, P, C); a plane (t); a line (tA, tP, tC);
+        or a constant (1).
+    family
+        "poisson", "odp" (over-dispersed Poisson), "lognormal", or "binomial" with the exposures as trials.
+    forecaster
+        How a free period effect goes on: "i0" (a least squares line), "i1" (a random walk with drift), "i2" (the
+        last slope), "ar1" (an AR(1) around a line) or "ar1-diff2" (an AR(1) of the second differences).
+    drop_cohorts
+        Leave so many of the youngest cohorts out of the fit and the forecast.
+    future_cohorts
+        Also forecast so many cohorts after the last fitted one.
+    cohort_forecaster
+        How a free cohort effect goes on to them, with the same choices as `forecaster`.
+    engine
+        "structured", or "statsmodels" for the same result from the reference implementation.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> fit = Glm(design="AC").fit(apcd.read("sample:belgian-lung-cancer"))
+    >>> round(fit.deviance, 3), fit.df_resid
+    (21.454, 20)
+    """
+
+    design: str = "APC"
+    family: str = "poisson"
+    forecaster: str = "i1"
+    drop_cohorts: int = 0
+    future_cohorts: int = 0
+    cohort_forecaster: str = "i1"
+    engine: str = "structured"
+
+    description = "the discrete age-period-cohort model"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("design", self.design, DESIGNS)
+        require_choice("family", self.family, FAMILIES)
+        require_choice("engine", self.engine, ENGINES)
+        _require_invariant("forecaster", self.forecaster)
+        _require_invariant("cohort_forecaster", self.cohort_forecaster)
+        require_whole("drop_cohorts", self.drop_cohorts, least=0)
+        require_whole("future_cohorts", self.future_cohorts, least=0)
+        if (self.future_cohorts or 0) > MOST_FUTURE_COHORTS:
+            raise InputError(f"future_cohorts is {self.future_cohorts}; the limit is {MOST_FUTURE_COHORTS:,}.")
+
+    def estimate(self, table: Table) -> GlmFit:
+        table = with_future_cohorts(without_youngest(table, self.drop_cohorts), self.future_cohorts)
+        estimates = estimate_design(table, self.design, FAMILIES[self.family], ENGINES[self.engine])
+        forecasters = {PERIOD: self.forecaster} | ({COHORT: self.cohort_forecaster} if self.future_cohorts else {})
+        projection = Projection(estimates, forecasters)
+        surface = projection.surface()
+        return FITS[self.family](
+            model=self,
+            table=table,
+            surface=surface,
+            effects=projection.components(projection.effects, projection.limits),
+            parameters=estimates.parameters,
+            converged=estimates.converged,
+            choices=notes.choices(projection),
+            remarks=tuple(notes.remarks(projection, surface)),
+            projection=projection,
+        )
+
+
+def without_youngest(table: Table, cohorts: int) -> Table:
+    if not cohorts:
+        return table
+    seen = int(np.flatnonzero(table.observed.any(axis=1))[-1]) + 1
+    if cohorts >= seen:
+        raise InputError(f"drop_cohorts is {cohorts}, but the table has only {seen} cohorts. Leave out fewer.")
+    kept = table.keep(np.arange(table.shape[0])[:, None] < seen - cohorts)
+    if kept.periods.label(kept.last_period) != table.periods.label(table.last_period):
+        raise InputError(f"Without its {cohorts} youngest cohorts the table loses its last period. Leave out fewer.")
+    return kept.with_notes(
+        f"The fit leaves out {counted(cohorts, 'cohort')}, from {table.cohorts.label(seen - cohorts)} on."
+    )
+
+
+def with_future_cohorts(table: Table, cohorts: int) -> Table:
+    """The table with so many unobserved rows after its last observed one."""
+    if not cohorts:
+        return table
+    seen = np.flatnonzero(table.observed.any(axis=1))[-1] + 1
+    unseen = np.full((cohorts, table.shape[1]), np.nan)
+    exposure = None if table.exposure is None else np.vstack([table.exposure[:seen], unseen])
+    return replace(table, values=np.vstack([table.values[:seen], unseen]), exposure=exposure)
+
+
+def _require_invariant(option: str, name: str) -> None:
+    invariant = [each for each, forecaster in FORECASTERS.items() if forecaster.invariant]
+    if isinstance(name, str) and name in FORECASTERS and name not in invariant:
+        raise InputError(
+            f"{option} is {name!r}, {FORECASTERS[name].description}, which is not invariant. The data cannot tell a "
+            "linear trend in the period effect from one in the age and cohort effects, and this forecaster does not "
+            "carry a trend on, so its forecast would depend on an arbitrary choice of identification. "
+            f"Choose one of {', '.join(invariant)}."
+        )
+    require_choice(option, name, invariant)

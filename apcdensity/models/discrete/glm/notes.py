@@ -1,0 +1,97 @@
+"""What a discrete fit says about itself."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from apcdensity.arrays import Array
+from apcdensity.models.description.summary import listed
+from apcdensity.models.discrete.glm.designs import NAMES
+from apcdensity.models.discrete.glm.estimates import Estimates
+from apcdensity.models.discrete.glm.projection import Projection
+from apcdensity.numerics.lexis import AGE, COHORT, PERIOD
+from apcdensity.table import Axis, Table
+from apcdensity.wording import counted, joined
+
+
+def axis_of(table: Table, direction: int) -> Axis:
+    return (table.cohorts, table.ages, table.periods)[direction]
+
+
+def choices(projection: Projection) -> dict[str, str]:
+    estimates = projection.estimates
+    facts = {"deviance": f"{estimates.deviance:,.3f} on {estimates.df_resid:,} degrees of freedom"}
+    if estimates.family.has_scale:
+        facts["scale"] = f"{estimates.scale:,.6g}, the factor of the variances in tests and analytic intervals"
+    for direction, extrapolation in projection.extrapolations.items():
+        forecaster = extrapolation.forecaster
+        rho = f", rho = {extrapolation.rho:.3g}" if forecaster.autoregressive else ""
+        facts[f"{NAMES[direction]} forecast"] = f"{projection.forecasters[direction]}: {forecaster.description}{rho}"
+    return facts
+
+
+def assumptions(projection: Projection) -> tuple[str, ...]:
+    form, family = projection.estimates.form, projection.estimates.family
+    terms = [f"an effect for each {NAMES[each]}" for each in form.free]
+    terms += [f"a straight line in the {NAMES[each]}" for each in form.linear]
+    carried = (
+        f"The {NAMES[direction]} effect is carried on as {extrapolation.forecaster.description}."
+        for direction, extrapolation in projection.extrapolations.items()
+    )
+    unsmoothed = ", added up, with no smoothing" if form.free else ""
+    return (
+        f"The {family.modelled} is {joined(terms) if terms else 'a constant'}{unsmoothed}.",
+        f"Cells are independent, and {family.spread}.",
+        *carried,
+    )
+
+
+def remarks(projection: Projection, surface: Array) -> Iterator[str]:
+    estimates, table = projection.estimates, projection.estimates.table
+    for direction in estimates.form.free:
+        limits = estimates.limits[direction]
+        if (limits < 0).any():
+            yield f"There are only zeros in the {_points(table, direction, limits < 0)}, so the effect is exactly zero."
+        if (limits > 0).any():
+            yield f"In the {_points(table, direction, limits > 0)} every trial is an event, so the probability is 1."
+    if {COHORT, AGE} <= set(estimates.form.free):
+        yield from _on_unsized_cohorts(estimates)
+    if len(estimates.loose):
+        yield (
+            "The pattern of empty cells leaves some effects without a finite estimate. The deviance and the fitted "
+            f"values stand{', but not every forecast' if np.isnan(surface[table.future]).any() else ''}."
+        )
+    if (table.filled < 0).any():
+        yield "A negative cell enters the deviance by y log(|y| / mean), and the scale is Pearson's."
+    yield from _on_extrapolations(projection)
+
+
+def _on_unsized_cohorts(estimates: Estimates) -> Iterator[str]:
+    table = estimates.table
+    unsized = table.future.any(axis=1) & ~(table.observed & estimates.known[AGE]).any(axis=1)
+    if unsized.any():
+        yield (
+            f"The data cannot size the {_points(table, COHORT, unsized)}: at the ages reached so far, no cohort "
+            "had anything. The forecast there is 0, so the total is too low. A coarser grain can size such cohorts."
+        )
+
+
+def _on_extrapolations(projection: Projection) -> Iterator[str]:
+    table = projection.estimates.table
+    for direction, extrapolation in projection.extrapolations.items():
+        name, known = NAMES[direction], extrapolation.known
+        if not extrapolation.steps:
+            continue
+        last = table.last_period if direction == PERIOD else np.flatnonzero(table.observed.any(axis=1))[-1]
+        if gaps := last + 1 - known[0] - len(known):
+            yield f"The forecast of the {name} effect passes over {counted(gaps, name)} with no finite estimate."
+        if len(extrapolation.series) == extrapolation.forecaster.least_points:
+            yield f"The forecaster fits the {len(known)} {name}s exactly, so intervals lack the extrapolation's error."
+        if abs(extrapolation.rho) >= 1:
+            yield f"The {name} effect's autoregression is explosive (rho = {extrapolation.rho:.3g}). Try i1 or i2."
+
+
+def _points(table: Table, direction: int, chosen: ArrayLike) -> str:
+    labels = axis_of(table, direction).labels(np.flatnonzero(chosen)).to_list()
+    return f"{NAMES[direction]}{'s' * (len(labels) > 1)} {listed(labels)}"

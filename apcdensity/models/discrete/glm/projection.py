@@ -1,0 +1,107 @@
+"""From estimated effects to every cell of the grid: extrapolating the period and cohort effects."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from apcdensity.arrays import Array
+from apcdensity.errors import InputError
+from apcdensity.models.discrete.glm.designs import NAMES
+from apcdensity.models.discrete.glm.estimates import Estimates
+from apcdensity.models.forecast.components import summing_to_one
+from apcdensity.numerics.forecasters import FORECASTERS, Extrapolation
+from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple
+from apcdensity.numerics.solvers import glm
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """`forecasters` names one for each direction that reaches beyond the data. A straight line needs none."""
+
+    estimates: Estimates
+    forecasters: Mapping[int, str]
+
+    @cached_property
+    def extrapolations(self) -> dict[int, Extrapolation]:
+        free = self.estimates.form.free
+        return {each: self._extrapolation(each, name) for each, name in self.forecasters.items() if each in free}
+
+    def completed(self, effects: Triple) -> Triple:
+        """Effects with any leading axes, carried over the whole grid. It is linear."""
+        cohort, age, period = (
+            self.extrapolations[each].completed(effect) if each in self.extrapolations else effect
+            for each, effect in enumerate(effects)
+        )
+        return cohort, age, period
+
+    @cached_property
+    def effects(self) -> Triple:
+        return self.completed(self.estimates.effects)
+
+    @cached_property
+    def limits(self) -> Triple:
+        """Those of the estimates, and a factor of zero for a cohort or age that lies in the table but is never seen."""
+        estimates = self.estimates
+        cohort, age, period = limits = [limit.copy() for limit in estimates.limits]
+        for each in {COHORT, AGE} & set(estimates.form.free) - set(self.extrapolations):
+            limits[each][estimates.cell_counts[each] == 0] = -np.inf
+        return cohort, age, period
+
+    @cached_property
+    def errors(self) -> Triple:
+        """A batch of effects: what each independent standard normal source of error does to the extrapolations."""
+        roots = {each: np.vstack(extrapolation.errors()) for each, extrapolation in self.extrapolations.items()}
+        sources, used = sum(map(len, roots.values())), 0
+        cohort, age, period = errors = [np.zeros((sources, len(effect))) for effect in self.effects]
+        for each, root in roots.items():
+            errors[each][used : used + len(root)] = root
+            used += len(root)
+        return cohort, age, period
+
+    def surface(self) -> Array:
+        """Each cell's expected value for a unit of exposure. It is NaN where the data set no limit to it."""
+        estimates, family = self.estimates, self.estimates.family
+        with np.errstate(over="ignore", invalid="ignore"):
+            surface = family.expected(glm.predictors(self.effects) + glm.predictors(self.limits), estimates.scale)
+        if len(estimates.loose):
+            # Any mixture of the loose directions moves the cells that one of them moves.
+            mixture = np.sqrt(np.arange(2, len(estimates.loose) + 2)) @ estimates.loose
+            moves = np.abs(glm.predictors(self.completed(estimates.design.effects(mixture)))) > 1e-7
+            settled = family.slope(surface) < 1e-6 * estimates.live.size / estimates.live.weights.sum()
+            surface[moves & ~settled & ~estimates.table.observed] = np.nan
+        return np.where(np.isfinite(surface), surface, np.nan)
+
+    def identified(self, effects: Triple) -> Triple:
+        """With three free effects, move a line between them so that the period effect ends where it starts."""
+        if len(self.estimates.form.free) < 3:
+            return effects
+        first, last = self.estimates.table.first_period, self.estimates.table.last_period
+        slope = (effects[PERIOD][..., last, None] - effects[PERIOD][..., first, None]) / max(last - first, 1)
+        cohort, age, period = (slope * np.arange(effect.shape[-1]) for effect in effects)
+        return effects[COHORT] + cohort, effects[AGE] + age, effects[PERIOD] - period
+
+    def components(self, effects: Triple, limits: Triple) -> dict[str, Array]:
+        """Completed effects as the factors that `Fit.components` gives."""
+        first, last = self.estimates.table.first_period, self.estimates.table.last_period
+        cohort, age, period = self.identified(effects)
+        cohorts = np.flatnonzero(self.estimates.cell_counts[COHORT])[-1] + 1
+        factors = {"cohort": _shares((cohort + limits[COHORT])[..., :cohorts]), "age": _shares(age + limits[AGE])}
+        if PERIOD in self.estimates.form.directions:
+            factors["period"] = np.exp((period + limits[PERIOD])[..., first : last + 1] - period[..., last, None])
+        return factors
+
+    def _extrapolation(self, direction: int, name: str) -> Extrapolation:
+        forecaster, known = FORECASTERS[name], np.flatnonzero(self.estimates.known[direction])
+        if len(known) < forecaster.least_points:
+            raise InputError(
+                f"The forecaster {name} needs at least {forecaster.least_points} {NAMES[direction]}s that are not "
+                f"empty, and the table has {len(known)}. Choose another forecaster, or a design without a free "
+                f"{NAMES[direction]} effect."
+            )
+        return Extrapolation(forecaster, self.estimates.effects[direction], known)
+
+
+def _shares(effect: Array) -> Array:
+    return summing_to_one(np.exp(effect - effect.max(axis=-1, keepdims=True)))

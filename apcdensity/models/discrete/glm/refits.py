@@ -1,0 +1,40 @@
+"""Bootstrap refits of a discrete model, with the error of its extrapolations."""
+
+import numpy as np
+
+from apcdensity.arrays import Array
+from apcdensity.models.discrete.glm.estimates import VANISHING
+from apcdensity.models.discrete.glm.projection import Projection
+from apcdensity.models.fit import Replicates, Sampling
+from apcdensity.numerics.solvers import glm
+from apcdensity.numerics.solvers.glm import Cells
+from apcdensity.numerics.solvers.glm_solver import refit_all
+
+
+def refit(projection: Projection, responses: Array, sampling: Sampling) -> Replicates:
+    """Refit to responses of shape (draws, observed cells).
+
+    A row that is empty in one draw has no forecast in that draw, and its original estimate stands in for it where
+    an effect is extrapolated.
+    """
+    estimates, region = projection.estimates, sampling.region
+    grids = np.zeros((sampling.size, *estimates.table.shape))
+    grids[:, estimates.table.observed] = responses
+    tables = Cells(estimates.data.link, grids, estimates.data.weights).only(estimates.informative)
+    emptied = tables.limits(estimates.form.free, negligible=VANISHING * estimates.live.size)
+    coefficients, converged = refit_all(
+        estimates.design, tables.only(glm.predictors(emptied) == 0), estimates.coefficients
+    )
+    coefficients[~converged] = np.nan
+
+    effects = projection.completed(estimates.design.effects(coefficients))
+    cohort, age, period = (own + drawn for own, drawn in zip(projection.limits, emptied, strict=True))
+    predictors = glm.predictors_at(effects, region.rows, region.columns)
+    predictors += glm.predictors_at((cohort, age, period), region.rows, region.columns)
+    stages = {"estimation": estimates.family.expected(predictors, estimates.scale)}
+    if projection.extrapolations:
+        sources = sampling.rng.standard_normal((sampling.size, len(projection.errors[0])))
+        errors = sources @ projection.errors[0], sources @ projection.errors[1], sources @ projection.errors[2]
+        predictors += glm.predictors_at(errors, region.rows, region.columns)
+        stages["extrapolation"] = estimates.family.expected(predictors, estimates.scale)
+    return Replicates(stages, projection.components(effects, (cohort, age, period)))

@@ -1,0 +1,237 @@
+"""What epidemiologists report from a discrete fit (Holford 1983; Rosenberg, Check and Anderson 2014)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Literal, get_args
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Index
+from apcdensity.errors import InputError, require_choice
+from apcdensity.models.description.summary import frame_html, frame_text
+from apcdensity.models.discrete.glm.designs import NAMES
+from apcdensity.models.discrete.glm.estimates import Contrasts, Estimates, Linear
+from apcdensity.models.discrete.glm.notes import axis_of
+from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple, by_period, ratio
+from apcdensity.table import Label
+
+Deviations = Literal["weighted", "unweighted"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trends:
+    """The summaries that do not depend on how the effects are identified. Each has estimate, lower and upper.
+
+    Attributes
+    ----------
+    net_drift
+        The trend of the age-adjusted rates, in percent a year (or a unit of the labels, if they are not dates).
+    local_drifts
+        The trend of the fitted rates at each age, in the same unit.
+    age_curve
+        The longitudinal age curve: the reference cohort's rate at each age, without the period's deviations.
+    period_ratios, cohort_ratios
+        The rate relative to the reference period or cohort. Each includes the net drift.
+    wald_tests
+        hypothesis, statistic (chi-square), df and p_value.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> trends = apcd.Glm(design="Ad").fit(apcd.read("sample:belgian-lung-cancer")).trends()
+    >>> round(trends.net_drift["estimate"].item(), 1)
+    1.8
+    """
+
+    net_drift: pl.DataFrame
+    local_drifts: pl.DataFrame
+    age_curve: pl.DataFrame
+    period_ratios: pl.DataFrame
+    cohort_ratios: pl.DataFrame
+    wald_tests: pl.DataFrame
+
+    @classmethod
+    def of(
+        cls,
+        estimates: Estimates,
+        level: float,
+        period: Label | str | None,
+        cohort: Label | str | None,
+        deviations: Deviations,
+    ) -> "Trends":
+        require_choice("deviations", deviations, get_args(Deviations))
+        parts = Decomposition(estimates, *_references(estimates, period, cohort), deviations == "weighted")
+        axis = estimates.table.periods
+
+        def percent(slope: Array) -> Array:
+            return 100 * np.expm1(slope / (axis.years or axis.step))
+
+        def rate(predictor: Array) -> Array:
+            return estimates.family.expected(predictor, 0.0)
+
+        def frame(function: Linear, scale: Callable[[Array], Array], direction: int | None = None) -> pl.DataFrame:
+            columns = estimates.interval(estimates.contrasts(function), level)
+            values = pl.DataFrame({name: scale(columns[name]) for name in ("estimate", "lower", "upper")}).fill_nan(
+                None
+            )
+            if direction is None:
+                return values
+            labels = axis_of(estimates.table, direction).labels(parts.seen(direction))
+            return values.insert_column(0, labels.alias(NAMES[direction]))
+
+        return cls(
+            net_drift=frame(parts.net_drift, percent),
+            local_drifts=frame(parts.local_drifts, percent, AGE),
+            age_curve=frame(parts.age_curve, rate, AGE),
+            period_ratios=frame(parts.ratios(PERIOD), np.exp, PERIOD),
+            cohort_ratios=frame(parts.ratios(COHORT), np.exp, COHORT),
+            wald_tests=_wald_tests(parts),
+        )
+
+    def frames(self) -> dict[str, pl.DataFrame]:
+        return {part.name: getattr(self, part.name) for part in fields(self)}
+
+    def to_frame(self) -> pl.DataFrame:
+        """All in one frame: summary, at (the label or hypothesis, as text), and the other columns."""
+        labels = (*NAMES.values(), "hypothesis")
+        parts = [
+            frame.select(
+                pl.lit(name).alias("summary"),
+                pl.lit(frame[:, 0] if frame.columns[0] in labels else None).cast(pl.String).alias("at"),
+                pl.exclude(*labels),
+            )
+            for name, frame in self.frames().items()
+        ]
+        return pl.concat(parts, how="diagonal")
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"{name}\n{frame_text(frame)}" for name, frame in self.frames().items())
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<h4>{name}</h4>{frame_html(frame)}" for name, frame in self.frames().items())
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """Each effect as a line plus deviations, by least squares over the cells. The methods are linear functions."""
+
+    estimates: Estimates
+    period: int
+    cohort: int
+    is_weighted: bool
+
+    def seen(self, direction: int) -> Index:
+        return np.flatnonzero(self.estimates.cell_counts[direction])
+
+    def net_drift(self, effects: Triple) -> Array:
+        return self._slope(effects, PERIOD) + self._slope(effects, COHORT)
+
+    def local_drifts(self, effects: Triple) -> Array:
+        """NaN at an age that is seen in one period only."""
+        cells = self._finite.T[self.seen(AGE)]
+        rows = _slope_weights(cells)
+        periods = by_period(_slope_weights(self._finite.T))[self.seen(AGE)]
+        drifts = effects[COHORT] @ rows.T + effects[PERIOD] @ periods.T + self._tilt(effects)
+        return np.where(cells.sum(axis=1) > 1, drifts, np.nan)
+
+    def local_excess(self, effects: Triple) -> Array:
+        return self.local_drifts(effects) - self.net_drift(effects)
+
+    def age_curve(self, effects: Triple) -> Array:
+        ages = self.seen(AGE)
+        return (
+            effects[COHORT][..., [self.cohort]]
+            + effects[AGE][..., ages]
+            + self._line(effects, PERIOD, self.cohort + ages)
+        )
+
+    def deviations(self, direction: int) -> Linear:
+        points = self.seen(direction)
+        return lambda effects: effects[direction][..., points] - self._line(effects, direction, points)
+
+    def ratios(self, direction: int) -> Linear:
+        points = self.seen(direction)
+        reference, other = (self.period, COHORT) if direction == PERIOD else (self.cohort, PERIOD)
+
+        def log_ratios(effects: Triple) -> Array:
+            own = effects[direction][..., points] - effects[direction][..., [reference]]
+            slope = self._slope(effects, other) + self._tilt(effects) * (direction == COHORT)
+            return own + slope * (points - reference)
+
+        return log_ratios
+
+    @cached_property
+    def _finite(self) -> Array:
+        return self.estimates.live.used.astype(float)
+
+    def _slope(self, effects: Triple, direction: int) -> Array:
+        return effects[direction] @ _slope_weights(self.estimates.live.counts[direction])[:, None]
+
+    def _tilt(self, effects: Triple) -> Array | float:
+        """The slope that the cohort deviations gain if their line counts each cohort once, whatever its cells."""
+        if self.is_weighted:
+            return 0.0
+        once = _slope_weights(1.0 * (self.estimates.live.counts[COHORT] > 0))
+        return self._slope(effects, COHORT) - effects[COHORT] @ once[:, None]
+
+    def _line(self, effects: Triple, direction: int, points: Index) -> Array:
+        shares = self.estimates.live.counts[direction] / self._finite.sum()
+        centre = shares @ np.arange(len(shares))
+        return effects[direction] @ shares[:, None] + self._slope(effects, direction) * (points - centre)
+
+
+def _slope_weights(counts: Array) -> Array:
+    """What multiplies the values along the last axis to give their least squares slope, with `counts` as weights."""
+    points = np.arange(counts.shape[-1])
+    centred = points - ratio(counts @ points, counts.sum(axis=-1))[..., None]
+    return ratio(counts * centred, (counts * centred**2).sum(axis=-1, keepdims=True))
+
+
+def _references(estimates: Estimates, period: Label | str | None, cohort: Label | str | None) -> tuple[int, int]:
+    """The positions of the two. The default cohort is the one of middle age in the middle period."""
+    cohorts, ages, periods = map(np.flatnonzero, estimates.live.counts)
+    if min(len(cohorts), len(periods)) < 2:
+        raise InputError("Trends need at least two periods and two cohorts that are not empty.")
+    middle = periods[(len(periods) - 1) // 2]
+    nearest = cohorts[np.abs(cohorts - (middle - ages[(len(ages) - 1) // 2])).argmin()]
+    return _position(estimates, PERIOD, period, middle), _position(estimates, COHORT, cohort, nearest)
+
+
+def _position(estimates: Estimates, direction: int, label: Label | str | None, default: int) -> int:
+    if label is None:
+        return int(default)
+    axis, usable = axis_of(estimates.table, direction), np.flatnonzero(estimates.live.counts[direction])
+    if axis.position(label) not in usable:
+        raise InputError(
+            f"The reference {NAMES[direction]} {label} is empty or outside the table. "
+            f"Choose one with events, from {axis.label(usable[0])} to {axis.label(usable[-1])}."
+        )
+    return axis.position(label)
+
+
+def _wald_tests(parts: Decomposition) -> pl.DataFrame:
+    """A hypothesis that the design imposes has no row."""
+    hypotheses = {
+        "net drift = 0": parts.net_drift,
+        **{f"all {name} deviations = 0": parts.deviations(direction) for direction, name in NAMES.items()},
+        "all period ratios = 1": parts.ratios(PERIOD),
+        "all cohort ratios = 1": parts.ratios(COHORT),
+        "all local drifts = net drift": parts.local_excess,
+    }
+    rows: list[Any] = []
+    for hypothesis, function in hypotheses.items():
+        statistic, df = _wald(parts.estimates.contrasts(function), np.linalg.norm(parts.estimates.root, axis=0).min())
+        if df:
+            rows.append((hypothesis, statistic, df, parts.estimates.p_value(statistic, df)))
+    schema = {"hypothesis": pl.String, "statistic": pl.Float64, "df": pl.Int64, "p_value": pl.Float64}
+    return pl.DataFrame(rows, schema=schema, orient="row")
+
+
+def _wald(contrasts: Contrasts, least_error: float) -> tuple[float, int]:
+    """The statistic and its rank. The contrasts may be collinear, or zero but for rounding."""
+    finite = ~np.isnan(contrasts.estimate)
+    _, spreads, directions = np.linalg.svd(contrasts.root[:, finite], full_matrices=False)
+    real = spreads > 1e-9 * spreads.max(initial=1e3 * least_error)
+    return float((((directions[real] @ contrasts.estimate[finite]) / spreads[real]) ** 2).sum()), int(real.sum())

@@ -1,0 +1,26 @@
+"""Each cohort's total over all ages: what was seen, what a fit fills in, and what is to come."""
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array
+from apcdensity.models.forecast.region import Region
+from apcdensity.table import Table
+
+
+def completed_frame(region: Region, history: Table, surface: Array, expected: Array) -> pl.DataFrame:
+    """`region` is the whole future of the fitted table, which may be a window of `history`."""
+    table = region.table
+    rows, columns = history.block_of(table)
+    imputed, future = np.zeros((2, history.shape[0] + table.shape[0]))
+    ages, fitted_rows = table.observed.any(axis=0), slice(rows.start, rows.start + table.shape[0])
+    unseen = ~region.cells & ages & table.observed.any(axis=1, keepdims=True)
+    unseen[: len(history.observed[rows])] &= ~history.observed[rows, columns]
+    if region.exposure is None:
+        imputed[fitted_rows] = surface.sum(axis=1, where=unseen)
+    future[fitted_rows] = np.bincount(region.rows, expected, minlength=table.shape[0])
+    past = history.filled / np.where(history.observed, history.weights, 1) if region.holds_rates else history.filled
+    cohorts = np.arange(fitted_rows.start, fitted_rows.stop)
+    observed = np.append(past.sum(axis=1), np.zeros(len(cohorts)))[cohorts]
+    parts = {"observed": observed, "imputed": imputed[cohorts], "future": future[cohorts]}
+    return pl.DataFrame({"cohort": history.cohorts.labels(cohorts), **parts, "estimate": sum(parts.values())})

@@ -1,0 +1,127 @@
+"""The cells that a forecast covers, and their sums. Every summary comes from one array of cell forecasts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Index, Mask
+from apcdensity.errors import InputError, require_choice, require_whole
+from apcdensity.models.forecast.exposure import future_exposure
+from apcdensity.table import Table
+
+By = Literal["period", "cohort", "cell", "total"]
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """Some future cells of a table, sorted by cohort and then age, with their exposures if the user gave any."""
+
+    table: Table
+    cells: Mask
+    exposure: Array | None = None
+
+    @classmethod
+    def within(cls, table: Table, future: Mask, horizon: int | None = None, exposure: Any = None) -> "Region":
+        require_whole("horizon", horizon)
+        cells = future if horizon is None else future & (table.period_index <= table.last_period + horizon)
+        return cls(table, cells, None if exposure is None else future_exposure(table, cells, exposure))
+
+    @cached_property
+    def _positions(self) -> tuple[Index, ...]:
+        return np.nonzero(self.cells)
+
+    @property
+    def rows(self) -> Index:
+        return self._positions[0]
+
+    @property
+    def columns(self) -> Index:
+        return self._positions[1]
+
+    @cached_property
+    def periods(self) -> Index:
+        return self.rows * self.table.ages_per_cohort + self.columns
+
+    @property
+    def steps(self) -> Index:
+        """How many periods after the last observed one each cell lies."""
+        return self.periods - self.table.last_period
+
+    @property
+    def size(self) -> int:
+        return len(self.rows)
+
+    @property
+    def holds_rates(self) -> bool:
+        """Whether the cells are rates per unit of an exposure that is not known, which cannot be summed."""
+        return self.table.exposure is not None and self.exposure is None
+
+    def exposed(self, rates: Array) -> Array:
+        return rates if self.exposure is None else rates * self.exposure
+
+    def on(self, part: Table) -> "Region":
+        """The same cells on the grid of a cut or a window of the table, which must hold them all."""
+        if part is self.table:
+            return self
+        key = part.cohorts.start, part.ages.start, part.shape, part.last_period
+        if key not in self._moved:
+            self._moved[key] = Region(part, self.cells[self.table.block_of(part)], self.exposure)
+        return self._moved[key]
+
+    @cached_property
+    def _moved(self) -> dict[Any, "Region"]:
+        return {}
+
+    def labels(self, by: By) -> pl.DataFrame:
+        self._check(by)
+        if by == "cell":
+            return self.table.cell_labels(self.cells)
+        if by == "total":
+            return pl.DataFrame()
+        axis = self.table.periods if by == "period" else self.table.cohorts
+        return pl.DataFrame({by: axis.labels(self.groups(by))})
+
+    def frame(self, by: By, columns: Mapping[str, Any]) -> pl.DataFrame:
+        """The labels, followed by the columns."""
+        return pl.DataFrame({**self.labels(by).to_dict(), **columns})
+
+    def groups(self, by: By) -> Index:
+        """The positions of the periods or cohorts that have a cell here."""
+        return self._grouping[by][0]
+
+    def sum(self, cells: Array, by: By) -> Array:
+        """Sum values of shape (..., cells) to shape (..., labels)."""
+        self._check(by)
+        if by == "cell":
+            return cells
+        if by == "total":
+            return cells.sum(axis=-1, keepdims=True)
+        return cells @ self._grouping[by][1]
+
+    @cached_property
+    def _grouping(self) -> dict[str, tuple[Index, Any]]:
+        return {"cohort": summing_matrix(self.rows), "period": summing_matrix(self.periods)}
+
+    def _check(self, by: By) -> None:
+        require_choice("by", by, ("period", "cohort", "cell", "total"))
+        if by != "cell" and self.holds_rates:
+            raise InputError(
+                f"The table has exposures, so the forecast is of rates, and a sum by {by} needs future exposures. "
+                'Forecast by cell (--by cell), or give exposure= (--future-exposure): a table of them, or "last" '
+                "to hold each age at its last exposure."
+            )
+
+
+def summing_matrix(positions: Index) -> tuple[Index, Any]:
+    """The distinct positions, and the matrix of shape (cells, distinct positions) that sums the cells of each."""
+    present = np.bincount(positions) > 0
+    groups, group_of = np.flatnonzero(present), (np.cumsum(present) - 1)[positions]
+    if len(groups) <= 20 and len(positions) <= 10_000:
+        return groups, (group_of[:, None] == np.arange(len(groups))) * 1.0
+    from scipy.sparse import csr_array
+
+    return groups, csr_array((np.ones(len(positions)), group_of, np.arange(len(positions) + 1)))

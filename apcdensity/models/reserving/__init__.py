@@ -1,0 +1,1 @@
+"""Models of run-off triangles that work with link ratios."""

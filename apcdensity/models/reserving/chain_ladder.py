@@ -1,0 +1,204 @@
+"""The classical chain ladder, with the textbook over-dispersed Poisson bootstrap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Index, Mask
+from apcdensity.errors import InputError
+from apcdensity.models.description.method import NO_CALENDAR, SAME_PATTERN, simulated_tables
+from apcdensity.models.description.summary import listed
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme, batch_size
+from apcdensity.models.forecast.components import Factors
+from apcdensity.models.forecast.region import Region
+from apcdensity.models.model import Model
+from apcdensity.models.requirements import require_connected
+from apcdensity.models.reserving.mack import mack_frame
+from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.links.ladder import chain_ladder, negligible_in
+from apcdensity.numerics.links.mack import LastVariance
+from apcdensity.numerics.noise import pearson_residuals
+from apcdensity.numerics.solvers.backfitting import backfit_product
+from apcdensity.table import Table
+
+
+@dataclass(frozen=True)
+class ChainLadder(Model):
+    """Volume-weighted development factors, with no tail. Zero and negative cells are data.
+
+    On a table that is no run-off triangle (holes, period x age, exposures) it solves the same equations: fitted sums
+    by cohort and by age equal the observed ones.
+
+    Examples
+    --------
+    >>> round(ChainLadder().fit(Table.from_triangle([[100, 50], [120]])).forecast(by="total").item())
+    60
+    """
+
+    description = "the chain ladder"
+    assumptions = (SAME_PATTERN, "Each cohort's size is judged from its own cells alone.", NO_CALENDAR)
+
+    def estimate(self, table: Table) -> "ChainLadderFit":
+        require_connected(table, "the chain ladder")
+        factors, converged = _Solver(table)(table.filled.sum(axis=1), table.filled.sum(axis=0))
+        return ChainLadderFit(
+            model=self,
+            table=table,
+            surface=factors.surface(),
+            effects=factors.components(),
+            parameters=int(table.observed.any(axis=1).sum() + table.observed.any(axis=0).sum() - 1),
+            converged=bool(converged),
+            remarks=unsized_cohorts(table, factors.age),
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ChainLadderFit(Fit):
+    def development_factors(self) -> pl.DataFrame:
+        """The factor from each age to the next. It is null where nothing has developed yet."""
+        developed = np.cumsum(self.effects["age"])
+        factors = pl.Series(ratio(developed[1:], developed[:-1], otherwise=np.nan)).fill_nan(None)
+        return pl.DataFrame({"age": self.table.ages.labels(np.arange(len(factors))), "factor": factors})
+
+    def mack(
+        self,
+        by: Literal["cohort", "total"] = "cohort",
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        last_variance: LastVariance = "mack",
+    ) -> pl.DataFrame:
+        """The reserve with Mack's (1993) standard error, and log-normal intervals with the same two moments.
+
+        Parameters
+        ----------
+        last_variance
+            The rule for a variance that rests on one link ratio or none: "mack", the least of the two variances
+            before it and their geometric continuation; or "log-linear", a line through the logarithms of the others.
+
+        Returns
+        -------
+        The labels, estimate, se, se_process, se_estimation, lower, upper, a column for each quantile, and the rule.
+
+        Examples
+        --------
+        >>> import apcdensity as apcd
+        >>> round(ChainLadder().fit(apcd.read("sample:raa")).mack(by="total")["se"].item(), 2)
+        26909.01
+        """
+        last = last_ages(self.table)
+        if last is None or self.anchoring is not None:
+            raise InputError(
+                "Mack's error is that of the plain chain ladder on a run-off triangle: each cohort seen from the first "
+                "age, with no hole, window, anchor or exposure. Use resample for other fits."
+            )
+        return mack_frame(self, last, by, level, quantiles, last_variance)
+
+    @property
+    def rests_on_link_ratios(self) -> bool:
+        return self._solver.last_ages is not None and self.table.shape[1] > 1
+
+    def surface_without(self, links: Mask) -> Array:
+        """An age with no link left has the factor 1."""
+        table = self.table
+        cumulative, used = np.cumsum(table.filled, axis=1), table.observed[:, 1:] & ~links
+        factors = ratio((cumulative[:, 1:] * used).sum(axis=0), (cumulative[:, :-1] * used).sum(axis=0), otherwise=1.0)
+        growth = np.cumprod(np.where(table.future[:, 1:], factors, 1.0), axis=1)
+        shares = np.diff(np.pad(growth, ((0, 0), (2, 0)), constant_values=1.0))
+        return np.where(table.future, cumulative[:, -1:] * shares, self.surface)
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        return simulated_tables(scheme), "The chain ladder is fitted to them again, as in the textbook bootstrap."
+
+    @property
+    def default_scheme(self) -> Scheme:
+        # Residuals of small counts are too skewed to be swapped between cells.
+        return "counts" if self.table.kind == "counts" else "residual"
+
+    @cached_property
+    def noise_level(self) -> tuple[float, float]:
+        """Pearson's dispersion, taken as known. Cohorts and ages that sum to zero tell nothing about it."""
+        live = self.table.observed & (self.surface != 0)
+        freedom = live.sum() - (live.any(axis=1).sum() + live.any(axis=0).sum() - 1)
+        residuals = pearson_residuals(self.table.values[self.table.observed], self.fitted_cells)
+        return float(residuals @ residuals / max(freedom, 1)), np.inf
+
+    def draws_in_a_batch(self, region: Region) -> int:
+        return batch_size(max(len(self.fitted_cells), region.size))
+
+    def replicate(self, sampling: Sampling) -> Replicates:
+        by_cohort, by_age = np.split(self._simulated_sums(sampling), [self.table.shape[0]])
+        factors, converged = self._solver(by_cohort.T, by_age.T, self.effects["age"])
+        factors.cohort[~converged] = np.nan
+        cells = factors.cohort.T.take(sampling.region.rows, axis=0)
+        cells *= factors.age.T.take(sampling.region.columns, axis=0)
+        return Replicates({"estimation": cells.T}, factors.components())
+
+    def realise(self, expected: Array, sampling: Sampling) -> Array:
+        return super().realise(expected.T, replace(sampling, dispersion=sampling.dispersion.T)).T
+
+    def _simulated_sums(self, sampling: Sampling) -> Array:
+        """The sums by cohort and then by age, which are all that a refit needs.
+
+        From here to the outcomes the draws are last in memory, so that NumPy's loops run along them.
+        """
+        if sampling.scheme != "residual":
+            return self._summing @ self.simulate(sampling).T
+        pool = self._residual_pool
+        residuals = pool.take(sampling.rng.integers(len(pool), size=(len(self.fitted_cells), sampling.size)))
+        fitted_sums, summing_residuals = self._residual_sums
+        return fitted_sums + summing_residuals @ residuals
+
+    @cached_property
+    def _solver(self) -> "_Solver":
+        return _Solver(self.table)
+
+    @cached_property
+    def _summing(self) -> Any:
+        from scipy.sparse import csr_array
+
+        rows, columns = np.nonzero(self.table.observed)
+        places = np.concatenate([rows, self.table.shape[0] + columns]), np.tile(np.arange(len(rows)), 2)
+        return csr_array((np.ones(2 * len(rows)), places), shape=(sum(self.table.shape), len(rows)))
+
+    @cached_property
+    def _residual_sums(self) -> tuple[Array, Any]:
+        return self._summing @ self.fitted_cells[:, None], (self._summing * np.sqrt(np.abs(self.fitted_cells))).tocsr()
+
+
+def last_ages(table: Table) -> Index | None:
+    """Each cohort's last observed age, if all are observed from the first age without a hole or an exposure."""
+    seen = table.observed.sum(axis=1)
+    is_triangle = table.exposure is None and np.array_equal(table.observed, np.arange(table.shape[1]) < seen[:, None])
+    return np.maximum(seen - 1, 0) if is_triangle else None
+
+
+def unsized_cohorts(table: Table, age: Array) -> tuple[str, ...]:
+    """A note on the cohorts seen only at ages where nothing is expected, if there are any."""
+    unsized = table.future.any(axis=1) & ~(table.observed & (age != 0)).any(axis=1)
+    if not unsized.any():
+        return ()
+    cohorts = table.cohorts.labels(np.flatnonzero(unsized)).to_list()
+    return (
+        f"The data cannot size the cohort{'s' * (len(cohorts) > 1)} {listed(cohorts)}: at the ages reached so far, "
+        "the earlier cohorts had nothing. The forecast there is 0, so the total is too low. "
+        "A coarser grain, or the model Auto or Product, can size such cohorts.",
+    )
+
+
+class _Solver:
+    """From sums by cohort and by age to the factors, and whether they converged."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self.last_ages, self.negligible = table, last_ages(table), negligible_in(table.filled)
+
+    def __call__(self, by_cohort: Array, by_age: Array, start: Array | None = None) -> tuple[Factors, Any]:
+        if self.last_ages is None:
+            solution = backfit_product(by_cohort, by_age, self.table.weights, start)
+            return Factors(self.table, *solution.factors[:2]), solution.converged
+        ladder = chain_ladder(by_cohort, by_age, self.last_ages, self.negligible)
+        return Factors(self.table, *ladder), np.ones(by_age.shape[:-1], dtype=bool)

@@ -1,0 +1,1 @@
+"""Likelihood equations of additive effects, solved from a table's margins."""

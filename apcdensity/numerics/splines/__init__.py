@@ -1,0 +1,1 @@
+"""Penalised bases, and their smoothness by marginal likelihood."""

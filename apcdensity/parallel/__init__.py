@@ -1,0 +1,1 @@
+"""Running tasks here or on workers, showing their progress, and stopping them."""

@@ -1,0 +1,94 @@
+"""Fitting and resampling every segment of a portfolio."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from apcdensity.bootstrap.resampling import resample, settle_seed
+from apcdensity.bootstrap.result import Result
+from apcdensity.errors import InputError, require_whole
+from apcdensity.models.auto import Auto
+from apcdensity.models.fit import Interval, Scheme
+from apcdensity.models.model import Model, require_model
+from apcdensity.portfolio.portfolio import Portfolio, checked_correlation
+from apcdensity.portfolio.segments import Tables, each_segment, parts_of
+from apcdensity.table import Table
+
+USUAL_CORRELATION = 0.25
+
+
+def fit_portfolio(
+    tables: Tables,
+    model: Model | None = None,
+    *,
+    group: str | Sequence[str] | None = None,
+    draws: int = 2000,
+    seed: int | None = None,
+    correlation: Any = USUAL_CORRELATION,
+    scheme: Scheme | None = None,
+    interval: Interval | None = None,
+    horizon: int | None = None,
+    exposure: Any = None,
+    jobs: int = 1,
+) -> Portfolio:
+    """Fit and resample each segment apart. One that fails is reported, and does not stop the others.
+
+    Parameters
+    ----------
+    tables
+        A table for each segment, as from `read_groups`.
+    model
+        `Auto` if left out.
+    group
+        What to call the column, or columns, that name the segment.
+    draws, scheme, interval, horizon, jobs
+        As in `resample`. With `draws=0` there are estimates alone.
+    seed
+        A segment's draws depend on this seed and its key, and not on the other segments.
+    correlation
+        Assumed between the segments' totals: one number from 0 to 1, or a matrix in the order of `tables`.
+    exposure
+        Future exposures as in `Fit.forecast`, or a dict of them by segment.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> tables = {name: apcd.read(f"sample:{name}") for name in ("taylor-ashe", "barnett-zehnwirth")}
+    >>> portfolio = fit_portfolio(tables, apcd.ChainLadder(), seed=1)
+    >>> portfolio.forecast(by="total")["segment"].to_list()
+    ['taylor-ashe', 'barnett-zehnwirth']
+    >>> round(portfolio.combined()["estimate"].item())
+    23958616
+    """
+    model, seed = Auto() if model is None else model, settle_seed(seed)
+    require_model(model)
+    require_whole("draws", draws, least=2 if draws else 0)
+    require_whole("horizon", horizon)
+    assumed = checked_correlation(correlation, len(tables) if isinstance(tables, Mapping) else 0)
+    drawing = {"draws": draws, "scheme": scheme, "interval": interval}
+    segments = each_segment(partial(_fit_segment, model, seed, horizon, exposure, drawing), tables, group, jobs)
+    if isinstance(assumed, np.ndarray):
+        fitted = [key in segments.results for key in tables]
+        assumed = assumed[np.ix_(fitted, fitted)]
+    return Portfolio(segments, model, draws, seed, assumed)
+
+
+def _fit_segment(
+    model: Model, seed: int, horizon: int | None, exposure: Any, drawing: dict[str, Any], key: Any, table: Table
+) -> Result:
+    if isinstance(exposure, Mapping):
+        exposure = exposure.get(key, InputError("The future exposures have none for this segment."))
+    if isinstance(exposure, InputError):
+        raise exposure
+    fit = model.fit(table)
+    if not np.isfinite(fit.expected(fit.region(horizon, exposure))).all():
+        raise InputError(f"The forecast of {fit.name} is not finite.")
+    if not drawing["draws"]:
+        return Result(fit, None, horizon, exposure)
+    # Python's own hash differs between processes.
+    digest = hashlib.sha256(repr([seed, *map(str, parts_of(key))]).encode()).digest()
+    draws = resample(fit, seed=int.from_bytes(digest[:7]), horizon=horizon, exposure=exposure, **drawing)
+    return Result(fit, draws, horizon, exposure)

@@ -1,0 +1,216 @@
+"""The result of `fit_portfolio`: many segments in one frame, and an interval for their sum."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array
+from apcdensity.bootstrap import review
+from apcdensity.bootstrap.intervals import describe
+from apcdensity.bootstrap.precision import errors_of, rounded
+from apcdensity.bootstrap.result import Result
+from apcdensity.errors import ApcWarning, InputError, require_choice
+from apcdensity.models.description.summary import Summary, listed
+from apcdensity.models.forecast.probabilities import named_probabilities
+from apcdensity.models.forecast.region import By
+from apcdensity.models.model import Model
+from apcdensity.numerics.dependence import matching_draws, normal_scores
+from apcdensity.portfolio.segments import Segments, by_message, name_of
+
+MOST_NOTES_SHOWN = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Portfolio:
+    """What `fit_portfolio` returns. ``portfolio[key]`` has one segment's `fit` and `draws`.
+
+    `forecast`, `components`, `completed` and `peak` are those of `Draws`, with the group's columns in front.
+    """
+
+    segments: Segments[Result]
+    model: Model
+    draws: int
+    seed: int
+    correlation: float | Array
+
+    def __getitem__(self, key: Any) -> Result:
+        if key in self.segments.failed:
+            raise InputError(f"The segment {name_of(key)} failed: {self.segments.failed[key]}")
+        return self.segments.results[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        """The keys of the segments that were fitted."""
+        return iter(self.segments.results)
+
+    def __len__(self) -> int:
+        return len(self.segments.results)
+
+    @property
+    def holds_rates(self) -> bool:
+        return any(self[key].holds_rates for key in self)
+
+    def forecast(
+        self, by: By = "period", level: float = 0.9, quantiles: Sequence[float] = (), *, simultaneous: bool = False
+    ) -> pl.DataFrame:
+        return self.segments.stack(lambda each: each.forecast(by, level, quantiles, simultaneous=simultaneous))
+
+    def components(self, level: float = 0.9, simultaneous: bool = False, component: str | None = None) -> pl.DataFrame:
+        return self.segments.stack(lambda each: each.components(level, simultaneous, component))
+
+    def completed(self, level: float = 0.9, quantiles: Sequence[float] = ()) -> pl.DataFrame:
+        return self.segments.stack(lambda each: each.completed(level, quantiles))
+
+    def peak(self, level: float = 0.9) -> pl.DataFrame:
+        return self.segments.stack(lambda each: each.peak(level))
+
+    def failures(self) -> pl.DataFrame:
+        """The group's columns and the reason, for each segment that has no result."""
+        return self.segments.failures()
+
+    def notes(self) -> pl.DataFrame:
+        """The group's columns and note: every note and warning of each segment."""
+        return self.segments.stack(_notes)
+
+    def combined(
+        self,
+        by: By = "total",
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        simultaneous: bool = False,
+        correlation: Any = None,
+    ) -> pl.DataFrame:
+        """The forecast summed over the segments, with the columns of `Draws.forecast`.
+
+        `correlation` replaces the portfolio's own, and needs no new draws.
+        """
+        labels, estimate, rows = self._aligned(by)
+        columns = {"estimate": estimate}
+        if self.draws:
+            samples = self._joint(by, rows, len(estimate), correlation)
+            columns |= self._describe(samples, level, quantiles, simultaneous)
+            asked = list(named_probabilities(level, quantiles).values())
+            for message in review.on_tails(self.draws, asked, samples.sum(axis=1)):
+                warnings.warn(message, ApcWarning, stacklevel=2)
+        return pl.DataFrame({**labels.to_dict(), **columns})
+
+    def samples(self, by: By = "total", *, correlation: Any = None) -> Array:
+        """The draws behind `combined`: shape (draws,) for the total, and otherwise (draws, its rows)."""
+        if not self.draws:
+            raise InputError("The portfolio was fitted with draws=0, so it has no samples.")
+        _, estimate, rows = self._aligned(by)
+        samples = self._joint(by, rows, len(estimate), correlation)
+        return samples[:, 0] if by == "total" else samples
+
+    def summary(self) -> Summary:
+        """The segments, the assumed dependence, the failures and the notes."""
+        failed = self.segments.failed
+        facts = {"segments": f"{len(self):,} fitted and {len(failed):,} failed, by {' and '.join(self.segments.group)}"}
+        if self.draws:
+            facts |= {
+                "draws": f"{self.draws:,} for each segment, from seed {self.seed}",
+                "dependence": self._dependence,
+            }
+        notes = by_message({key: self[key].fit.notes for key in self})
+        if len(notes) > MOST_NOTES_SHOWN:
+            notes[MOST_NOTES_SHOWN:] = [
+                f"{len(notes) - MOST_NOTES_SHOWN:,} more: see Portfolio.notes(), or apcdensity table --group."
+            ]
+        left_out = [f"Sums leave out what failed: {listed([name_of(key) for key in failed])}."] if failed else []
+        return Summary.of(f"Portfolio of {self.name}", facts, [*left_out, *self._notes_on_ends(), *notes])
+
+    @property
+    def name(self) -> str:
+        return getattr(self.model, "name", type(self.model).__name__)
+
+    def rounded(self) -> "Portfolio":
+        """The same portfolio, whose limits and quantiles have only the digits that the draws support."""
+        segments = replace(self.segments, results={key: self[key].rounded() for key in self})
+        return RoundedPortfolio(**vars(self) | {"segments": segments})
+
+    @property
+    def _dependence(self) -> str:
+        given = f"of {self.correlation:g} between any two" if np.ndim(self.correlation) == 0 else "matrix for the"
+        return (
+            f"assumed, not estimated: a Gaussian copula with a correlation {given} segments' totals. "
+            "0 makes them independent, and 1 adds up their quantiles"
+        )
+
+    def _describe(self, samples: Array, level: float, quantiles: Sequence[float], simultaneous: bool) -> dict[str, Any]:
+        return describe(samples, level, quantiles, simultaneous)
+
+    def _notes_on_ends(self) -> list[str]:
+        tables = [self[key].fit.table for key in self]
+        ends = sorted({str(table.periods.label(table.last_period)) for table in tables})
+        return [f"The segments end in different periods ({listed(ends)}), so their futures differ."] * (len(ends) > 1)
+
+    def _aligned(self, by: By) -> tuple[pl.DataFrame, Array, list[Any]]:
+        """The labels of all segments, the summed estimates, and the rows that each segment adds to."""
+        require_choice("by", by, ("period", "cohort", "cell", "total"))
+        if self.holds_rates:
+            raise InputError("Rates cannot be summed over segments. Give future exposures (--future-exposure).")
+        frames = [each.fit.forecast(by, each.horizon, exposure=each.exposure) for each in map(self.__getitem__, self)]
+        if len({tuple(dtype.is_numeric() for dtype in frame.dtypes) for frame in frames}) > 1:
+            raise InputError(f"Some segments are labelled by dates and some by numbers, so they have no sum by {by}.")
+        stacked = pl.concat(frames, how="vertical_relaxed")
+        if by == "total":
+            labels, rows = pl.DataFrame(), np.zeros(len(frames), dtype=np.intp)
+        else:
+            keys = stacked.drop("estimate")
+            labels = keys.unique().sort(keys.columns)
+            rows = keys.join(labels.with_row_index(), on=keys.columns, maintain_order="left")["index"].to_numpy()
+        estimate = np.bincount(rows, stacked["estimate"].to_numpy()).astype(float)
+        return labels, estimate, np.split(rows, np.cumsum([frame.height for frame in frames])[:-1])
+
+    def _joint(self, by: By, rows: list[Any], width: int, correlation: Any) -> Array:
+        """Whole draws are paired by the ranks of their totals, so each segment keeps its own distribution."""
+        assumed = self.correlation if correlation is None else checked_correlation(correlation, len(self))
+        scores = normal_scores(np.random.default_rng(self.seed), assumed, len(self), self.draws)
+        samples = np.zeros((self.draws, width))
+        for key, own_rows, own_scores in zip(self, rows, scores, strict=True):
+            draws: Any = self[key].draws
+            order = matching_draws(draws.samples("total"), own_scores)
+            samples[:, own_rows] += draws.samples(by).reshape(draws.size, len(own_rows))[order]
+        return samples
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+class RoundedPortfolio(Portfolio):
+    def _describe(self, samples: Array, level: float, quantiles: Sequence[float], simultaneous: bool) -> dict[str, Any]:
+        frame = pl.DataFrame(super()._describe(samples, level, quantiles, simultaneous))
+        return rounded(frame, errors_of(samples, named_probabilities(level, quantiles), self.draws)).to_dict()
+
+
+def _notes(result: Result) -> pl.DataFrame:
+    notes = [*result.fit.notes, *(result.draws or result.fit).warnings]
+    return pl.DataFrame({"note": notes}, schema={"note": pl.String})
+
+
+def checked_correlation(correlation: Any, segments: int) -> float | Array:
+    try:
+        matrix = np.array(correlation, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"correlation is {correlation!r}; give a number from 0 to 1, or a matrix.") from None
+    if matrix.ndim == 0:
+        if not 0 <= matrix <= 1:
+            raise InputError(f"correlation is {correlation!r}; it must lie from 0 (independent) to 1.")
+        return float(matrix)
+    if matrix.shape != (segments, segments):
+        raise InputError(
+            f"The correlation matrix has shape {matrix.shape}; {segments} segments need a square of as many."
+        )
+    if (
+        not (np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1))
+        or np.linalg.eigvalsh(matrix)[0] < -1e-8
+    ):
+        raise InputError("The correlation matrix must be symmetric and positive semi-definite, with 1 on its diagonal.")
+    return matrix
