@@ -1,4 +1,7 @@
-"""Age-period-cohort modelling and forecasting. The public names are listed in ``__init__.pyi``."""
+"""Age-period-cohort modelling and forecasting. The public names are listed in ``__init__.pyi``.
+
+A model in that list is on the command line too, with a flag for each of its options.
+"""
 
 import lazy_loader
 

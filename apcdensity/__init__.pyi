@@ -1,11 +1,12 @@
 from . import simulate as simulate
 from .bootstrap.draws import Draws as Draws
+from .bootstrap.draws import load_draws as load_draws
 from .bootstrap.resampling import resample as resample
-from .bootstrap.storage.loading import load_draws as load_draws
 from .diagnostics.backtesting import Backtest as Backtest
 from .diagnostics.backtesting import backtest as backtest
 from .diagnostics.comparison import Comparison as Comparison
 from .diagnostics.comparison import compare as compare
+from .diagnostics.model_checks import check_model as check_model
 from .diagnostics.predictive_check import predictive_check as predictive_check
 from .diagnostics.residuals import residuals as residuals
 from .diagnostics.sensitivities import Sensitivity as Sensitivity
@@ -22,14 +23,21 @@ from .models.continuous.operational.model import OperationalTime as OperationalT
 from .models.continuous.penalised.smoother import Penalised as Penalised
 from .models.continuous.product import Product as Product
 from .models.continuous.seasonal import Seasonal as Seasonal
+from .models.description.exhibits import Exhibit as Exhibit
+from .models.description.exhibits import TuningCurve as TuningCurve
+from .models.description.options import option as option
+from .models.description.options import prior as prior
 from .models.discrete.bayes.model import Bayes as Bayes
 from .models.discrete.glm.deviance import deviance_table as deviance_table
 from .models.discrete.glm.model import Glm as Glm
 from .models.fit import Fit as Fit
+from .models.forecast.components import Component as Component
 from .models.model import Model as Model
 from .models.reserving.chain_ladder import ChainLadder as ChainLadder
 from .models.reserving.credibility import Credibility as Credibility
 from .models.reserving.development import Development as Development
+from .models.sampling import Replicates as Replicates
+from .models.sampling import Sampling as Sampling
 from .portfolio.fitting import fit_portfolio as fit_portfolio
 from .portfolio.portfolio import Portfolio as Portfolio
 from .reading import read as read
@@ -51,5 +59,6 @@ from .report.plots.tuning import plot_sensitivity as plot_sensitivity
 from .report.writing import write_report as write_report
 from .table import Axis as Axis
 from .table import Table as Table
+from .table.by_period import ByPeriod as ByPeriod
 
 __version__: str

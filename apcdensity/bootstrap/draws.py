@@ -3,61 +3,29 @@
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array, Mask
+from apcdensity.arrays import Array
 from apcdensity.bootstrap import empty_rows, measures, review
-from apcdensity.bootstrap.intervals import corrected, corrected_outcomes, describe, limits
-from apcdensity.bootstrap.plan import OUTCOME, Batch, Kept, Plan
+from apcdensity.bootstrap.intervals import corrected, describe, limits
+from apcdensity.bootstrap.samples import Samples
 from apcdensity.errors import ApcWarning, InputError, require_probability
 from apcdensity.models.description.summary import Summary
-from apcdensity.models.fit import Fit, Interval, Scheme
 from apcdensity.models.forecast.components import component_frame
 from apcdensity.models.forecast.probabilities import named_probabilities
-from apcdensity.models.forecast.region import By, Region
+from apcdensity.models.forecast.region import By
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Draws:
+class Draws(Samples):
     """Draws of the future and of the components. Sums by period and cohort are kept; cells are redrawn on request.
 
     `by`, `horizon` and `exposure` mean what they do in `Fit.forecast`.
     """
-
-    plan: Plan
-    kept: Kept
-    interval: Interval
-
-    @property
-    def fit(self) -> Fit:
-        return self.plan.fit
-
-    @property
-    def seed(self) -> int:
-        return self.plan.seed
-
-    @property
-    def scheme(self) -> Scheme:
-        return self.plan.scheme
-
-    @property
-    def size(self) -> int:
-        """The number of draws that succeeded."""
-        return len(self.kept["draw", "marker"])
-
-    @property
-    def failed(self) -> int:
-        return self.plan.draws - self.size
-
-    @property
-    def independent(self) -> float:
-        """How many independent draws these are worth: fewer than `size` if they come from a Markov chain."""
-        return 1 / (1 / self.size + 1 / self.fit.effective_draws)
 
     @property
     def warnings(self) -> list[str]:
@@ -95,29 +63,17 @@ class Draws:
         self._check_tails(level, quantiles, totals)
         return region.frame(by, columns.to_dict())
 
-    def samples(self, by: By = "total", *, horizon: int | None = None, exposure: Any = None) -> Array:
-        """The drawn outcomes: shape (draws,) for the total, and otherwise (draws, rows of `forecast`)."""
-        draws = self._exposed(exposure)
-        outcomes = draws._outcomes(by, draws._region(horizon))
-        return outcomes[:, 0] if by == "total" else outcomes
-
     def components(self, level: float = 0.9, simultaneous: bool = False, component: str | None = None) -> pl.DataFrame:
         """Component, at, estimate, lower, upper. A simultaneous band holds the whole of its component at once."""
         self._check_tails(level)
         columns = {}
         for name, estimate in self.fit.effects.items():
             bounds = np.array(limits(self.component_samples(name), level, simultaneous))
-            lower, upper = np.maximum(bounds, self._floor)
+            lower, upper = np.maximum(bounds, self._floor if self.fit.describe_component(name).is_factor else -np.inf)
             tail = (1 - level) / 2 / (len(estimate) if simultaneous else 1)
             upper = np.maximum(upper, empty_rows.upper_limits(self.fit, name, tail))
             columns[name] = {"estimate": estimate, "lower": lower, "upper": upper}
-        return component_frame(self.fit.table, columns, component)
-
-    def component_samples(self, component: str) -> Array:
-        """Draws of one component, of shape (draws, points)."""
-        if ("component", component) not in self.kept:
-            raise InputError(f"{self.fit.name} has no draws of a component {component!r}.")
-        return corrected(self.kept["component", component], self.fit.effects[component], self.interval)
+        return component_frame(self.fit.component_labels, columns, component)
 
     def completed(self, level: float = 0.9, quantiles: Sequence[float] = ()) -> pl.DataFrame:
         """Each cohort's total over all ages, as in `Fit.completed`, with the uncertainty of its future part."""
@@ -221,53 +177,25 @@ class Draws:
         """Correcting for bias can push a limit below zero, where counts and rates cannot go."""
         return -np.inf if (self.fit.table.filled < 0).any() or self.fit.table.kind == "amounts" else 0.0
 
-    def _outcomes(self, by: By, region: Region) -> Array:
-        if self.interval == "percentile":
-            return self._stages(by, region, last=1)[OUTCOME]
-        refits, outcomes = self._stages(by, region, last=2).values()
-        return corrected_outcomes(refits, outcomes, region.sum(self.fit.expected(region), by), self.interval)
-
-    def _stages(self, by: By, region: Region, last: int = 0) -> dict[str, Array]:
-        """The sums at each stage, or at the last few, of shape (draws, labels)."""
-        labels = len(region.sum(np.zeros(region.size), by))
-        if by == "cell" or (by == "cohort" and region is not self.plan.region):
-            self.plan.require_room(2 * labels)
-            inside = region.cells[self.plan.region.cells]
-            redrawn = self.plan.collect(partial(_sum_stages, region, inside, by, last))
-            return {stage: values for (_, stage), values in redrawn.items()}
-        source: By = "cohort" if by == "cohort" else "period"
-        kept = [(stage, values) for (what, stage), values in self.kept.items() if what == source]
-        stages = {stage: values[:, : len(region.groups(source))] for stage, values in kept[-last:]}
-        if by == "total":
-            return {stage: values.sum(axis=1, keepdims=True) for stage, values in stages.items()}
-        return {stage: values.copy() for stage, values in stages.items()}
-
-    def _region(self, horizon: int | None) -> Region:
-        if horizon is None or horizon == self.plan.horizon:
-            return self.plan.region
-        if self.plan.horizon is not None and horizon > self.plan.horizon:
-            raise InputError(f"The draws reach {self.plan.horizon} periods ahead. Resample with horizon={horizon}.")
-        return self.fit.region(horizon, self._exposure_grid())
-
-    def _exposure_grid(self) -> Array | None:
-        region = self.plan.region
-        if region.exposure is None:
-            return None
-        grid = np.full(region.cells.shape, np.nan)
-        grid[region.cells] = region.exposure
-        return grid
-
-    def _exposed(self, exposure: Any) -> "Draws":
-        """The same refits under other future exposures."""
-        if exposure is None:
-            return self
-        plan = replace(self.plan, region=self.fit.region(self.plan.horizon, exposure))
-        return Draws(plan, plan.summarise(), self.interval)
-
     def __repr__(self) -> str:
         facts = {"draws": f"{self.size:,}", "seed": self.seed, **self.settings}
         return str(Summary.of(f"Draws from {self.fit.name}", facts, self.warnings))
 
 
-def _sum_stages(region: Region, inside: Mask, by: By, last: int, batch: Batch) -> Kept:
-    return {(by, stage): region.sum(cells[:, inside], by) for stage, cells in list(batch.stages.items())[-last:]}
+def load_draws(path: str | os.PathLike[str]) -> Draws:
+    """Read the draws that `Draws.save` wrote. They give the same forecasts, bands and samples.
+
+    The file holds results and no code, so the loaded draws cannot refit the model or take other future exposures.
+
+    Examples
+    --------
+    >>> import tempfile, apcdensity as apcd
+    >>> draws = apcd.resample(apcd.ChainLadder().fit(apcd.read("sample:taylor-ashe")), draws=200, seed=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     draws.save(f"{folder}/draws.nc")
+    ...     load_draws(f"{folder}/draws.nc").forecast().equals(draws.forecast())
+    True
+    """
+    from apcdensity.bootstrap.storage.loading import read_samples
+
+    return Draws(**vars(read_samples(path)))

@@ -8,14 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from apcdensity.arrays import Array
-from apcdensity.errors import InputError
-from apcdensity.models.fit import Fit, Scheme
+from apcdensity.errors import InputError, ShapeError
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.region import Region
 from apcdensity.parallel.tasks import run
 
 MAX_DRAWS = 1_000_000
 MAX_KEPT_VALUES = 250_000_000
 MOST_TASKS = 40
+# Of the tables simulated for the predictive check, and of their cells.
+MOST_TABLES, LEAST_TABLES, MOST_VALUES = 400, 20, 5_000_000
 # The last stage of every draw: the expected cells with their process noise.
 OUTCOME = "process"
 
@@ -60,6 +62,17 @@ class Plan:
             )
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
+    @property
+    def tables_to_simulate(self) -> int:
+        return min(max(MOST_VALUES // len(self.fit.fitted_cells), LEAST_TABLES), MOST_TABLES, self.draws)
+
+    def simulated_tables(self) -> Array:
+        """New values for the observed cells, of shape (tables, observed cells)."""
+        # The batches of the draws use the seed's children, so the seed itself is an independent stream.
+        rng = np.random.Generator(np.random.SFC64(self.seed))
+        sampling = self.fit.sampling(rng, self.tables_to_simulate, self.region, self.scheme)
+        return np.asarray(self.fit.simulate(sampling), dtype=float)
+
     def require_room(self, values_per_draw: int) -> None:
         most = min(MAX_DRAWS, MAX_KEPT_VALUES // max(values_per_draw, 1))
         if self.draws > most:
@@ -83,6 +96,7 @@ class Plan:
         sampling = fit.sampling(rng, size, region, self.scheme)
         with np.errstate(over="ignore", invalid="ignore"):
             refits = fit.replicate(sampling)
+            _require_shapes(refits, sampling, fit)
             stages = {name: fit.adjusted(cells, region) for name, cells in refits.stages.items()}
             expected = list(stages.values())[-1]
             good = np.isfinite(sum(values.sum(axis=1) for values in (expected, *refits.effects.values())))
@@ -94,6 +108,11 @@ class Plan:
         return Batch(*({name: values[good] for name, values in part.items()} for part in (stages, refits.effects)))
 
 
+def cell_stages(batch: Batch, last: int = 0) -> Kept:
+    """The cells at each stage, or at the last few."""
+    return {("cell", stage): cells for stage, cells in list(batch.stages.items())[-last:]}
+
+
 def _summaries(region: Region, batch: Batch) -> Kept:
     kept: Kept = {("component", name): values for name, values in batch.effects.items()}
     kept["draw", "marker"] = np.zeros(len(batch.stages[OUTCOME]))
@@ -101,3 +120,13 @@ def _summaries(region: Region, batch: Batch) -> Kept:
         for stage, cells in batch.stages.items():
             kept["period", stage], kept["cohort", stage] = region.sum(cells, "period"), region.sum(cells, "cohort")
     return kept
+
+
+def _require_shapes(refits: Replicates, sampling: Sampling, fit: Fit) -> None:
+    if not isinstance(refits, Replicates) or not refits.stages or OUTCOME in refits.stages:
+        raise ShapeError(f"The draws of {fit.name} must be Replicates with a stage, and none may be called {OUTCOME}.")
+    wanted = [(name, cells, sampling.region.size) for name, cells in refits.stages.items()]
+    wanted += [(name, drawn, len(fit.effects.get(name, ()))) for name, drawn in refits.effects.items()]
+    for name, drawn, size in wanted:
+        if np.shape(drawn) != (sampling.size, size):
+            raise ShapeError(f"{fit.name} drew {name!r} in shape {np.shape(drawn)}, not {(sampling.size, size)}.")

@@ -2,13 +2,14 @@
 
 import secrets
 import warnings
+from functools import partial
 from typing import Any, get_args
 
 from apcdensity.arrays import Array
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.intervals import corrected_outcomes
-from apcdensity.bootstrap.plan import Batch, Kept, Plan
-from apcdensity.errors import ApcWarning, InputError, require_choice, require_whole
+from apcdensity.bootstrap.plan import Plan, cell_stages
+from apcdensity.errors import ApcWarning, require_choice, require_type, require_whole
 from apcdensity.models.fit import Fit, Interval, Scheme
 from apcdensity.models.forecast.region import Region
 
@@ -51,19 +52,16 @@ def resample(
     >>> round(total["se"].item() / 1e6)
     3
     """
-    if not isinstance(fit, Fit):
-        raise InputError(f"resample takes a Fit, not a {type(fit).__name__}. Call model.fit(table) first.")
+    require_type("resample", fit, Fit, remedy="Call model.fit(table) first.")
     require_whole("draws", draws, least=2)
     is_ignored = scheme is not None and fit.draws_its_own_outcomes
     scheme, interval = scheme or fit.default_scheme, interval or fit.default_interval
-    require_choice("scheme", scheme, get_args(Scheme))
+    require_choice(f"The scheme of {fit.name}", scheme, fit.schemes)
     require_choice("interval", interval, get_args(Interval))
     plan = Plan(fit, int(draws), settle_seed(seed), scheme, fit.region(horizon, exposure), horizon, jobs)
     result = Draws(plan, plan.summarise(), interval)
-    ignored = [
-        f"The scheme does not change the forecast: {fit.name} draws from its own model of the noise."
-    ] * is_ignored
-    for message in [*ignored, *result.warnings[len(fit.warnings) :]]:  # fitting has raised the fit's own
+    ignored = f"The scheme does not change the forecast: {fit.name} draws from its own model of the noise."
+    for message in [*[ignored] * is_ignored, *result.warnings[len(fit.warnings) :]]:  # fitting has raised the fit's own
         warnings.warn(message, ApcWarning, stacklevel=2)
     return result
 
@@ -78,9 +76,5 @@ def draw_region(fit: Fit, region: Region, draws: int, seed: int) -> Array:
     """Outcomes of shape (draws, cells) for any part of the future, with the fit's default scheme and interval."""
     plan = Plan(fit, draws, seed, fit.default_scheme, region)
     plan.require_room(2 * region.size)
-    refits, outcomes = plan.collect(_last_stages).values()
+    refits, outcomes = plan.collect(partial(cell_stages, last=2)).values()
     return corrected_outcomes(refits, outcomes, fit.expected(region), fit.default_interval)
-
-
-def _last_stages(batch: Batch) -> Kept:
-    return {("cell", stage): cells for stage, cells in list(batch.stages.items())[-2:]}

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -14,25 +14,34 @@ from apcdensity.errors import InputError
 
 READS = "source", "exposure", "future_exposure"
 WRITES = "output", "report", "save_draws"
+OF_MODEL = "of_model_"
 
 
-def expanded(command: Callable[..., None]) -> Callable[..., None]:
+# A parameter of this type gathers the flags that the models declare, which are known only once they are imported.
+ModelFlags = dict[str, Any]
+
+
+def expanded(command: Callable[..., None], model_flags: Iterable[inspect.Parameter]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass parameter as flags, and hand the command the dataclasses."""
+    flat = []
+    for each in flags_of(command):
+        is_open = each.annotation is ModelFlags
+        flat += [flag.replace(name=OF_MODEL + flag.name) for flag in model_flags] if is_open else [each]
 
     @wraps(command)
     def gathered(**given: Any) -> None:
         _require_apart(given)
-        _call(command, given)
+        of_models = {name: text for name, text in given.items() if name.startswith(OF_MODEL) and text is not None}
+        _call(command, given | {"given": {name.removeprefix(OF_MODEL): text for name, text in of_models.items()}})
 
-    flat = [each.replace(kind=each.KEYWORD_ONLY) for each in _flags_of(command)]
-    gathered.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    gathered.__signature__ = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])  # type: ignore[attr-defined]
     gathered.__annotations__ = {each.name: each.annotation for each in flat}
     return gathered
 
 
-def _flags_of(function: Any) -> Iterator[inspect.Parameter]:
+def flags_of(function: Any) -> Iterator[inspect.Parameter]:
     for parameter in inspect.signature(function).parameters.values():
-        yield from _flags_of(parameter.annotation) if is_dataclass(parameter.annotation) else [parameter]
+        yield from flags_of(parameter.annotation) if is_dataclass(parameter.annotation) else [parameter]
 
 
 def _call(function: Any, given: dict[str, Any]) -> Any:

@@ -1,10 +1,12 @@
 """The `apcdensity` command: its subcommands, and how it ends."""
 
+import inspect
 import os
+import re
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Annotated, NoReturn
 
@@ -12,9 +14,10 @@ import typer
 
 from apcdensity import __version__
 from apcdensity.cli.commands import checks, data, discrete, documents, forecast, results
-from apcdensity.cli.flags import expanded
+from apcdensity.cli.flags import ModelFlags, expanded, flag_name, flags_of
+from apcdensity.cli.options.catalogue import model_class, package_models
 from apcdensity.cli.output.streams import tell
-from apcdensity.errors import InputError
+from apcdensity.errors import InputError, ShapeError
 from apcdensity.parallel.signals import Stopped, stop_on_signals
 from apcdensity.parallel.workers import WorkerError
 
@@ -29,25 +32,47 @@ COMMANDS = {
         results.risk,
         results.components,
     ),
-    "Check": (checks.backtest, checks.compare, checks.sensitivity),
+    "Check": (checks.backtest, checks.compare, checks.sensitivity, checks.check_model),
     "Discrete models": (
         discrete.deviance,
         discrete.parameters,
         discrete.trends,
         discrete.analytic,
     ),
-    "Data": (data.table, data.samples),
+    "Data": (data.table, data.samples, data.models),
 }
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for title, commands in COMMANDS.items():
-    for command in commands:
-        app.command(rich_help_panel=title)(expanded(command))
+
+def application(words: Sequence[str] | None = None) -> typer.Typer:
+    """The commands. Only those among the `words` that were typed get the models' flags, which are slow to import."""
+    names = {"help_option_names": ["-h", "--help"]}
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, context_settings=names
+    )
+    app.callback()(_overview)
+    for title, commands in COMMANDS.items():
+        for command in commands:
+            name = command.__name__.replace("_", "-")
+            model_flags = _model_flags(name, words or ()) if words is None or name in words else ()
+            app.command(name, rich_help_panel=title)(expanded(command, model_flags))
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has all commands in full, for programs that mount or inspect them."""
+    if name != "app":
+        raise AttributeError(name)
+    return application()
+
+
+def _model_flags(command: str, words: Sequence[str]) -> Iterator[inspect.Parameter]:
+    from apcdensity.cli.options.model_flags import as_parameters
+
+    lists = re.findall(r"(?:^|\0)--(?:models?|candidates)[\0=]([^\0]*)", "\0".join(words))
+    own = {name.strip(): model_class(name.strip()) for each in lists for name in each.split(",") if ":" in name}
+    fixed = [list(flags_of(each)) for commands in COMMANDS.values() for each in commands]
+    beside = (flag for flags in fixed if any(each.annotation is ModelFlags for each in flags) for flag in flags)
+    yield from as_parameters(package_models() | own, command, {"--help", *(flag_name(each.name) for each in beside)})
 
 
 def _show_version(wanted: bool) -> None:
@@ -56,7 +81,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _overview(
     version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
 ) -> None:
@@ -72,12 +96,13 @@ def main(arguments: Sequence[str] | None = None) -> None:
             told.add(str(message))
             tell(f"Warning: {message}")
 
-    documents.arguments.set(tuple(sys.argv[1:] if arguments is None else arguments))
+    words = tuple(sys.argv[1:] if arguments is None else arguments)
+    documents.arguments.set(words)
     try:
         with stop_on_signals(), warnings.catch_warnings():
             warnings.showwarning = tell_once
-            app(arguments, prog_name="apcdensity")
-    except InputError as error:
+            application(words)(arguments, prog_name="apcdensity")
+    except (InputError, ShapeError) as error:
         _stop(str(error))
     except MemoryError:
         _stop("The memory ran out. Ask for a coarser --grain, a shorter --horizon, or fewer --draws or --jobs.")

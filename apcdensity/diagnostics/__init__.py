@@ -1,1 +1,1 @@
-"""Residuals, back-tests, comparisons and ArviZ."""
+"""Residuals, back-tests, comparisons, and the check of a model."""

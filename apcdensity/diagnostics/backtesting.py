@@ -13,15 +13,14 @@ from apcdensity.arrays import Array
 from apcdensity.bootstrap.intervals import limits
 from apcdensity.bootstrap.resampling import draw_region, settle_seed
 from apcdensity.diagnostics import scoring
-from apcdensity.diagnostics.candidates import BASELINES, Models, fit_of, named, require_table
+from apcdensity.diagnostics.candidates import BASELINES, DEFAULT, Models, named
 from apcdensity.diagnostics.cuts import holdouts
 from apcdensity.errors import ApcWarning, InputError, require_choice, require_probability, require_whole
-from apcdensity.models.auto import Auto
-from apcdensity.models.description.summary import Summary, frame_html, frame_text
+from apcdensity.models.description.summary import Printed, Summary
 from apcdensity.models.holdout import Holdout, default_horizon
-from apcdensity.models.model import Model
+from apcdensity.models.model import Model, attempt
 from apcdensity.parallel.tasks import run
-from apcdensity.table import Label, Table
+from apcdensity.table import Label, Table, require_table
 from apcdensity.wording import counted
 
 Target = Literal["period", "total", "cell"]
@@ -30,7 +29,7 @@ TARGETS = {"period": "the sum of each period", "total": "the sum over the horizo
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(Printed):
     """`outcomes` has a row for each model, cut and thing forecast, with its estimate, interval and scores."""
 
     outcomes: pl.DataFrame
@@ -68,11 +67,8 @@ class Backtest:
         inside = 2 * (pl.col("percentile") - 0.5).abs() <= pl.col("level") + 1e-12
         return pairs.group_by("model", "level", maintain_order=True).agg(coverage=inside.mean())
 
-    def __repr__(self) -> str:
-        return f"{Summary.of('Back-test', {}, self.notes)}\n{frame_text(self.scores())}"
-
-    def _repr_html_(self) -> str:
-        return Summary.of("Back-test", {}, self.notes)._repr_html_() + frame_html(self.scores())
+    def _parts(self) -> list[Summary | pl.DataFrame]:
+        return [Summary.of("Back-test", {}, self.notes), self.scores()]
 
 
 def backtest(
@@ -111,8 +107,8 @@ def backtest(
     >>> result.scores().sort("error")["model"].to_list()
     ['Product()', 'ChainLadder()', 'Naive()']
     """
-    require_table(table, "backtest")
-    contenders = named(Auto() if models is None else models, beside=BASELINES)
+    require_table("backtest", table)
+    candidates = named(DEFAULT if models is None else models, beside=BASELINES)
     target = target or ("cell" if table.kind == "rates" else "period")
     require_choice("target", target, TARGETS)
     require_whole("horizon", horizon)
@@ -120,20 +116,20 @@ def backtest(
     require_probability("level", level)
     horizon, seed = horizon or default_horizon(table), settle_seed(seed)
     held = holdouts(table, horizon, cuts, step)
-    tasks = [(name, model, holdout) for name, model in contenders.items() for holdout in held]
-    trials = list(run(partial(_try_cut, target, draws, level, seed), tasks, title="Back-testing", jobs=jobs))
-    frames = [trial.outcomes for trial in trials if trial.outcomes is not None]
+    tasks = [(name, model, holdout) for name, model in candidates.items() for holdout in held]
+    scored = list(run(partial(_try_cut, target, draws, level, seed), tasks, title="Back-testing", jobs=jobs))
+    frames = [cut.outcomes for cut in scored if cut.outcomes is not None]
     if not frames:
-        raise InputError(f"No model could be fitted at any cut. {trials[0].name}: {trials[0].failure}")
+        raise InputError(f"No model could be fitted at any cut. {scored[0].name}: {scored[0].failure}")
     notes = [
         f"{_dates_of(held)} forecasting {counted(horizon, 'period')}; scored on {TARGETS[target]}"
         + (f", with {100 * level:.4g}% intervals from {draws} draws (seed {seed})." if draws else "."),
-        *(note for name in contenders for note in _notes_on([trial for trial in trials if trial.name == name])),
+        *(note for name in candidates for note in _notes_on([cut for cut in scored if cut.name == name])),
     ]
     return Backtest(pl.concat(frames), horizon, level, seed, (*table.notes, *notes))
 
 
-class _Trial(NamedTuple):
+class _Scored(NamedTuple):
     """One model at one cut: its scored outcomes or why it has none, and how many cells it did not forecast."""
 
     name: str
@@ -142,16 +138,16 @@ class _Trial(NamedTuple):
     unforecast: int = 0
 
 
-def _notes_on(trials: list[_Trial]) -> Iterator[str]:
-    name, failures = trials[0].name, [trial.failure for trial in trials if trial.outcomes is None]
-    if len(failures) == len(trials):
+def _notes_on(scored: list[_Scored]) -> Iterator[str]:
+    name, failures = scored[0].name, [cut.failure for cut in scored if cut.outcomes is None]
+    if len(failures) == len(scored):
         yield f"{name} failed at every cut, so it has no scores: {failures[0]}"
     elif failures:
         yield (
-            f"{name} failed at {len(failures)} of {len(trials)} cuts, so its scores cover fewer outcomes than the "
+            f"{name} failed at {len(failures)} of {len(scored)} cuts, so its scores cover fewer outcomes than the "
             f"others' do: {failures[0]}"
         )
-    if unforecast := sum(trial.unforecast for trial in trials):
+    if unforecast := sum(cut.unforecast for cut in scored):
         yield f"{name} makes no forecast for {unforecast:,} of the scored cells, which count as forecasts of zero."
 
 
@@ -171,14 +167,14 @@ def _seed_at(seed: int, holdout: Holdout) -> int:
     return int(np.random.SeedSequence(seed, spawn_key=(position,)).generate_state(1)[0])
 
 
-def _try_cut(target: Target, draws: int, level: float, seed: int, task: tuple[str, Model, Holdout]) -> _Trial:
+def _try_cut(target: Target, draws: int, level: float, seed: int, task: tuple[str, Model, Holdout]) -> _Scored:
     name, model, holdout = task
     region = holdout.region
     try:
         with warnings.catch_warnings(action="ignore", category=ApcWarning):
-            fit = fit_of(model, holdout.past)
-            if not fit.converged:
-                raise InputError("The fit did not converge.")
+            fit = attempt(model.fit, holdout.past)
+            if isinstance(fit, str) or not fit.converged:
+                return _Scored(name, None, fit if isinstance(fit, str) else "The fit did not converge.")
             own, shared = holdout.region_of(fit)
             cells = np.zeros((draws, region.size))
             if draws:
@@ -186,13 +182,13 @@ def _try_cut(target: Target, draws: int, level: float, seed: int, task: tuple[st
                 cells = cells[: len(drawn)]
                 cells[:, shared] = drawn
     except InputError as error:
-        return _Trial(name, None, str(error))
+        return _Scored(name, None, str(error))
     outcome, estimate, samples = (region.sum(v, target) for v in (holdout.outcomes, holdout.forecast_of(fit), cells))
     steps = {"cell": holdout.steps, "period": np.unique(holdout.steps), "total": holdout.steps.max(keepdims=True)}
     labels = {"model": [name] * len(outcome), "cut": [_label(holdout)] * len(outcome), "horizon": steps[target]}
     columns = {"outcome": outcome, "estimate": estimate, **_interval_scores(samples, outcome, level)}
     frame = pl.DataFrame({**labels, **region.labels(target).to_dict(), **columns}, nan_to_null=True)
-    return _Trial(name, frame, unforecast=int((~shared).sum()))
+    return _Scored(name, frame, unforecast=int((~shared).sum()))
 
 
 def _interval_scores(samples: Array, outcome: Array, level: float) -> dict[str, Array]:

@@ -3,26 +3,29 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from apcdensity.errors import InputError
 from apcdensity.models.auto import Auto
+from apcdensity.models.auto.baselines import usual_glm
 from apcdensity.models.baselines.naive import Naive
 from apcdensity.models.continuous.calendar import Calendar
 from apcdensity.models.continuous.product import Product
-from apcdensity.models.discrete.glm.model import Glm
-from apcdensity.models.fit import Fit
-from apcdensity.models.model import Model, require_model
+from apcdensity.models.discrete.glm.model import glm_for
+from apcdensity.models.model import Model, as_model
 from apcdensity.models.reserving.chain_ladder import ChainLadder
 from apcdensity.table import Table
 
+DEFAULT = Auto()
 Models = Model | Sequence[Model] | Mapping[str, Model]
 
-BASELINES = (ChainLadder(), Naive())
+NAIVE = Naive()
+BASELINES = (ChainLadder(), NAIVE)
 
 
 def usual_models(table: Table) -> list[Model]:
-    return [Auto(), Product(), Calendar(), Glm(family="poisson" if table.kind == "counts" else "odp")]
+    return [Auto(), Product(), Calendar(), glm_for(table)]
+
+
+def baselines_for(table: Table) -> list[Model]:
+    return [model for model in (usual_glm(table), *BASELINES) if model]
 
 
 def named(models: Models, beside: Sequence[Model] = ()) -> dict[str, Model]:
@@ -35,29 +38,8 @@ def named(models: Models, beside: Sequence[Model] = ()) -> dict[str, Model]:
     given += [(None, model) for model in beside if not any(model == other for _, other in given)]
     result: dict[str, Model] = {}
     for label, model in given:
-        require_model(model)
-        name = stem = str(label or getattr(model, "name", type(model).__name__))
+        name = stem = str(label or as_model(model).name)
         while name in result:
             name = f"{stem} #{sum(taken.startswith(stem) for taken in result) + 1}"
-        result[name] = model
+        result[name] = as_model(model)
     return result
-
-
-def fit_of(model: Model, table: Table) -> Fit:
-    """The model's fit. A numerical failure becomes a refusal, which leaves the other models to go on."""
-    try:
-        fit = model.fit(table)
-    except (ArithmeticError, np.linalg.LinAlgError) as error:
-        raise InputError(f"The fit broke down ({type(error).__name__}: {error}).") from error
-    if not isinstance(fit, Fit):
-        raise InputError(
-            f"Its fit method returned a {type(fit).__name__}, not a Fit. Subclass apcdensity.Model and write estimate."
-        )
-    if not np.isfinite(fit.surface[fit.future]).all():
-        raise InputError("Its forecast is not finite.")
-    return fit
-
-
-def require_table(table: object, job: str) -> None:
-    if not isinstance(table, Table):
-        raise InputError(f"{job} takes a Table, not a {type(table).__name__}. Make one with apcdensity.read.")

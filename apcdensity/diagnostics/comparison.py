@@ -10,19 +10,19 @@ import polars as pl
 
 from apcdensity.diagnostics import overlay
 from apcdensity.diagnostics.backtesting import Backtest, backtest
-from apcdensity.diagnostics.candidates import BASELINES, Models, fit_of, named, require_table, usual_models
+from apcdensity.diagnostics.candidates import BASELINES, Models, named, usual_models
 from apcdensity.diagnostics.cuts import NoCutError
 from apcdensity.errors import InputError, require_whole
-from apcdensity.models.description.summary import Summary, frame_html, frame_text
+from apcdensity.models.description.summary import Printed, Summary
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.region import By
-from apcdensity.models.model import Model
+from apcdensity.models.model import Model, attempt
 from apcdensity.parallel.tasks import run
-from apcdensity.table import Label, Table
+from apcdensity.table import Label, Table, require_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Printed):
     """The `fits` by name, and their `backtest` (None where none was asked for or the table is too short)."""
 
     fits: Mapping[str, Fit]
@@ -64,11 +64,8 @@ class Comparison:
         """
         return overlay.components(self.fits, component)
 
-    def __repr__(self) -> str:
-        return f"{Summary.of('Comparison', {}, self.notes)}\n{frame_text(self.overview())}"
-
-    def _repr_html_(self) -> str:
-        return Summary.of("Comparison", {}, self.notes)._repr_html_() + frame_html(self.overview())
+    def _parts(self) -> list[Summary | pl.DataFrame]:
+        return [Summary.of("Comparison", {}, self.notes), self.overview()]
 
 
 def compare(
@@ -101,10 +98,10 @@ def compare(
     >>> compare(apcd.read("sample:taylor-ashe"), [apcd.Product()], cuts=0).overview()["model"].to_list()
     ['Product()', 'ChainLadder()', 'Naive()']
     """
-    require_table(table, "compare")
+    require_table("compare", table)
     require_whole("horizon", horizon)
-    contenders = named(usual_models(table) if models is None else models, beside=BASELINES)
-    fits, notes = fit_all(table, contenders, jobs)
+    candidates = named(usual_models(table) if models is None else models, beside=BASELINES)
+    fits, notes = fit_all(table, candidates, jobs)
     for fit in fits.values():
         fit.region(horizon, exposure)  # refuses future exposures that do not fit, before the long work
     tested = None
@@ -112,7 +109,7 @@ def compare(
         options: dict[str, Any] = {"cuts": cuts, "draws": draws, "level": level, "seed": seed, "jobs": jobs}
         ahead = horizon and min(horizon, max(table.period_count // 3, 1))
         try:
-            tested = backtest(table, {name: contenders[name] for name in fits}, horizon=ahead, **options)
+            tested = backtest(table, {name: candidates[name] for name in fits}, horizon=ahead, **options)
             notes += tested.notes[len(table.notes) :]
         except NoCutError as error:
             if cuts is not None:
@@ -123,19 +120,12 @@ def compare(
 
 def fit_all(table: Table, models: Mapping[str, Model], jobs: int) -> tuple[dict[str, Fit], list[str]]:
     """The fits that succeed, and a note for each model that refuses the table."""
-    fitted = run(partial(_try_fit, table), list(models.values()), title="Fitting", jobs=jobs)
+    fitted = run(partial(attempt, table=table), [model.fit for model in models.values()], title="Fitting", jobs=jobs)
     results = dict(zip(models, fitted, strict=True))
     notes = [f"{name} is left out: {result}" for name, result in results.items() if isinstance(result, str)]
     if len(notes) == len(results):
         raise InputError(next(iter(results.values())))
     return {name: result for name, result in results.items() if not isinstance(result, str)}, notes
-
-
-def _try_fit(table: Table, model: Model) -> Fit | str:
-    try:
-        return fit_of(model, table)
-    except InputError as error:
-        return str(error)
 
 
 def _deviance(fit: Fit) -> float | None:

@@ -13,7 +13,7 @@ from apcdensity.models.forecast.region import By
 
 
 def forecasts(fits: Mapping[str, Fit], by: By | None, horizon: int | None, exposure: Any) -> pl.DataFrame:
-    by = by or ("cell" if next(iter(fits.values())).region(horizon, exposure).holds_rates else "period")
+    by = by or next(iter(fits.values())).region(horizon, exposure).usual_sum
     return stacked({name: fit.forecast(by, horizon, exposure=exposure) for name, fit in fits.items()})
 
 
@@ -22,7 +22,9 @@ def components(fits: Mapping[str, Fit], component: str | None = None) -> pl.Data
     for name, fit in fits.items():
         effects = identified(fit, shared)
         if effects and (component is None or component in effects):
-            frames[name] = component_frame(fit.table, {k: {"estimate": v} for k, v in effects.items()}, component)
+            frames[name] = component_frame(
+                fit.component_labels, {k: {"estimate": v} for k, v in effects.items()}, component
+            )
     if not frames:
         return stacked({name: fit.components(component) for name, fit in fits.items()})
     return stacked(frames)
@@ -35,7 +37,8 @@ def identified(fit: Fit, shared: Mask | None = None) -> dict[str, Array]:
     shift a whole curve. Fits with the same fitted values get the same components. `shared` chooses the cells of
     `fit.history` that count, so that fits of different windows meet where they overlap.
     """
-    table, effects = fit.table, dict(fit.effects)
+    table = fit.table
+    effects = {name: effect for name, effect in fit.effects.items() if fit.describe_component(name).is_factor}
     size = np.abs(table.filled) * (1 if shared is None else _on_own_grid(fit, shared))
     by_period = np.bincount(table.period_index.ravel(), size.ravel())[table.first_period : table.last_period + 1]
     weights = {"cohort": size.sum(axis=1), "age": size.sum(axis=0), "period": by_period}

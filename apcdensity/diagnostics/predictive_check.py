@@ -9,8 +9,8 @@ import polars as pl
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.intervals import limits
-from apcdensity.bootstrap.predictive import LEAST_TABLES, simulated_tables
-from apcdensity.errors import InputError
+from apcdensity.bootstrap.plan import LEAST_TABLES
+from apcdensity.errors import InputError, require_type
 from apcdensity.models.fit import Fit
 from apcdensity.numerics.lexis import ratio
 
@@ -42,13 +42,12 @@ def predictive_check(draws: Draws, level: float = 0.9) -> pl.DataFrame:
     >>> "period pattern" in checks.filter("misfit")["check"]
     True
     """
-    if not isinstance(draws, Draws):
-        raise InputError(f"predictive_check takes Draws, not a {type(draws).__name__}. Call resample(fit) first.")
+    require_type("predictive_check", draws, Draws, remedy="Call resample(fit) first.")
     table, features = draws.fit.table, _Features(draws.fit)
     if not features.has_noise:
         raise InputError("The fit passes through every cell, so there is no noise to check.")
     observed = features.of(table.values[table.observed])
-    simulated = np.array([features.of(cells) for cells in simulated_tables(draws.plan)])
+    simulated = np.array([features.of(cells) for cells in draws.plan.simulated_tables()])
     lower, upper = limits(simulated, level)
     p_value = (1 + (simulated >= observed - 1e-12).sum(axis=0)) / (1 + len(simulated))
     # A large table gets too few simulations for a small p-value, so the distance from them all counts too.

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from apcdensity.errors import InputError, require_choice
+from apcdensity.errors import require_choice, require_type
 from apcdensity.models.fit import Fit
 
 Along = Literal["cell", "cohort", "age", "period"]
@@ -25,8 +25,7 @@ def residuals(fit: Fit, by: Along = "cell") -> pl.DataFrame:
     >>> residuals(fit, by="period").sort("residual")["period"][-1]
     1987
     """
-    if not isinstance(fit, Fit):
-        raise InputError(f"residuals takes a Fit, not a {type(fit).__name__}. Give model.fit(table) or draws.fit.")
+    require_type("residuals", fit, Fit, remedy="Give model.fit(table) or draws.fit.")
     require_choice("by", by, ("cell", "cohort", "age", "period"))
     cells = fit.fitted().with_columns(variance=np.asarray(fit.cell_variances))
     error, variance = pl.col("value") - pl.col("fitted"), pl.when(pl.col("variance") > 0).then("variance")

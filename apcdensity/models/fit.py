@@ -1,66 +1,105 @@
-"""A fitted model: its forecasts, and how to draw data and refits from it."""
+"""What every fitted model declares: its forecasts, its account of itself, and how to draw from it."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Protocol, get_args
 
 import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import ApcWarning, InputError
-from apcdensity.models import review
 from apcdensity.models.description import method
-from apcdensity.models.description.summary import Summary
+from apcdensity.models.description.exhibits import Exhibit, TuningCurve
+from apcdensity.models.description.options import SET_BY_THE_USER, Prior, priors_of
+from apcdensity.models.description.summary import Printed, Summary
+from apcdensity.models.forecast import components
 from apcdensity.models.forecast.completion import completed_frame
-from apcdensity.models.forecast.components import component_frame
-from apcdensity.models.forecast.region import By, Region
-from apcdensity.models.sampling import Replicates as Replicates
-from apcdensity.models.sampling import Sampling as Sampling
-from apcdensity.models.sampling import Scheme as Scheme
-from apcdensity.models.sampling import batch_size as batch_size
+from apcdensity.models.forecast.components import Component
+from apcdensity.models.forecast.region import By, Region, peak_ahead
+from apcdensity.models.review import influence
+from apcdensity.models.review.thin_data import on_thin_data
+from apcdensity.models.sampling import Replicates, Sampling, Scheme, batch_size
 from apcdensity.numerics import noise
 from apcdensity.table import Table
 from apcdensity.wording import last_periods
 
-if TYPE_CHECKING:
-    from apcdensity.models.model import Model
+__all__ = ["Fit", "Interval", "Replicates", "Sampling", "Scheme", "batch_size"]
 
 Interval = Literal["percentile", "basic", "bias-corrected"]
+# What a fit raises on a table that it cannot take.
+REFUSALS = (InputError, ArithmeticError, np.linalg.LinAlgError)
 
 
-def peak_ahead(table: Table, path: pl.Series) -> int | None:
-    """Where a forecast by period peaks, unless at either end. That of a run-off table only dwindles, bar a season."""
-    highest = path.arg_max() or 0
-    return highest if not table.is_run_off and 0 < highest < len(path) - 1 else None
+class Estimator(Protocol):
+    """All that a fit can rely on in what made it. That is usually a `Model`, which offers more."""
+
+    def fit(self, table: Table) -> "Fit": ...
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit:
+class Fit(Printed):
     """What `Model.fit` returns. Only `model`, `table` and `surface` are needed; the rest has working defaults.
+
+    Parameters
+    ----------
+    model : Model
+        The model that made the fit.
+    table : Table
+        The cells that were fitted. `history` has the whole table, where a window left some out.
+    surface : numpy.ndarray
+        Shape (cohorts, ages): the expected value of every cell, past and future; a rate if the table has exposures.
+        In the papers it is f(x, y).
+    effects : dict of str to numpy.ndarray, optional
+        The components by name. Those called cohort, age, period, season and speed are factors (the papers' f1, f2, f3
+        and phi), scaled as `components` says.
+    descriptions : dict of str to Component, optional
+        For effects with other names or on other scales: what each is, and along which axis it lies.
+    parameters : float, default 0
+        The effective degrees of freedom, which the estimate of the dispersion allows for.
+    converged : bool, default True
+        If False, the fit warns, and a refit counts as failed.
+    choices : dict of str to str, optional
+        What was chosen and why, in plain words, for the summary.
+    remarks : tuple of str, optional
+        The model's own notes. `notes` adds the table's.
+    whole_table : Table, optional
+        Set by `Model.fit`: the table before the window.
+    anchoring : numpy.ndarray, optional
+        Set by `Model.fit`: the anchor's factor for each age.
 
     Attributes
     ----------
-    table
-        The cells that were fitted. `history` has the whole table, where a window left some out.
-    surface
-        The expected value of every cell of the grid, past and future; a rate if the table has exposures.
-    effects
-        The components by name, scaled as `components` gives them.
-    parameters
-        The effective degrees of freedom.
-    choices
-        What was chosen and why, in plain words.
-    remarks
-        The model's own notes; `notes` adds the table's.
+    default_interval : {"percentile", "basic", "bias-corrected"}
+        The interval that suits its draws.
+    origin_of_draws : {"bootstrap", "posterior"}
+        What `replicate` gives. Exports and reports carry this label.
+    schemes : tuple of str
+        The schemes that `simulate` takes.
+    libraries : tuple of str
+        Further packages whose versions the report lists.
+    analytic_title : str
+        What the result of `analytic` is called.
+
+    Notes
+    -----
+    A subclass offers more by overriding, in any combination:
+
+    - draws: `replicate`, `simulate`, `realise` and `noise_level`, with `describe_draws` and `describe_noise`;
+    - the report: `assumptions`, `describe_priors`, `warnings`, `exhibits`, `pilot` and `tuning_curve`;
+    - standard errors from formulas: `analytic`.
+
+    The bootstrap, the diagnostics, the report and the command line use these members alone.
     """
 
-    model: "Model"
+    model: Estimator
     table: Table
     surface: Array
     effects: Mapping[str, Array] = field(default_factory=dict)
+    descriptions: Mapping[str, Component] = field(default_factory=dict)
     parameters: float = 0.0
     converged: bool = True
     choices: Mapping[str, str] = field(default_factory=dict)
@@ -69,19 +108,29 @@ class Fit:
     anchoring: Array | None = None
 
     default_interval: ClassVar[Interval] = "percentile"
-    # What `replicate` gives. Exports and reports carry this label.
     origin_of_draws: ClassVar[Literal["bootstrap", "posterior"]] = "bootstrap"
+    schemes: ClassVar[tuple[Scheme, ...]] = get_args(Scheme)
+    libraries: ClassVar[tuple[str, ...]] = ()
+    analytic_title: ClassVar[str] = "Analytic forecast"
+
+    # Results
 
     def forecast(self, by: By = "period", horizon: int | None = None, *, exposure: Any = None) -> pl.DataFrame:
-        """The forecast by period, cohort or cell, or in total: its labels and `estimate`.
+        """The point forecast.
 
         Parameters
         ----------
-        horizon
+        by : {"period", "cohort", "cell", "total"}, default "period"
+            What the future cells are summed by.
+        horizon : int, optional
             Only the next so many periods.
-        exposure
-            For a table with exposures, the future ones: a frame, an array, a number or "last". Without them the
-            forecast is of rates, by cell.
+        exposure : frame, array_like, float or "last", optional
+            For a table with exposures, the future ones. Without them the forecast is of rates, by cell.
+
+        Returns
+        -------
+        polars.DataFrame
+            The labels and `estimate`.
         """
         region = self.region(horizon, exposure)
         return region.frame(by, {"estimate": region.sum(self.expected(region), by)})
@@ -89,31 +138,203 @@ class Fit:
     def completed(self, *, exposure: Any = None) -> pl.DataFrame:
         """Each cohort's total over all ages: an ultimate, or a cohort fertility rate.
 
-        `estimate` is `observed`, plus `imputed` for cells of the past that were not seen, plus `future`.
-        With exposures and no future ones, all four are sums of rates.
+        Parameters
+        ----------
+        exposure : frame, array_like, float or "last", optional
+            As in `forecast`. With exposures and no future ones, all the columns are sums of rates.
+
+        Returns
+        -------
+        polars.DataFrame
+            Cohort; `observed`; `imputed`, for cells of the past that were not seen; `future`; and their sum `estimate`.
         """
         region = self.region(None, exposure)
         return completed_frame(region, self.history, self.surface, self.expected(region))
 
     def peak(self, horizon: int | None = None, *, exposure: Any = None) -> pl.DataFrame:
-        """The future period with the largest forecast, and its size. If it is the first, the peak may be past."""
+        """The future period with the largest forecast. If it is the first, the true peak may be past.
+
+        Parameters
+        ----------
+        horizon, exposure : optional
+            As in `forecast`.
+
+        Returns
+        -------
+        polars.DataFrame
+            One row: period and estimate.
+        """
         path = self.forecast("period", horizon, exposure=exposure)
         return path.filter(pl.col("estimate") == pl.col("estimate").max()).head(1)
 
     def has_peak_ahead(self, horizon: int | None = None, *, exposure: Any = None) -> bool:
-        """Whether the forecast by period rises and falls again."""
+        """Whether the forecast by period rises and falls again.
+
+        Parameters
+        ----------
+        horizon, exposure : optional
+            As in `forecast`.
+
+        Returns
+        -------
+        bool
+            Always False for a run-off table.
+        """
         return peak_ahead(self.history, self.forecast("period", horizon, exposure=exposure)["estimate"]) is not None
 
     def components(self, component: str | None = None) -> pl.DataFrame:
-        """Component, at, estimate. Ask for one component to keep `at` in its own type where dates and ages mix."""
-        return component_frame(self.table, {name: {"estimate": e} for name, e in self.effects.items()}, component)
+        """The fitted effects, with their labels.
+
+        Parameters
+        ----------
+        component : str, optional
+            Only this one. That keeps `at` in its own type where dates and ages would mix.
+
+        Returns
+        -------
+        polars.DataFrame
+            Component, at and estimate. Cohort (f1) and age (f2) each sum to 1, period (f3) is 1 at the last period,
+            season averages 1, and speed (phi) is 1 at the first cohort.
+        """
+        columns = {name: {"estimate": effect} for name, effect in self.effects.items()}
+        return components.component_frame(self.component_labels, columns, component)
+
+    def component_labels(self, component: str, size: int) -> pl.Series:
+        """The labels of a component's points.
+
+        Parameters
+        ----------
+        component : str
+            Its name.
+        size : int
+            How many points.
+
+        Returns
+        -------
+        polars.Series
+            Cohorts, ages, periods or seasons, as the table labels them.
+        """
+        return components.component_labels(self.table, self.describe_component(component).axis, size)
 
     def fitted(self) -> pl.DataFrame:
-        """The observed cells beside their fitted values."""
+        """The observed cells beside their fitted values.
+
+        Returns
+        -------
+        polars.DataFrame
+            Cohort, age, period, value and fitted.
+        """
         return self.table.to_frame().select("cohort", "age", "period", "value", fitted=pl.Series(self.fitted_cells))
 
+    def analytic(
+        self,
+        by: By | None = None,
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        horizon: int | None = None,
+        exposure: Any = None,
+    ) -> pl.DataFrame:
+        """The forecast with standard errors from formulas, for a model that has them.
+
+        Parameters
+        ----------
+        by : {"period", "cohort", "cell", "total"}, optional
+            Left out, the sum that the formulas are usually quoted for.
+        level : float, default 0.9
+            The probability that an interval holds.
+        quantiles : sequence of float, optional
+            Each adds a column, such as q0.995.
+        horizon, exposure : optional
+            As in `forecast`.
+
+        Returns
+        -------
+        polars.DataFrame
+            The labels, estimate, se and its parts, lower, upper and the quantiles.
+
+        Raises
+        ------
+        InputError
+            If the model has no such formulas.
+        """
+        raise InputError(
+            f"{self.name} has no standard errors from formulas. Use resample (apcdensity forecast), or Glm or "
+            "ChainLadder (--model glm, --model chain-ladder)."
+        )
+
+    @property
+    def name(self) -> str:
+        """The model's name."""
+        return getattr(self.model, "name", type(self.model).__name__)
+
+    @property
+    def history(self) -> Table:
+        """All the data, also what a window left out of the fit."""
+        return self.whole_table or self.table
+
+    @property
+    def future(self) -> Mask:
+        """The cells that this fit forecasts, as a mask of shape (cohorts, ages)."""
+        return self.table.future
+
+    def region(self, horizon: int | None = None, exposure: Any = None) -> Region:
+        """The future cells that a question is about.
+
+        Parameters
+        ----------
+        horizon, exposure : optional
+            As in `forecast`.
+
+        Returns
+        -------
+        Region
+            The cells, as described under `Sampling`.
+        """
+        return Region.within(self.table, self.future, horizon, exposure)
+
+    def expected(self, region: Region) -> Array:
+        """The point forecast as an array.
+
+        Parameters
+        ----------
+        region : Region
+            From `region`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (cells of the region,).
+        """
+        return self.adjusted(self.surface[region.cells], region)
+
+    def adjusted(self, cells: Array, region: Region) -> Array:
+        """Apply the anchor and the future exposures.
+
+        Parameters
+        ----------
+        cells : numpy.ndarray
+            Shape (..., cells of the region), on the scale of `surface`.
+        region : Region
+            From `region`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The same shape.
+        """
+        return region.exposed(cells if self.anchoring is None else cells * self.anchoring[region.columns])
+
+    # The fit's account of itself. Cached properties let a subclass replace them by attributes or by fields.
+
     def summary(self) -> Summary:
-        """What was chosen and why, convergence, and the notes."""
+        """What was chosen and why, convergence, and the notes.
+
+        Returns
+        -------
+        str
+            Text that prints as itself in a terminal and in a notebook.
+        """
         facts = {
             "data": repr(self.table),
             **self.choices,
@@ -124,58 +345,121 @@ class Fit:
         return Summary.of(self.name, facts, self.notes)
 
     @property
-    def name(self) -> str:
-        return getattr(self.model, "name", type(self.model).__name__)
-
-    @property
-    def history(self) -> Table:
-        return self.whole_table or self.table
-
-    @property
-    def future(self) -> Mask:
-        """The cells that this fit forecasts."""
-        return self.table.future
-
-    @property
     def notes(self) -> tuple[str, ...]:
+        """The table's notes, the model's remarks, and what the forecast leaves out."""
         return (*self.table.notes, *self.remarks, *self._notes_on_region())
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to read the forecast with care. `Model.fit` raises each as an `ApcWarning`."""
         failed = [] if self.converged else [f"{self.name} did not converge, so its results are unreliable."]
-        drivers = review.on_one_cell(self) or review.on_few_links(self)
-        return (*failed, *review.on_thin_data(self.table), *drivers, *review.on_one_cohort(self))
-
-    @property
-    def rests_on_link_ratios(self) -> bool:
-        """Whether `surface_without` works."""
-        return False
-
-    def surface_without(self, links: Mask) -> Array:
-        """The surface if these links, of shape (cohorts, ages - 1), had no say in the development factors."""
-        raise NotImplementedError
+        drivers = influence.on_one_cell(self.history, self._total_and_dispersion)
+        if not drivers and self.rests_on_link_ratios and self.anchoring is None:
+            drivers = influence.on_few_links(self.table, self.surface, self.surface_without)
+        cohort = influence.on_one_cohort(self.table, self.surface, self.future, self.anchoring)
+        return (*failed, *on_thin_data(self.table), *drivers, *cohort, *self._on_unused_priors())
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
-        """What the forecast rests on, in sentences: by default the model's attribute of this name."""
+        """What the forecast rests on, in sentences: by default `Model.assumptions`."""
         return method.sentences(getattr(self.model, "assumptions", ()))
 
+    @cached_property
+    def pilot(self) -> Array | None:
+        """The smoothed table before the model is imposed, of shape (cohorts, ages), if the estimator has one."""
+        return None
+
+    @cached_property
+    def tuning_curve(self) -> TuningCurve | None:
+        """The scores by which an option, such as kappa, was chosen, if one was."""
+        return None
+
+    def exhibits(self) -> Sequence[Exhibit]:
+        """The fit's own tables and plots, for the report's diagnostics.
+
+        Returns
+        -------
+        sequence of Exhibit
+            None by default.
+        """
+        return ()
+
+    def describe_component(self, component: str) -> Component:
+        """What an effect is.
+
+        Parameters
+        ----------
+        component : str
+            Its name in `effects`.
+
+        Returns
+        -------
+        Component
+            From `descriptions`, or the usual one of that name. Any other effect lies along the axis of its length.
+        """
+        if known := self.descriptions.get(component) or components.USUAL_COMPONENTS.get(component):
+            return known
+        lengths = components.axis_lengths(self.table).items()
+        return Component(next((axis for axis, size in lengths if size == len(self.effects[component])), "cohort"), "")
+
+    def describe_priors(self) -> tuple[Prior, ...]:
+        """The priors that are in force in this fit.
+
+        Returns
+        -------
+        tuple of Prior
+            Each has a name, value, meaning and reason. By default they are all the model's fields made by `prior`.
+        """
+        return priors_of(self.model)
+
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
-        """How `replicate` works, in sentences. A fit that overrides one should override the other."""
+        """How `replicate` works. A fit that overrides one of the two should override the other.
+
+        Parameters
+        ----------
+        scheme : {"counts", "gamma", "residual"}
+            That of the draws.
+
+        Returns
+        -------
+        tuple of str
+            Sentences for the report.
+        """
         if self._overrides("replicate", "simulate", "realise"):
             return (method.UNSTATED_DRAWS,)
         return method.simulated_tables(scheme), "The model is fitted to them again."
 
     def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
-        """How outcomes are drawn around their expected values, in sentences."""
+        """How outcomes are drawn around their expected values.
+
+        Parameters
+        ----------
+        scheme : {"counts", "gamma", "residual"}
+            That of the draws.
+
+        Returns
+        -------
+        tuple of str
+            Sentences for the report.
+        """
         if self._overrides("outcomes") or self.describe_draws(scheme) == (method.UNSTATED_DRAWS,):
             return (method.UNSTATED_NOISE,)
         around = f"Outcomes are {method.noise_of(scheme)} around the drawn expected values."
         return around, method.on_dispersion(self.noise_level[1])
 
     def methods(self, scheme: Scheme | None = None) -> tuple[method.Method, ...]:
-        """The fit's account of itself, followed by those of any fits that it combines."""
+        """The fit's account of itself, followed by those of any fits that it combines.
+
+        Parameters
+        ----------
+        scheme : {"counts", "gamma", "residual"}, optional
+            Left out, `default_scheme`.
+
+        Returns
+        -------
+        tuple of Method
+            Each has a name, and its assumptions, draws, noise and priors.
+        """
         scheme = scheme or self.default_scheme
         assumed = method.sentences(self.assumptions) or (method.UNSTATED_ASSUMPTIONS,)
         if self.table.period_count < self.history.period_count:
@@ -184,10 +468,30 @@ class Fit:
             )
         if self.anchoring is not None and not np.allclose(self.anchoring, 1):
             assumed += ("The forecast is rescaled to carry on from the last observed values, whose level is to last.",)
-        return (method.Method(self.name, assumed, self.describe_draws(scheme), self.describe_noise(scheme)),)
+        draws, noise = method.sentences(self.describe_draws(scheme)), method.sentences(self.describe_noise(scheme))
+        return (method.Method(self.name, assumed, draws, noise, self.describe_priors()),)
 
-    def _overrides(self, *names: str) -> bool:
-        return any(getattr(type(self), name) is not getattr(Fit, name) for name in names)
+    @property
+    def rests_on_link_ratios(self) -> bool:
+        """Whether `surface_without` works, so that the fit can name the link ratios that drive it."""
+        return False
+
+    def surface_without(self, links: Mask) -> Array:
+        """The surface if some link ratios were left out of the development factors.
+
+        Parameters
+        ----------
+        links : numpy.ndarray of bool
+            Shape (cohorts, ages - 1): True for the link from an age to the next that is left out.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (cohorts, ages).
+        """
+        raise NotImplementedError
+
+    # Noise and draws
 
     @cached_property
     def fitted_cells(self) -> Array:
@@ -215,19 +519,9 @@ class Fit:
         """How many independent draws `replicate` can give: a limited number if they come from a Markov chain."""
         return np.inf
 
-    def region(self, horizon: int | None = None, exposure: Any = None) -> Region:
-        return Region.within(self.table, self.future, horizon, exposure)
-
-    def expected(self, region: Region) -> Array:
-        """The forecast of each cell of the region."""
-        return self.adjusted(self.surface[region.cells], region)
-
-    def adjusted(self, cells: Array, region: Region) -> Array:
-        """The model's own values for the region, after the anchor and the future exposures."""
-        return region.exposed(cells if self.anchoring is None else cells * self.anchoring[region.columns])
-
     @property
     def default_scheme(self) -> Scheme:
+        """The scheme of the draws if `resample` is given none."""
         return "counts" if self.table.kind == "counts" else "gamma"
 
     @property
@@ -236,48 +530,120 @@ class Fit:
         return False
 
     def draws_in_a_batch(self, region: Region) -> int:
-        """How many draws `replicate` is asked for at once. It never depends on the workers, so results do not."""
+        """How many draws `replicate` is asked for at once. It never depends on the workers, so results do not.
+
+        Parameters
+        ----------
+        region : Region
+            The cells to draw.
+
+        Returns
+        -------
+        int
+            Fewer for a larger table.
+        """
         return batch_size(self.table.values.size)
 
     def sampling(self, rng: np.random.Generator, size: int, region: Region, scheme: Scheme | None = None) -> Sampling:
+        """Make the request for a batch of draws.
+
+        Parameters
+        ----------
+        rng, size, region, scheme
+            As in `Sampling`. Left out, the scheme is `default_scheme`.
+
+        Returns
+        -------
+        Sampling
+            Its dispersions are scaled inverse chi-square around `noise_level`.
+        """
         dispersion, freedom = self.noise_level
         spread = np.ones((size, 1)) if np.isinf(freedom) else freedom / rng.chisquare(freedom, (size, 1))
         return Sampling(rng, size, region, scheme or self.default_scheme, dispersion * spread)
 
     def simulate(self, sampling: Sampling) -> Array:
-        """New values for the observed cells, of shape (draws, observed cells)."""
+        """Draw new values for the observed cells, around the fitted ones.
+
+        Parameters
+        ----------
+        sampling : Sampling
+            The request.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (draws, observed cells). `Table.with_cells` makes a table of one row.
+        """
         mean = np.broadcast_to(self.fitted_cells, (sampling.size, len(self.fitted_cells)))
         if sampling.scheme == "residual":
             return noise.draw_residuals(sampling.rng, mean, self._residual_pool)
         return self.realise(mean, sampling)
 
     def realise(self, expected: Array, sampling: Sampling) -> Array:
-        """Outcomes around expected values of shape (draws, cells): the process noise."""
+        """Draw outcomes around expected values: the process noise.
+
+        Parameters
+        ----------
+        expected : numpy.ndarray
+            Shape (draws, cells).
+        sampling : Sampling
+            The request.
+
+        Returns
+        -------
+        numpy.ndarray
+            The same shape, with these means and the dispersion times them as variances.
+        """
         draw = noise.draw_counts if sampling.scheme == "counts" else noise.draw_amounts
         return draw(sampling.rng, expected, sampling.dispersion)
 
     def outcomes(self, refits: Replicates, expected: Array, sampling: Sampling) -> Array:
-        """The refits with process noise. `expected` is their last stage, adjusted."""
+        """Add the process noise to a batch of draws.
+
+        Parameters
+        ----------
+        refits : Replicates
+            From `replicate`.
+        expected : numpy.ndarray
+            Their last stage, after `adjusted`.
+        sampling : Sampling
+            The request.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (draws, cells). Rates without future exposures get no noise, since there are no counts.
+        """
         if refits.outcomes is not None:
             return self.adjusted(refits.outcomes, sampling.region)
-        # Without exposures there are no future counts to be noisy.
         return expected if sampling.region.holds_rates else self.realise(expected, sampling)
 
     def replicate(self, sampling: Sampling) -> Replicates:
-        """Refit the model to simulated tables. This default works for any model; most replace it by a faster one."""
+        """Draw the expected future cells and the effects.
+
+        This default refits the model to tables from `simulate`, and so holds the error of estimation alone. Override
+        it to be faster, or to add sources of uncertainty such as the future of a time series.
+
+        Parameters
+        ----------
+        sampling : Sampling
+            The request.
+
+        Returns
+        -------
+        Replicates
+            Here with the one stage "estimation". A refit that is refused or does not converge is NaN.
+        """
         cells = np.full((sampling.size, sampling.region.size), np.nan)
         effects = {name: np.full((sampling.size, len(effect)), np.nan) for name, effect in self.effects.items()}
-        estimate = getattr(self.model, "estimate", None) or self.model.fit
+        estimate = getattr(self.model, "estimate", self.model.fit)
         for draw, values in enumerate(self.simulate(sampling)):
-            try:
-                with warnings.catch_warnings(action="ignore", category=ApcWarning):
-                    refit = estimate(replace(self.table.with_cells(values), notes=()))
-            except (InputError, ArithmeticError, np.linalg.LinAlgError):
-                continue  # it stays NaN, and is counted as failed
-            if refit.converged:
-                cells[draw] = refit.surface[sampling.region.cells]
-                for name, effect in effects.items():
-                    effect[draw] = refit.effects[name]
+            with suppress(*REFUSALS), warnings.catch_warnings(action="ignore", category=ApcWarning):
+                refit = estimate(replace(self.table.with_cells(values), notes=()))
+                if refit.converged:
+                    cells[draw] = refit.surface[sampling.region.cells]
+                    for name, effect in effects.items():
+                        effect[draw] = refit.effects[name]
         return Replicates({"estimation": cells}, effects)
 
     @cached_property
@@ -286,6 +652,20 @@ class Fit:
         residuals = noise.pearson_residuals(self.table.values[self.table.observed], self.fitted_cells)
         pool = residuals[self.fitted_cells != 0] if self.fitted_cells.any() else residuals
         return (pool - pool.mean()) * np.sqrt(self.dispersion) / (pool.std() or 1.0)
+
+    def _total_and_dispersion(self, table: Table) -> tuple[float, float]:
+        """Of the same model on its own table or on another."""
+        fit = self if table is self.history else getattr(self.model, "fit_quietly", self.model.fit)(table)
+        return fit.expected(fit.region()).sum(), fit.dispersion
+
+    def _on_unused_priors(self) -> list[str]:
+        given = [each for each in priors_of(self.model) if each.reason == SET_BY_THE_USER]
+        in_force = [used[:2] for each in self.methods() for used in each.priors] if given else []
+        unused = (each.name for each in given if each[:2] not in in_force)
+        return [f"{name} has no effect on this fit. The report lists the priors in force." for name in unused]
+
+    def _overrides(self, *names: str) -> bool:
+        return any(getattr(type(self), name) is not getattr(Fit, name) for name in names)
 
     def _notes_on_region(self) -> list[str]:
         table = self.table
@@ -298,8 +678,5 @@ class Fit:
             f"their young ages from {table.periods.label(max(table.shape[0], table.last_period + 1))} on."
         ]
 
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+    def _parts(self) -> list[Summary]:
+        return [self.summary()]

@@ -1,20 +1,28 @@
-"""What all models share: the window, the anchor, and the checks before a fit."""
+"""What every model declares, and what all share: the window, the anchor, and the checks around a fit."""
 
 import warnings
 from abc import ABC, abstractmethod
-from dataclasses import MISSING, dataclass, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from apcdensity.arrays import Array
-from apcdensity.errors import ApcWarning, InputError, require_choice, require_whole
-from apcdensity.models.fit import Fit
+from apcdensity.errors import ApcWarning, InputError, ShapeError
+from apcdensity.models.description.options import call_of, check_options, option, options_of
+from apcdensity.models.fit import REFUSALS, Fit
 from apcdensity.models.forecast.exposure import last_observed_rows
 from apcdensity.numerics.lexis import ratio
 from apcdensity.parallel.tasks import one_thread
-from apcdensity.table import Table
+from apcdensity.table import Table, require_table
+from apcdensity.wording import joined
+
+# A model with one option changed, after the columns that say how.
+Variant = tuple[dict[str, Any], "Model"]
+# A sensitivity tries these multiples of an option, unless it is given values.
+USUAL_MULTIPLES = (0.5, 0.75, 1.0, 1.5, 2.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,11 +31,22 @@ class Model(ABC):
 
     Parameters
     ----------
-    window
+    window : int, optional
         Fit only the last so many periods.
-    anchor
+    anchor : bool or "total", default False
         Rescale the forecast so that it carries on from the last observed values: True for each age apart, "total"
         for the last period as a whole (an intercept correction).
+
+    See Also
+    --------
+    Fit : What `estimate` returns, and what a fitted model can offer.
+    check_model : Tries a model on small tables, and reports what it breaks.
+
+    Notes
+    -----
+    The dataclass's fields are the model's options, and each is a flag on the command line. `option` adds a check and
+    help to one, and `prior` a reason too. A model may also set `description`, `assumptions` and `sensitive_to`, as
+    class attributes or as properties, and override `variants`.
 
     Examples
     --------
@@ -40,55 +59,165 @@ class Model(ABC):
     4.0
     """
 
-    window: int | None = None
-    anchor: bool | Literal["total"] = False
+    window: int | None = option(None, "Fit only the last N periods.", least=1)
+    anchor: bool | Literal["total"] = option(
+        False,
+        "Carry on from each age's last observed value, or with --anchor-total from the last period's total.",
+        choices=(False, True, "total"),
+        switches={"anchor": True, "anchor_total": "total"},
+    )
 
     def __post_init__(self) -> None:
-        require_whole("window", self.window)
-        require_choice("anchor", self.anchor, (False, True, "total"))
+        check_options(self)
 
     @abstractmethod
     def estimate(self, table: Table) -> Fit:
-        """Fit the table as it is given. `fit` has applied the window, and will apply the anchor."""
+        """Fit the table as it is given. This is the one method that a model must write.
+
+        Parameters
+        ----------
+        table : Table
+            Already cut to the window. `fit` applies the anchor afterwards.
+
+        Returns
+        -------
+        Fit
+            With the expected value of every cell, past and future.
+
+        Raises
+        ------
+        InputError
+            For a table that the model does not take. Comparisons then go on without the model.
+        """
 
     def fit(self, table: Table) -> Fit:
-        """Fit the table, and raise an `ApcWarning` for each of the fit's `warnings`."""
+        """Fit the model to a table.
+
+        Parameters
+        ----------
+        table : Table
+            From `read` or `Table.from_triangle`.
+
+        Returns
+        -------
+        Fit
+            The forecast, the components and a summary.
+
+        Warns
+        -----
+        ApcWarning
+            For each of `Fit.warnings`.
+        """
         fit = self.fit_quietly(table)
         for message in fit.warnings:
             warnings.warn(message, ApcWarning, stacklevel=2)
         return fit
 
     def fit_quietly(self, table: Table) -> Fit:
-        """The same fit, with its `warnings` worked out only if they are asked for."""
-        if not isinstance(table, Table):
-            raise InputError(f"A model fits a Table, not a {type(table).__name__}. Make one with apcdensity.read.")
+        """Fit the model without raising its warnings, which is quicker in a loop.
+
+        Parameters
+        ----------
+        table : Table
+            As in `fit`.
+
+        Returns
+        -------
+        Fit
+            The same fit. Its `warnings` are worked out only if they are asked for.
+        """
+        require_table("A model", table)
         if table.observed.sum() == 1:
             raise InputError("The table has one cell, which is too few to fit a model. Try a finer grain.")
         with one_thread():
-            fit = self.estimate(table if self.window is None else table.recent(self.window))
+            fit = _checked(self.estimate(table if self.window is None else table.recent(self.window)), self.name)
         anchoring = _anchoring(fit, by_age=self.anchor != "total") if self.anchor else None
         return replace(fit, whole_table=table, anchoring=anchoring)
-
-    @cached_property
-    def description(self) -> str:
-        """What the model is, in a few words."""
-        return type(self).__name__
 
     @property
     def name(self) -> str:
         """The call that makes this model, without the options left at their defaults."""
-        changed = [
-            f"{option.name}={getattr(self, option.name)!r}"
-            for option in sorted(fields(self), key=lambda option: option.kw_only is True)
-            if getattr(self, option.name)
-            != (option.default if option.default_factory is MISSING else option.default_factory())
-        ]
-        return f"{type(self).__name__}({', '.join(changed)})"
+        return call_of(self, _shown)
+
+    # These are cached properties so that a subclass may replace them by attributes or by fields.
+    @cached_property
+    def description(self) -> str:
+        """What the model is, in a few words. Summaries and the report's comparison quote it."""
+        return ""
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the forecast rests on, in sentences, for the report."""
+        return ()
+
+    @cached_property
+    def sensitive_to(self) -> tuple[str, ...]:
+        """The options whose effect on the forecast the report shows, by refitting their `variants`."""
+        return ()
+
+    def variants(self, table: Table, over: str, values: Sequence[Any] | None = None) -> list[Variant]:
+        """This model with one option at several values, for `sensitivity`.
+
+        Parameters
+        ----------
+        table : Table
+            The table that they will be fitted to.
+        over : str
+            The option's name.
+        values : sequence, optional
+            Left out, an option that is a float goes from half to twice its value.
+
+        Returns
+        -------
+        list of (dict, Model)
+            The columns that name each variant, and the variant.
+        """
+        if over not in (names := [each.name for each, _ in options_of(self)]):
+            raise InputError(f"The option {over} cannot be varied: {self.name} has none. It has {joined(names)}.")
+        own = getattr(self, over)
+        if values is None and not isinstance(own, float):
+            raise InputError(f"{over} is {own!r}, which has no usual range. List the values to try (--values).")
+        values = [round(multiple * own, 10) for multiple in USUAL_MULTIPLES] if values is None else values
+        return [({over: value}, replace(self, **{over: value})) for value in values]
 
 
-def require_model(model: object) -> None:
+@dataclass(frozen=True)
+class _Adapted(Model):
+    """Any object whose `fit` method returns a `Fit`."""
+
+    inner: Any
+
+    @property
+    def name(self) -> str:
+        return getattr(self.inner, "name", type(self.inner).__name__)
+
+    def estimate(self, table: Table) -> Fit:
+        return _checked(self.inner.fit(table), self.name)
+
+    fit = fit_quietly = estimate
+
+
+def as_model(model: Any) -> Model:
+    """The model itself, or a `Model` around an object that only has a `fit` method."""
     if isinstance(model, type) or not callable(getattr(model, "fit", None)):
         raise InputError(f"{model!r} is not a model. Give one such as Calendar() or ChainLadder().")
+    return model if isinstance(model, Model) else _Adapted(model)
+
+
+def _checked(fit: Any, name: str) -> Fit:
+    if not isinstance(fit, Fit):
+        raise ShapeError(f"{name} returned a {type(fit).__name__}, not a Fit. Subclass Model and write estimate.")
+    if np.shape(fit.surface) != fit.table.shape:
+        raise ShapeError(
+            f"The surface of {name} has shape {np.shape(fit.surface)}, but the table has {fit.table.shape} (cohorts, "
+            "ages). For an array of periods x ages, use table.by_period().to_grid."
+        )
+    return fit
+
+
+def _shown(value: Any) -> str:
+    is_models = isinstance(value, tuple) and value and all(isinstance(each, Model) for each in value)
+    return f"[{', '.join(each.name for each in value)}]" if is_models else repr(value)
 
 
 def _anchoring(fit: Fit, by_age: bool) -> Array:
@@ -100,3 +229,14 @@ def _anchoring(fit: Fit, by_age: bool) -> Array:
     diagonal = table.observed & (table.period_index == table.last_period)
     fitted = fit.surface[diagonal] @ table.weights[diagonal]
     return np.full(table.shape[1], ratio(table.values[diagonal].sum(), fitted, otherwise=1.0))
+
+
+def attempt(fit: Callable[[Table], Fit], table: Table) -> Fit | str:
+    """The fit, or why there is none that can be used, so that other models can go on."""
+    try:
+        fitted = fit(table)
+    except (InputError, ShapeError) as error:
+        return str(error)
+    except REFUSALS as error:
+        return f"The fit broke down ({type(error).__name__}: {error})."
+    return fitted if np.isfinite(fitted.surface[fitted.future]).all() else "Its forecast is not finite."

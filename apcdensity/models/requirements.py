@@ -47,3 +47,11 @@ def require_connected(table: Table, model: str) -> None:
             f"The mask of observed cells does not identify {model}: it falls into parts that share no cohort or age, "
             "so their sizes cannot be compared. Observe more periods (a longer window), or fit the parts apart."
         )
+
+
+def require_cycles(table: Table, cycle: int) -> None:
+    if table.period_count < 2 * cycle:
+        raise InputError(
+            f"Too few cycles to identify the season: a cycle of {cycle} needs at least {2 * cycle} periods, and the "
+            f"table has {table.period_count}. Use a shorter cycle, or a model without a season."
+        )

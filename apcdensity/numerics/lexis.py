@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import as_strided
 from apcdensity.arrays import Array, Mask
 
 COHORT, AGE, PERIOD = 0, 1, 2
+NAMES = {AGE: "age", PERIOD: "period", COHORT: "cohort"}
 
 # From here on, a loop over the rows costs less than a shifted copy of the grid.
 CELLS_SUMMED_BY_ROW = 250_000

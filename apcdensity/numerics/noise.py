@@ -5,9 +5,6 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.numerics.lexis import ratio
 
-# Beyond this, single precision would blur the test that accepts a gamma draw.
-LARGEST_USUAL_SHAPE = 1e3
-
 
 def pearson_residuals(values: Array, expected: Array) -> Array:
     """Zero where nothing is expected."""
@@ -51,7 +48,7 @@ def draw_counts(rng: np.random.Generator, mean: Array, dispersion: Array | float
 def draw_amounts(rng: np.random.Generator, mean: Array, dispersion: Array | float) -> Array:
     """Gamma amounts with the sign of the mean."""
     scale = np.maximum(dispersion, 1e-200)
-    drawn = _standard_gamma(rng, np.abs(mean) / scale)
+    drawn = rng.standard_gamma(np.abs(mean) / scale)
     drawn *= scale
     return np.copysign(drawn, mean, out=drawn)
 
@@ -60,34 +57,6 @@ def draw_payments(rng: np.random.Generator, mean: Array, dispersion: Array | flo
     """Sums of a Poisson number of exponential payments. Unlike a gamma amount, a small one is often exactly zero."""
     payment = np.asarray(dispersion) / 2
     return payment * rng.standard_gamma(draw_counts(rng, mean / payment, 1.0))
-
-
-def _standard_gamma(rng: np.random.Generator, shapes: Array) -> Array:
-    """Marsaglia and Tsang's first try for all at once, and NumPy's slower loop for the few that it rejects."""
-    is_usual = (shapes >= 1) & (shapes < LARGEST_USUAL_SHAPE)
-    if np.count_nonzero(is_usual) < 0.7 * shapes.size:
-        return rng.standard_gamma(shapes)
-    with np.errstate(all="ignore"):
-        centre = np.subtract(shapes, 1 / 3, dtype=np.float32, order="C")
-        normal = _box_muller(rng, shapes.size).reshape(shapes.shape)
-        cube = normal / np.sqrt(9 * centre) + 1
-        cube *= cube * cube
-        bound = centre * (np.log(cube) - cube + 1) + normal * normal / 2
-        is_kept = is_usual & (np.log(rng.random(shapes.shape, dtype=np.float32)) < bound)
-        drawn = (centre * cube).astype(float)
-    rejected = np.flatnonzero(~is_kept)
-    drawn.put(rejected, rng.standard_gamma(shapes.take(rejected)))
-    return drawn
-
-
-def _box_muller(rng: np.random.Generator, size: int) -> Array:
-    """Standard normal values in single precision. Whole-array sines and logarithms beat NumPy's own loop."""
-    first, second = pairs = rng.random((2, -(-size // 2)), dtype=np.float32)
-    radius, angle = np.sqrt(-2 * np.log(1 - first)), 2 * np.pi * second
-    np.cos(angle, out=first)
-    np.sin(angle, out=second)
-    pairs *= radius
-    return pairs.ravel()[:size]
 
 
 def draw_residuals(rng: np.random.Generator, mean: Array, residuals: Array) -> Array:

@@ -12,7 +12,7 @@ from apcdensity.bootstrap.result import Result
 from apcdensity.errors import InputError, require_whole
 from apcdensity.models.auto import Auto
 from apcdensity.models.fit import Interval, Scheme
-from apcdensity.models.model import Model, require_model
+from apcdensity.models.model import Model, as_model
 from apcdensity.portfolio.portfolio import Portfolio, checked_correlation
 from apcdensity.portfolio.segments import Tables, each_segment, parts_of
 from apcdensity.table import Table
@@ -64,12 +64,13 @@ def fit_portfolio(
     23958616
     """
     model, seed = Auto() if model is None else model, settle_seed(seed)
-    require_model(model)
     require_whole("draws", draws, least=2 if draws else 0)
     require_whole("horizon", horizon)
     assumed = checked_correlation(correlation, len(tables) if isinstance(tables, Mapping) else 0)
     drawing = {"draws": draws, "scheme": scheme, "interval": interval}
-    segments = each_segment(partial(_fit_segment, model, seed, horizon, exposure, drawing), tables, group, jobs)
+    segments = each_segment(
+        partial(_fit_segment, as_model(model), seed, horizon, exposure, drawing), tables, group, jobs
+    )
     if isinstance(assumed, np.ndarray):
         fitted = [key in segments.results for key in tables]
         assumed = assumed[np.ix_(fitted, fitted)]

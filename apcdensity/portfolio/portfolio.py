@@ -14,10 +14,10 @@ from apcdensity.bootstrap.intervals import describe
 from apcdensity.bootstrap.precision import errors_of, rounded
 from apcdensity.bootstrap.result import Result
 from apcdensity.errors import ApcWarning, InputError, require_choice
-from apcdensity.models.description.summary import Summary, listed
+from apcdensity.models.description.summary import Printed, Summary, listed
 from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.models.forecast.region import By
-from apcdensity.models.model import Model
+from apcdensity.models.model import Model, as_model
 from apcdensity.numerics.dependence import matching_draws, normal_scores
 from apcdensity.portfolio.segments import Segments, by_message, name_of
 
@@ -25,7 +25,7 @@ MOST_NOTES_SHOWN = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Portfolio:
+class Portfolio(Printed):
     """What `fit_portfolio` returns. ``portfolio[key]`` has one segment's `fit` and `draws`.
 
     `forecast`, `components`, `completed` and `peak` are those of `Draws`, with the group's columns in front.
@@ -125,12 +125,12 @@ class Portfolio:
 
     @property
     def name(self) -> str:
-        return getattr(self.model, "name", type(self.model).__name__)
+        return as_model(self.model).name
 
     def rounded(self) -> "Portfolio":
         """The same portfolio, whose limits and quantiles have only the digits that the draws support."""
         segments = replace(self.segments, results={key: self[key].rounded() for key in self})
-        return RoundedPortfolio(**vars(self) | {"segments": segments})
+        return RoundedPortfolio(segments, self.model, self.draws, self.seed, self.correlation)
 
     @property
     def _dependence(self) -> str:
@@ -177,11 +177,8 @@ class Portfolio:
             samples[:, own_rows] += draws.samples(by).reshape(draws.size, len(own_rows))[order]
         return samples
 
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+    def _parts(self) -> list[Summary]:
+        return [self.summary()]
 
 
 class RoundedPortfolio(Portfolio):

@@ -3,12 +3,11 @@
 import numpy as np
 
 from apcdensity.diagnostics.backtesting import Backtest, backtest
-from apcdensity.diagnostics.candidates import BASELINES, named
+from apcdensity.diagnostics.candidates import baselines_for, named
 from apcdensity.diagnostics.comparison import Comparison, fit_all
 from apcdensity.errors import InputError
-from apcdensity.models.auto.baselines import usual_glm
 from apcdensity.models.holdout import default_horizon
-from apcdensity.models.model import Model
+from apcdensity.models.model import Model, as_model
 from apcdensity.report.subject import Subject
 
 # Beyond so many cells, or where each fit runs Markov chains, the back-test has only a few cuts.
@@ -19,19 +18,14 @@ DRAWS_AT_A_CUT, LEAST_DRAWS_AT_A_CUT, MOST_CELLS_DRAWN_AT_A_CUT = 200, 40, 50_00
 def beside_baselines(subject: Subject) -> Comparison:
     """The reported fit beside the GLM, the chain ladder and the naive forecast, with a back-test of them all."""
     fit = subject.fit
-    rivals = {name: model for name, model in named(_baselines(subject)).items() if name != fit.name}
-    fits, notes = fit_all(subject.table, rivals, subject.jobs)
+    baselines = {name: model for name, model in named(baselines_for(subject.table)).items() if name != fit.name}
+    fits, notes = fit_all(subject.table, baselines, subject.jobs)
     tested = None
     try:
-        tested = _backtest(subject, {fit.name: fit.model} | {name: rivals[name] for name in fits})
+        tested = _backtest(subject, {fit.name: as_model(fit.model)} | {name: baselines[name] for name in fits})
     except InputError as error:
         notes.append(f"There is no back-test: {error}")
     return Comparison({fit.name: fit, **fits}, tested, subject.horizon, subject.exposure, tuple(notes))
-
-
-def _baselines(subject: Subject) -> list[Model]:
-    glm = usual_glm(subject.table)
-    return [glm, *BASELINES] if glm else list(BASELINES)
 
 
 def _backtest(subject: Subject, models: dict[str, Model]) -> Backtest:

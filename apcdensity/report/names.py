@@ -6,10 +6,8 @@ from apcdensity.table import Table
 
 
 def axis_name(table: Table, axis: str) -> str:
-    """The heading for "cohort", "age" or "period", or for the axis of a component."""
-    axes = {"cohort": table.cohorts, "speed": table.cohorts, "age": table.ages, "period": table.periods}
-    given = axes[axis].name if axis in axes else ""
-    return _as_heading(given or ("cohort" if axis == "speed" else axis))
+    """The heading for "cohort", "age", "period" or "season"."""
+    return _as_heading((table.axes[axis].name if axis in table.axes else "") or axis)
 
 
 def value_name(table: Table) -> str:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections.abc import Iterator
 from datetime import date
 from typing import Any
@@ -10,7 +11,7 @@ import polars as pl
 import xlsxwriter
 
 from apcdensity.report.document import Block, Code, Document, Facts, Headline, Numbers, Paragraph, Points
-from apcdensity.report.numbers import LABELS, SHARES, decimals_for
+from apcdensity.report.numbers import LABELS, SHARES, decimals_for, printable
 
 # Excel holds a million rows, but is slow to write and to open long before that.
 MOST_ROWS = 100_000
@@ -66,7 +67,7 @@ def _words(block: Block) -> Iterator[tuple[str, str]]:
 
 def _write_table(book: Any, numbers: Numbers) -> None:
     """The columns keep the names that they have in the library and in CSV."""
-    sheet = book.add_worksheet(numbers.name)
+    sheet = book.add_worksheet(_sheet_name(numbers.name, {name.lower() for name in book.sheetnames}))
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
     for index, column in enumerate(numbers.frame):
@@ -77,6 +78,12 @@ def _write_table(book: Any, numbers: Numbers) -> None:
         sheet.write_string(0, index, column.name, heading)
         for row, value in enumerate(column, 1):
             _write_cell(sheet, row, index, value, look)
+
+
+def _sheet_name(title: str, taken: set[str]) -> str:
+    """A fit's own exhibit may have any title, and Excel takes only short, distinct names of some characters."""
+    stem = re.sub(r"[\[\]:*?/\\']", " ", printable(title))[:27].strip() or "Table"
+    return next(name for name in (stem, *(f"{stem} {n}" for n in range(2, 1000))) if name.lower() not in taken)
 
 
 def _write_cell(sheet: Any, row: int, column: int, value: Any, look: Any) -> None:

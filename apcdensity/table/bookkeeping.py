@@ -3,23 +3,23 @@
 import math
 from copy import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any, TypeVar
 
 import numpy as np
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.table.ledger import Ledger, Line
 
-if TYPE_CHECKING:
-    from apcdensity.table.table import Table
-
 # A key of the provenance: the cells do not have one row each.
 UNEVEN = "uneven_rows"
 HELD = "In the table"
 REPLACED = "the change made by replacing the values"
 
+# A `Table`, which keeps its own books with these functions and so cannot be imported here.
+Booked = TypeVar("Booked", bound=Any)
 
-def ledger_of(table: "Table") -> Ledger:
+
+def ledger_of(table: Booked) -> Ledger:
     """A table that has none starts one. Replaced values are noticed only here, so replacing them costs nothing."""
     held, ledger = line_of(table, table.observed, HELD), Ledger.stored_in(table.provenance)
     if ledger is None:
@@ -32,7 +32,7 @@ def ledger_of(table: "Table") -> Ledger:
     return replace(ledger, held=held)
 
 
-def line_of(table: "Table", cells: Mask, item: str) -> Line:
+def line_of(table: Booked, cells: Mask, item: str) -> Line:
     """The rows and the sum of some observed cells."""
     rows: int | None = int(np.count_nonzero(cells))
     if table.source_rows is not None:
@@ -42,7 +42,7 @@ def line_of(table: "Table", cells: Mask, item: str) -> Line:
     return Line(item, rows, float(table.values[cells].sum()))
 
 
-def closed(table: "Table", ledger: Ledger) -> "Table":
+def closed(table: Booked, ledger: Ledger) -> Booked:
     """The table with that ledger, whose last line is measured anew."""
     provenance = {**table.provenance, **replace(ledger, held=line_of(table, table.observed, HELD)).stored()}
     if table.source_rows is not None:
@@ -53,7 +53,7 @@ def closed(table: "Table", ledger: Ledger) -> "Table":
     return booked
 
 
-def restated(table: "Table", values: Array, why: str) -> "Table":
+def restated(table: Booked, values: Array, why: str) -> Booked:
     """The table with other values for the same rows, and a line for the difference."""
     change = float(np.nansum(table.filled - np.nan_to_num(values)))
     return closed(replace(table, values=values), ledger_of(table).less(Line(why, 0, change)))

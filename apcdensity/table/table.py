@@ -11,9 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from apcdensity.arrays import Array, Index, Mask
-from apcdensity.errors import InputError, require_choice, require_whole
+from apcdensity.errors import InputError, require_choice, require_type, require_whole
 from apcdensity.table import bookkeeping
 from apcdensity.table.axis import Axis, Label
+from apcdensity.table.by_period import ByPeriod
 from apcdensity.table.grids import frozen_grid, read_only, vary_like_counts
 from apcdensity.table.ledger import Line
 from apcdensity.wording import counted
@@ -110,6 +111,11 @@ class Table:
     def shape(self) -> tuple[int, int]:
         return self.values.shape[0], self.values.shape[1]
 
+    @property
+    def axes(self) -> dict[str, Axis]:
+        """The axes under the names "cohort", "age" and "period"."""
+        return {"cohort": self.cohorts, "age": self.ages, "period": self.periods}
+
     @cached_property
     def observed(self) -> Mask:
         return read_only(~np.isnan(self.values))
@@ -173,6 +179,42 @@ class Table:
         frame = self.cell_labels(self.observed).with_columns(value=self.values[self.observed])
         return frame if self.exposure is None else frame.with_columns(exposure=self.exposure[self.observed])
 
+    def by_period(self) -> ByPeriod:
+        """The table with a row for each observed period, as demographers lay it out.
+
+        Returns
+        -------
+        ByPeriod
+            Its `values` and `exposure` have shape (periods, ages). Its `to_grid` puts an array of that layout back
+            on the cohort x age grid, as `Fit.surface` needs.
+
+        Examples
+        --------
+        >>> Table.from_triangle([[10, 5], [12]]).by_period().values.tolist()
+        [[10.0, nan], [12.0, 5.0]]
+        """
+        return ByPeriod.of(self.values, self.exposure, self.period_index - self.first_period, self.period_count)
+
+    def on_grid(self, cells: Array, elsewhere: float = 0.0) -> Array:
+        """Put values for the observed cells on the cohort x age grid.
+
+        Parameters
+        ----------
+        cells : numpy.ndarray
+            Shape (..., observed cells), in the order of `to_frame`.
+        elsewhere : float, default 0
+            The value of the unobserved cells.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (..., cohorts, ages).
+        """
+        batch = np.shape(cells)[:-1]
+        grid = np.full((*batch, self.values.size), elsewhere, dtype=float)
+        grid[..., np.flatnonzero(self.observed)] = cells
+        return grid.reshape(*batch, *self.shape)
+
     def account(self) -> pl.DataFrame:
         """The source's total, each thing left out with its reason, and the table's total.
 
@@ -191,9 +233,7 @@ class Table:
 
     def with_cells(self, cells: Array) -> "Table":
         """The same table with other values in its observed cells, given in the order of `to_frame`."""
-        values = np.full(self.shape, np.nan)
-        values[self.observed] = cells
-        return replace(self, values=values)
+        return replace(self, values=self.on_grid(cells, np.nan))
 
     def with_notes(self, *notes: str) -> "Table":
         return replace(self, notes=(*self.notes, *notes))
@@ -280,3 +320,7 @@ class Table:
         if (cells < 0).any() or (cells != np.rint(cells)).any():
             return "amounts"
         return "counts" if self.exposure is not None or vary_like_counts(self.values) else "amounts"
+
+
+def require_table(job: str, table: object) -> None:
+    require_type(job, table, Table, remedy="Make one with apcdensity.read.")

@@ -76,9 +76,12 @@ def test_a_closed_pipe_ends_the_command_quietly():
     assert (done.returncode, done.stderr) == (141, b"")
 
 
-def test_help_imports_no_numerical_library():
-    done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], "forecast", "--help"], capture_output=True)
+@pytest.mark.parametrize(("line", "needed"), [("--help", set()), ("forecast --help", {"numpy", "polars"})])
+def test_help_imports_no_more_than_it_needs(line, needed):
+    """A command's help lists the flags that the models declare, and so imports the models."""
+    done = subprocess.run([sys.executable, "-X", "importtime", *COMMAND[1:], *line.split()], capture_output=True)
     imported = {line.rpartition(b"|")[2].strip().decode() for line in done.stderr.splitlines()}
+    slow = {"numpy", "polars", "scipy", "joblib", "matplotlib", "statsmodels", "arviz", "distributed", "xarray", "pymc"}
     assert done.returncode == 0
     assert "typer" in imported
-    assert not imported & {"numpy", "polars", "scipy", "joblib", "matplotlib", "statsmodels", "arviz", "distributed"}
+    assert imported & slow == needed

@@ -2,23 +2,28 @@
 
 import json
 import os
+from collections.abc import Sequence
 from datetime import date
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import polars as pl
 import xarray as xr
 
 from apcdensity import __version__
 from apcdensity.arrays import Array
-from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.plan import Kept
+from apcdensity.bootstrap.samples import Samples
 from apcdensity.bootstrap.storage.migration import upgraded
 from apcdensity.bootstrap.storage.saving import FORMAT, FORMAT_VERSION
 from apcdensity.bootstrap.storage.stored import StoredFit, StoredModel, StoredPlan
 from apcdensity.errors import InputError
+from apcdensity.models.description.exhibits import Exhibit
 from apcdensity.models.description.method import Method
+from apcdensity.models.description.options import Prior
+from apcdensity.models.forecast.components import Component
 from apcdensity.models.forecast.region import Region
 from apcdensity.table import Axis, Table
 
@@ -26,20 +31,7 @@ from apcdensity.table import Axis, Table
 FAULTS = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError)
 
 
-def load_draws(path: str | os.PathLike[str]) -> Draws:
-    """Read the draws that `Draws.save` wrote. They give the same forecasts, bands and samples.
-
-    The file holds results and no code, so the loaded draws cannot refit the model or take other future exposures.
-
-    Examples
-    --------
-    >>> import tempfile, apcdensity as apcd
-    >>> draws = apcd.resample(apcd.ChainLadder().fit(apcd.read("sample:taylor-ashe")), draws=200, seed=1)
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     draws.save(f"{folder}/draws.nc")
-    ...     load_draws(f"{folder}/draws.nc").forecast().equals(draws.forecast())
-    True
-    """
+def read_samples(path: str | os.PathLike[str]) -> Samples:
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Give the path of one written by Draws.save.")
     try:
@@ -65,7 +57,7 @@ def _require_known_format(attributes: Any, path: object) -> None:
         )
 
 
-def _draws(tree: Any) -> Draws:
+def _draws(tree: Any) -> Samples:
     about, components = _about(tree), tree["components"]
     effects = {name: components[f"estimate_{number}"].values for number, name in enumerate(about["components"])}
     fit = _fit(tree, effects)
@@ -84,8 +76,9 @@ def _draws(tree: Any) -> Draws:
         region=region,
         horizon=about["horizon"],
         cells=_stages(tree["cells"], "by_cell"),
+        tables=tree["fit"]["simulated"].values,
     )
-    return Draws(plan, kept, about["interval"])
+    return Samples(plan, kept, about["interval"])
 
 
 def _fit(tree: Any, effects: dict[str, Array]) -> StoredFit:
@@ -101,22 +94,29 @@ def _fit(tree: Any, effects: dict[str, Array]) -> StoredFit:
         converged=about["converged"],
         choices=about["choices"],
         remarks=tuple(about["notes"]),
-        forecast_cells=group["future"].values.astype(bool),
-        expected_cells=group["fitted"].values,
-        variances=group["variance"].values,
-        tables=group["simulated"].values,
-        noise=tuple(about["noise"]),
+        notes=tuple(about["notes"]),
+        future=group["future"].values.astype(bool),
+        fitted_cells=group["fitted"].values,
+        cell_variances=group["variance"].values,
+        noise_level=tuple(about["noise"]),
         assumptions=tuple(about["assumptions"]),
         stated=tuple(_method(**method) for method in about["methods"]),
         raised=None if about["warnings"] is None else tuple(about["warnings"]),
         draws_its_own_outcomes=about["own_outcomes"],
-        origin=about["origin"],
-        independent_draws=about["effective_draws"],
+        origin_of_draws=about["origin"],
+        effective_draws=about["effective_draws"],
+        descriptions={name: Component(*parts) for name, parts in about["descriptions"].items()},
+        shown=tuple(map(_exhibit, about["exhibits"])),
+        libraries=tuple(about["libraries"]),
     )
 
 
-def _method(name: str, **parts: list[str]) -> Method:
-    return Method(name, **{part: tuple(sentences) for part, sentences in parts.items()})
+def _method(name: str, priors: Sequence[Any] = (), **parts: Any) -> Method:
+    return Method(name, **{part: tuple(parts[part]) for part in parts}, priors=tuple(Prior(*each) for each in priors))
+
+
+def _exhibit(stored: dict[str, Any]) -> Exhibit:
+    return Exhibit(**stored)._replace(frame=pl.DataFrame(stored["frame"], strict=False))
 
 
 def _table(group: Any) -> Table:

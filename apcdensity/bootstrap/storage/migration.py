@@ -1,6 +1,7 @@
 """What an older file of saved draws says about its fit, brought up to the present format.
 
 Version 2 added the fit's `methods`, `warnings` and `own_outcomes`. Version 1 has the assumptions of users' models only.
+Version 3 added the methods' `priors`, and the fit's `descriptions`, `exhibits` and `libraries`.
 """
 
 from typing import Any
@@ -45,4 +46,6 @@ def upgraded(about: dict[str, Any], version: int) -> dict[str, Any]:
     if version < 2:
         assumed = about.get("assumptions") or ASSUMED_IN_VERSION_1.get(about["model"].split("(")[0], ())
         about = about | {"assumptions": assumed, "methods": [], "warnings": None, "own_outcomes": False}
+    if version < 3:
+        about = about | {"descriptions": {}, "exhibits": [], "libraries": ["pymc"] * (about["origin"] == "posterior")}
     return about

@@ -3,31 +3,27 @@
 import json
 import os
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from apcdensity import __version__
-from apcdensity.bootstrap.plan import Plan
-from apcdensity.bootstrap.predictive import simulated_tables
+from apcdensity.bootstrap.plan import Plan, cell_stages
+from apcdensity.bootstrap.samples import Samples
 from apcdensity.bootstrap.storage.stored import StoredPlan
 from apcdensity.files import require_writable, write_file
 from apcdensity.models.description.method import sentences
-from apcdensity.models.forecast.components import component_labels
 from apcdensity.parallel.signals import signals_held
 from apcdensity.table import Table
 
-if TYPE_CHECKING:
-    from apcdensity.bootstrap.draws import Draws
-
 FORMAT = "apcdensity draws"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MOST_CELL_DRAWS = 5_000_000
 GRID = ("row", "column")
 
 
-def save_draws(draws: "Draws", path: str | os.PathLike[str], cells: bool | None) -> None:
+def save_draws(draws: Samples, path: str | os.PathLike[str], cells: bool | None) -> None:
     require_writable(path)
     plan, fit = draws.plan, draws.fit
     if cells is None:
@@ -76,7 +72,7 @@ def _fit(plan: Plan) -> xr.Dataset:
         "future": (GRID, fit.future.astype(np.int8)),
         "fitted": ("observed_cell", fit.fitted_cells),
         "variance": ("observed_cell", fit.cell_variances),
-        "simulated": (("simulation", "observed_cell"), simulated_tables(plan)),
+        "simulated": (("simulation", "observed_cell"), plan.simulated_tables()),
     }
     if plan.region.exposure is not None:
         variables["future_exposure"] = ("future_cell", plan.region.exposure)
@@ -93,11 +89,18 @@ def _fit(plan: Plan) -> xr.Dataset:
         noise=[fit.dispersion, fit.noise_level[1]],
         origin=fit.origin_of_draws,
         effective_draws=fit.effective_draws,
+        descriptions={name: fit.describe_component(name) for name in fit.effects},
+        exhibits=[
+            each._asdict() | {"frame": each.frame.to_dict(as_series=False), "draw": None}
+            for each in fit.exhibits()
+            if each.frame is not None
+        ],
+        libraries=fit.libraries,
     )
     return xr.Dataset(variables, attrs=about)
 
 
-def _sums(draws: "Draws") -> xr.Dataset:
+def _sums(draws: Samples) -> xr.Dataset:
     """The raw sums at each stage of a draw, before any correction for bias."""
     sums = xr.Dataset()
     for by in () if draws.plan.region.holds_rates else ("period", "cohort"):
@@ -107,12 +110,12 @@ def _sums(draws: "Draws") -> xr.Dataset:
     return sums
 
 
-def _components(draws: "Draws") -> xr.Dataset:
+def _components(draws: Samples) -> xr.Dataset:
     """Numbered, since a user's own model may give them names that netCDF forbids."""
     components = xr.Dataset()
     for number, (name, estimate) in enumerate(draws.fit.effects.items()):
         at = f"at_{number}"
-        components.coords[at] = component_labels(draws.fit.table, name, len(estimate)).to_numpy()
+        components.coords[at] = draws.fit.component_labels(name, len(estimate)).to_numpy()
         components[f"estimate_{number}"] = (at, estimate)
         if ("component", name) in draws.kept:
             components[f"draws_{number}"] = (("draw", at), draws.kept["component", name])
@@ -120,7 +123,8 @@ def _components(draws: "Draws") -> xr.Dataset:
 
 
 def _cells(plan: Plan) -> xr.Dataset:
-    stages = StoredPlan.of(plan).collect(lambda batch: {("", name): cells for name, cells in batch.stages.items()})
+    plan.require_room(3 * plan.region.size)
+    stages = plan.collect(cell_stages)
     labels = {column.name: ("cell", column.to_numpy()) for column in plan.region.labels("cell")}
     values = (("stage", "draw", "cell"), np.stack(list(stages.values())))
     return xr.Dataset({"by_cell": values}, {"stage": [name for _, name in stages], **labels})

@@ -1,13 +1,14 @@
 """Stand-ins for a model, its fit and its plan that answer from stored numbers and cannot draw again."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
 
-from apcdensity.arrays import Array, Mask
+from apcdensity.arrays import Array
 from apcdensity.bootstrap.plan import Batch, Kept, Plan
 from apcdensity.errors import InputError
+from apcdensity.models.description.exhibits import Exhibit
 from apcdensity.models.description.method import Method
 from apcdensity.models.fit import Fit, Sampling, Scheme
 from apcdensity.models.model import Model
@@ -31,22 +32,25 @@ class StoredModel(Model):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StoredFit(Fit):
-    """`surface` has the anchor in it, and `remarks` all the notes. `tables` were simulated from the real fit.
+    """Its fields hold what a real fit works out. `surface` has the anchor in it, and `notes` are complete.
 
-    `stated` and `raised` are its methods and warnings, where the file has them.
+    `stated`, `raised` and `shown` are its methods, warnings and exhibits, where the file has them.
     """
 
-    forecast_cells: Mask
-    expected_cells: Array
-    variances: Array
-    tables: Array
-    noise: tuple[float, float]
-    origin: Any
-    independent_draws: float
-    assumptions: tuple[str, ...] = ()
-    stated: tuple[Method, ...] = ()
-    raised: tuple[str, ...] | None = None
-    draws_its_own_outcomes: bool = False
+    stated: tuple[Method, ...]
+    raised: tuple[str, ...] | None
+    shown: tuple[Exhibit, ...]
+    # A default replaces the base class's property, which could not be assigned to.
+    future: Any = None
+    notes: Any = None
+    assumptions: Any = None
+    fitted_cells: Any = None
+    cell_variances: Any = None
+    noise_level: Any = None
+    effective_draws: Any = None
+    draws_its_own_outcomes: Any = None
+    origin_of_draws: Any = None  # type: ignore[misc]
+    libraries: Any = None  # type: ignore[misc]
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -61,36 +65,8 @@ class StoredFit(Fit):
     def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
         return ()
 
-    @property
-    def future(self) -> Mask:
-        return self.forecast_cells
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self.remarks
-
-    @cached_property
-    def fitted_cells(self) -> Array:
-        return self.expected_cells
-
-    @property
-    def cell_variances(self) -> Array:
-        return self.variances
-
-    @cached_property
-    def noise_level(self) -> tuple[float, float]:
-        return self.noise
-
-    @property
-    def origin_of_draws(self) -> Any:  # type: ignore[override]
-        return self.origin
-
-    @property
-    def effective_draws(self) -> float:
-        return self.independent_draws
-
     def simulate(self, sampling: Sampling) -> Any:
-        return self.model.estimate(self.table)
+        return self.model.fit(self.table)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,15 +74,10 @@ class StoredPlan(Plan):
     """`cells` holds the draws of the region's cells at each stage, or nothing if they were not kept."""
 
     cells: Mapping[str, Array]
+    tables: Array
 
-    @classmethod
-    def of(cls, plan: Plan) -> "StoredPlan":
-        """Draw the cells once, so that every later question about them is a look-up."""
-        if isinstance(plan, cls):
-            return plan
-        plan.require_room(3 * plan.region.size)
-        cells = {stage: values for (_, stage), values in plan.collect(_cells).items()}
-        return cls(**{option.name: getattr(plan, option.name) for option in fields(plan)}, cells=cells)
+    def simulated_tables(self) -> Array:
+        return self.tables
 
     def summarise(self) -> NoReturn:
         raise InputError(

@@ -1,18 +1,14 @@
 """Draws as ArviZ data, on both its 0.23 and 1.x lines."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import xarray as xr
 
 from apcdensity import __version__
 from apcdensity.arrays import Array
-from apcdensity.bootstrap.predictive import simulated_tables
-from apcdensity.models.forecast.components import component_labels
+from apcdensity.bootstrap.samples import Samples
 from apcdensity.models.forecast.region import By
-
-if TYPE_CHECKING:
-    from apcdensity.bootstrap.draws import Draws
 
 MEANING = {
     "bootstrap": "Independent bootstrap draws, not a posterior. R-hat and effective sample size do not apply.",
@@ -29,14 +25,14 @@ def arviz_data(groups: Mapping[str, Any]) -> Any:
     return xr.DataTree.from_dict(dict(groups))
 
 
-def to_arviz(draws: "Draws") -> Any:
+def to_arviz(draws: Samples) -> Any:
     fit, table = draws.fit, draws.fit.table
     cells = {column.name: ("cell", column.to_numpy()) for column in table.cell_labels(table.observed)}
     observed = xr.Dataset({"value": ("cell", table.values[table.observed])}, {"cell": range(table.observed.sum())})
     groups = {
         "posterior": _components(draws),
         "predictions": _forecasts(draws),
-        "posterior_predictive": xr.Dataset({"value": _chain(simulated_tables(draws.plan), cell=observed["cell"])}),
+        "posterior_predictive": xr.Dataset({"value": _chain(draws.plan.simulated_tables(), cell=observed["cell"])}),
         "observed_data": observed,
     }
     if table.exposure is not None:
@@ -55,17 +51,17 @@ def to_arviz(draws: "Draws") -> Any:
     return arviz_data({name: group.assign_attrs(label) for name, group in labelled.items()})
 
 
-def _components(draws: "Draws") -> xr.Dataset:
+def _components(draws: Samples) -> xr.Dataset:
     """The components, and the total so that ArviZ's defaults show it for a model that has none."""
     variables = {} if draws.plan.region.holds_rates else {"total": _chain(draws.samples("total"))}
     for name in [name for what, name in draws.kept if what == "component"]:
         samples = draws.component_samples(name)
-        labels = component_labels(draws.fit.table, name, samples.shape[1]).to_numpy()
-        variables[f"{name}_effect"] = _chain(samples, **{"cohort" if name == "speed" else name: labels})
+        labels = draws.fit.component_labels(name, samples.shape[1]).to_numpy()
+        variables[f"{name}_effect"] = _chain(samples, **{draws.fit.describe_component(name).axis: labels})
     return xr.Dataset(variables)
 
 
-def _forecasts(draws: "Draws") -> xr.Dataset:
+def _forecasts(draws: Samples) -> xr.Dataset:
     region = draws.plan.region
     if region.holds_rates:
         labels = {column.name: ("future_cell", column.to_numpy()) for column in region.labels("cell")}

@@ -1,21 +1,24 @@
-"""The commands that set several fits side by side: `backtest`, `compare` and `sensitivity`."""
+"""The commands that set several fits side by side: `backtest`, `compare` and `sensitivity`; and `check-model`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
+import typer
+
 import apcdensity as apcd
 from apcdensity.cli.commands.fitting import read_table
 from apcdensity.cli.flags import number_or_numbers, panel, refuse_flags
 from apcdensity.cli.options.draws import By, FutureExposure, Horizon, Level, Seed
 from apcdensity.cli.options.groups import GroupOptions
-from apcdensity.cli.options.models import ModelNames, ModelOptions
+from apcdensity.cli.options.models import ModelName, ModelNames, ModelOptions
 from apcdensity.cli.options.reading import ReadOptions
 from apcdensity.cli.options.work import WorkOptions
 from apcdensity.cli.output.streams import Output, tell
 from apcdensity.cli.output.text import side_by_side
 from apcdensity.errors import InputError, require_choice
+from apcdensity.parallel.progress import progress
 
 if TYPE_CHECKING:
     import polars as pl
@@ -35,7 +38,7 @@ SCORES = "Error, bias and crps are shares of the outcomes' sum. Coverage is the 
 
 
 @dataclass(frozen=True)
-class TrialOptions:
+class BacktestOptions:
     """The keywords that `backtest` and `compare` share."""
 
     cuts: Annotated[int | None, _test("N", "How many cuts (default up to 6). In compare, 0 skips the test.")] = None
@@ -52,7 +55,7 @@ class TrialOptions:
 
 
 @dataclass(frozen=True)
-class Study:
+class Subject:
     """The table, or the segments, that a check is run on."""
 
     source: ReadOptions
@@ -83,25 +86,25 @@ def backtest(
     horizon: Annotated[int | None, _test("N", "How many periods each cut forecasts.")] = None,
     step: Annotated[int | None, _test("N", "The periods between cuts.")] = None,
     target: Annotated[str | None, _test("period|total|cell", "What is scored: period, or cell for rates.")] = None,
-    trial: TrialOptions,
+    testing: BacktestOptions,
     model: ModelNames = None,
     tuning: ModelOptions,
-    study: Study,
+    subject: Subject,
     output: Output,
 ) -> None:
     """Score models on the table's own past, beside the chain ladder and the naive forecast."""
     require_choice("--show", show, BACKTEST_VIEWS)
-    if show == "calibration" and trial.draws == 0:
+    if show == "calibration" and testing.draws == 0:
         raise InputError("Calibration is measured on draws, so --draws cannot be 0.")
-    keywords = {"horizon": horizon, "step": step, "target": target, **trial.keywords()}
+    keywords = {"horizon": horizon, "step": step, "target": target, **testing.keywords()}
     check = partial(apcd.backtest, models=tuning.build_listed(model), **keywords)
-    frame, horizons = study.run(check, BACKTEST_VIEWS[show], BACKTEST_VIEWS["horizons"])
+    frame, horizons = subject.run(check, BACKTEST_VIEWS[show], BACKTEST_VIEWS["horizons"])
     if show == "outcomes" and output.is_text:
         from apcdensity.bootstrap.precision import with_rounded_limits
 
-        frame = with_rounded_limits(frame, trial.level or 0.9, 200 if trial.draws is None else trial.draws)
+        frame = with_rounded_limits(frame, testing.level or 0.9, 200 if testing.draws is None else testing.draws)
     footer = SCORES if show in ("scores", "horizons") else ""
-    if show == "scores" and output.is_text and not study.grouping.group and horizons["horizon"].n_unique() > 1:
+    if show == "scores" and output.is_text and not subject.grouping.group and horizons["horizon"].n_unique() > 1:
         footer = f"Error by horizon\n\n{side_by_side(horizons.select('model', 'horizon', 'error'))}\n\n{footer}"
     output.show(frame, f"Back-test: {show}", footer)
 
@@ -112,25 +115,25 @@ def compare(
     by: By = None,
     horizon: Horizon = None,
     future_exposure: FutureExposure = None,
-    trial: TrialOptions,
+    testing: BacktestOptions,
     model: ModelNames = None,
     tuning: ModelOptions,
-    study: Study,
+    subject: Subject,
     output: Output,
 ) -> None:
     """Set continuous and discrete fits side by side: fit, forecast, back-test scores and components."""
     show = _shown(show, by)
     if show != "overview":
-        refuse_flags(f"with --show {show}, which runs no back-test", cuts=trial.cuts or None, cut=trial.cut)
-    keywords = trial.keywords() if show == "overview" else {"cuts": 0}
-    future = {"horizon": horizon, "exposure": _exposure(study, future_exposure)}
+        refuse_flags(f"with --show {show}, which runs no back-test", cuts=testing.cuts or None, cut=testing.cut)
+    keywords = testing.keywords() if show == "overview" else {"cuts": 0}
+    future = {"horizon": horizon, "exposure": _exposure(subject, future_exposure)}
     check = partial(apcd.compare, models=tuning.build_listed(model), **future, **keywords)
-    _show_fits(study.run(check, partial(_view, show, by))[0], output, "Comparison", show)
+    _show_fits(subject.run(check, partial(_view, show, by))[0], output, "Comparison", show)
 
 
 def sensitivity(
     *,
-    over: Annotated[str, _vary("kappa|bandwidth", "The default is kappa.")] = "kappa",
+    over: Annotated[str, _vary("OPTION", "kappa (the default), bandwidth, or another such as calendar-sd.")] = "kappa",
     values: Values = None,
     model: Annotated[str | None, _vary("NAME", "The default is calendar for kappa, product for bandwidth.")] = None,
     show: Show = None,
@@ -138,22 +141,33 @@ def sensitivity(
     horizon: Horizon = None,
     future_exposure: FutureExposure = None,
     tuning: ModelOptions,
-    study: Study,
+    subject: Subject,
     output: Output,
 ) -> None:
-    """Show how the forecast and its peak move with kappa or the bandwidth."""
-    require_choice("--over", over, ("kappa", "bandwidth"))
-    show = _shown(show, by)
+    """Show how the forecast and its peak move with kappa, the bandwidth or a prior."""
+    over, show = over.replace("-", "_"), _shown(show, by)
     if over == "kappa":
-        fixing = {name: getattr(tuning, name) for name in ("kappa", "kappa_range", "normalisation")}
+        fixing = {name: tuning.given.get(name) for name in ("kappa", "kappa_range", "normalisation")}
         refuse_flags("while kappa is varied; list the kappas in --values", **fixing)
         varied = tuning.build(model or "calendar")
+    elif over == "bandwidth":
+        varied = ModelOptions({"smoother": "kernel"} | tuning.given).build(model or "product")
     else:
-        varied = tuning.with_kernel().build(model or "product")
+        varied = tuning.build(model)
     settings = None if values is None else [number_or_numbers("values", part) for part in values.split(",")]
-    keywords = {"over": over, "values": settings, "horizon": horizon, "exposure": _exposure(study, future_exposure)}
+    keywords = {"over": over, "values": settings, "horizon": horizon, "exposure": _exposure(subject, future_exposure)}
     check = partial(apcd.sensitivity, model=varied, **keywords)
-    _show_fits(study.run(check, partial(_view, show, by))[0], output, f"Sensitivity of {varied.name} to {over}", show)
+    _show_fits(subject.run(check, partial(_view, show, by))[0], output, f"Sensitivity of {varied.name} to {over}", show)
+
+
+def check_model(*, model: ModelName = None, tuning: ModelOptions, output: Output) -> None:
+    """Try a model on small tables of several shapes, and report what it breaks. The status is 1 if a check fails."""
+    checked = tuning.build(model)
+    with progress("Checking"):
+        frame = apcd.check_model(checked)
+    output.show(frame, f"Checks of {checked.name}")
+    if not frame["passed"].all():
+        raise typer.Exit(1)
 
 
 def _shown(show: str | None, by: str | None) -> str:
@@ -164,8 +178,8 @@ def _shown(show: str | None, by: str | None) -> str:
     return show
 
 
-def _exposure(study: Study, text: str | None) -> Any:
-    exposure = study.grouping.future_exposure(text)
+def _exposure(subject: Subject, text: str | None) -> Any:
+    exposure = subject.grouping.future_exposure(text)
     if isinstance(exposure, dict):
         raise InputError("With --group, this command takes last or a number as --future-exposure, and no file.")
     return exposure

@@ -1,11 +1,13 @@
-"""The commands that fit nothing: `table` and `samples`."""
+"""The commands that fit nothing: `table`, `samples` and `models`."""
 
+import inspect
 import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import apcdensity as apcd
 from apcdensity.cli.commands.fitting import read_table
+from apcdensity.cli.options.catalogue import package_models
 from apcdensity.cli.options.groups import GroupOptions
 from apcdensity.cli.options.reading import ReadOptions
 from apcdensity.cli.output.streams import Output, tell
@@ -55,6 +57,16 @@ def samples(output: Output) -> None:
         for name, description, credit in frame.select("name", "description", "credit").rows()
     )
     output.write("\n".join(entries) + "\n")
+
+
+def models(output: Output) -> None:
+    """List the models. Give one to any command with --model."""
+    import polars as pl
+
+    rows = [(name, inspect.getdoc(kind) or "") for name, kind in package_models().items()]
+    output.show(
+        pl.DataFrame([(name, text.partition("\n")[0]) for name, text in rows], ["model", "about"], orient="row")
+    )
 
 
 def _readable(account: "pl.DataFrame") -> "pl.DataFrame":

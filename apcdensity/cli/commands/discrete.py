@@ -101,9 +101,8 @@ def trends(
 
 def analytic(
     *,
-    model: Annotated[str, _model("glm|chain-ladder", "glm (the default), or chain-ladder for Mack's error.")] = "glm",
+    model: Annotated[str, _model("NAME", "glm (the default), chain-ladder for Mack's error, or your own.")] = "glm",
     by: Annotated[str | None, _show("period|cohort|cell|total", "The default is period, or cohort for Mack.")] = None,
-    last_variance: Annotated[str | None, _model("mack|log-linear", "Mack: the rule for the last variance.")] = None,
     horizon: Horizon = None,
     future_exposure: FutureExposure = None,
     level: Level = None,
@@ -113,20 +112,11 @@ def analytic(
     output: Output,
 ) -> None:
     """Forecast with standard errors from formulas: Poisson, the over-dispersed t forecast, or Mack's."""
-    require_choice("--model", model, ("glm", "chain-ladder"))
     coverage, tails = _coverage(level), probabilities("quantiles", quantiles)
-    if model == "glm":
-        refuse_flags("with --model glm", last_variance=last_variance)
-    else:
-        refuse_flags("with Mack's error", horizon=horizon, future_exposure=future_exposure)
     exposure = GroupOptions().future_exposure(future_exposure)
     fit: Any = fit_table(source, tuning.build(model))
-    if model == "glm":
-        by = by or ("cell" if fit.region(horizon, exposure).holds_rates else "period")
-        frame = fit.analytic(by, coverage, tails, horizon=horizon, exposure=exposure)
-    else:
-        frame = fit.mack(by or "cohort", coverage, tails, last_variance=last_variance or "mack")
-    output.show(frame, _title("Analytic forecast" if model == "glm" else "Mack's error", fit, coverage))
+    frame = fit.analytic(by, coverage, tails, horizon=horizon, exposure=exposure)
+    output.show(frame, _title(fit.analytic_title, fit, coverage))
 
 
 def _coverage(level: float | None) -> float:

@@ -81,7 +81,7 @@ class Job:
     def _loaded(self, horizon: int | None, exposure: str | None) -> "Result":
         from apcdensity.bootstrap.result import Result
 
-        settled = {"model": self.model, **vars(self.tuning), **self.drawing.keywords(), **self.source.keywords()}
+        settled = {"model": self.model, **self.tuning.given, **self.drawing.keywords(), **self.source.keywords()}
         refuse_flags("with saved draws, which are finished", future_exposure=exposure, **settled, **vars(self.grouping))
         draws = apcd.load_draws(self.source.source)
         for message in draws.warnings:

@@ -1,149 +1,88 @@
-"""``--model`` and a flag for every keyword of the models and their smoothers."""
+"""``--model``, and the models that it and their flags make."""
 
-from dataclasses import MISSING, dataclass, fields, replace
-from typing import TYPE_CHECKING, Annotated, Any
+from dataclasses import MISSING, dataclass, fields
+from typing import Annotated, Any
 
-import apcdensity as apcd
-from apcdensity.cli.flags import flag_name, number_or_numbers, panel
+from apcdensity.cli.flags import ModelFlags, flag_name, panel
+from apcdensity.cli.options.catalogue import model_class, package_models
 from apcdensity.errors import InputError, require_choice
 
-if TYPE_CHECKING:
-    from apcdensity.models.model import Model
-
-# The classes are looked up when they are needed, which keeps `--help` quick.
-MODELS = {
-    "auto": "Auto",
-    "chain-ladder": "ChainLadder",
-    "glm": "Glm",
-    "product": "Product",
-    "calendar": "Calendar",
-    "seasonal": "Seasonal",
-    "operational-time": "OperationalTime",
-    "development": "Development",
-    "credibility": "Credibility",
-    "bayes": "Bayes",
-    "naive": "Naive",
-}
-SMOOTHERS = {"penalised": "Penalised", "kernel": "Kernel"}
-
-_any = panel("Model")
-_continuous = panel("Model: product, calendar, seasonal and operational-time")
-_discrete = panel("Model: glm and bayes")
-
-Text = str | None
-Whole = int | None
-
-ModelName = Annotated[Text, _any("NAME", f"{', '.join(MODELS)}. The default is auto.")]
-ModelNames = Annotated[
-    list[str] | None, _any("NAME,NAME", f"Any of {', '.join(MODELS)}. Repeatable.", "--model", "--models")
-]
+_flag = panel("Model")
+NAMES = "Such as glm or calendar (apcdensity models lists all), or your own as module:Class."
+ModelName = Annotated[str | None, _flag("NAME", f"{NAMES} The default is auto.")]
+ModelNames = Annotated[list[str] | None, _flag("NAME,NAME", f"{NAMES} Repeatable.", "--model", "--models")]
 
 
 @dataclass(frozen=True)
 class ModelOptions:
-    """Each field is a keyword of a model or of a smoother. None is a flag left out."""
+    """`given` holds the text of each model's flag that was given, or True for a switch."""
 
-    window: Annotated[Whole, _any("N", "Fit only the last N periods.")] = None
-    anchor: Annotated[bool, _any(None, "Carry each age on from its last observed value.", "--anchor")] = False
-    anchor_total: Annotated[
-        bool, _any(None, "Carry on from the last period's total: an intercept correction.", "--anchor-total")
-    ] = False
-    average: Annotated[Whole, _any("N", "Naive: keep the mean of each age's last N values.")] = None
-    drift: Annotated[Whole, _any("N", "Naive: carry on each age's change over the last N periods.")] = None
-    rescale: Annotated[Whole, _any("N", "Naive: rescale the means to the total of the last N periods.")] = None
-    smoother: Annotated[Text, _continuous("NAME", "penalised (the default) or kernel, the published one.")] = None
-    cohort_prior: Annotated[Text, _continuous("NAME", "Penalised: smooth (the default) or random-walk.")] = None
-    bandwidth: Annotated[Text, _continuous("COHORT,AGE", "The kernel's half-widths, in periods.")] = None
-    trim: Annotated[Whole, _continuous("N", "Kernel: leave out the N youngest cohorts and oldest ages.")] = None
-    pilot: Annotated[Text, _continuous("NAME", "Kernel: what is smoothed: surface, marginal or adjusted.")] = None
-    holdout: Annotated[Whole, _continuous("N", "Kernel: the last periods held out to choose kappa (1).")] = None
-    kappa: Annotated[Whole, _continuous("N", "The calendar effect is constant on the last N periods.")] = None
-    kappa_range: Annotated[Text, _continuous("FROM,TO", "The smallest and largest kappa to consider.")] = None
-    normalisation: Annotated[Text, _continuous("i0|i1|i2", "Fix the calendar trend so, in place of kappa.")] = None
-    cycle: Annotated[Whole, _any("N", "The periods in a season's cycle, such as 12 or 7.")] = None
-    season_bandwidth: Annotated[float | None, _continuous("WIDTH", "How far the season is smoothed.")] = None
-    speed: Annotated[Text, _continuous("NAME", "The estimator of operational time, such as published.")] = None
-    speed_bandwidth: Annotated[Text, _continuous("WIDTH", "How far the speed is smoothed.")] = None
-    design: Annotated[Text, _discrete("NAME", "APC (the default), AC, AP, PC, Ad and so on.")] = None
-    family: Annotated[Text, _discrete("NAME", "poisson, odp, lognormal, binomial; Bayes: negative-binomial.")] = None
-    forecaster: Annotated[Text, _discrete("NAME", "For the period effect: i0, i1, i2, ar1 or ar1-diff2.")] = None
-    drop_cohorts: Annotated[Whole, _discrete("N", "Glm: leave out the N youngest cohorts.")] = None
-    future_cohorts: Annotated[Whole, _discrete("N", "Glm: also forecast N cohorts after the last one.")] = None
-    cohort_forecaster: Annotated[Text, _discrete("NAME", "Glm: as --forecaster, for those cohorts.")] = None
-    engine: Annotated[Text, _discrete("NAME", "Glm: structured (the default) or statsmodels.")] = None
-    samples: Annotated[Whole, _discrete("N", "Bayes: the draws that each chain keeps (1000).")] = None
-    tune: Annotated[Whole, _discrete("N", "Bayes: the steps that adapt the sampler (500).")] = None
-    chains: Annotated[Whole, _discrete("N", "Bayes: the number of chains (4).")] = None
-    chain_seed: Annotated[Whole, _discrete("N", "Bayes: the sampler's seed (0).")] = None
+    given: ModelFlags
 
-    def build(self, name: str | None) -> "Model":
+    def build(self, name: str | None) -> Any:
         """The named model, which must take every flag that was given."""
-        (model,) = self.build_each([name or "auto"])
-        return model
+        return self._build_each([name or "auto"])[0]
 
-    def build_listed(self, lists: list[str] | None) -> "list[Model] | None":
+    def build_listed(self, lists: list[str] | None) -> list[Any] | None:
         """The models of a ``--model`` that takes several, or None where all is left to the library."""
-        names = [name.strip() for each in lists or () for name in each.split(",")]
-        return self.build_each(names or ["auto"]) if names or self.keywords() else None
+        names = [name for each in lists or () for name in _split(each)]
+        return self._build_each(names or ["auto"]) if names or self.given else None
 
-    def with_kernel(self) -> "ModelOptions":
-        return replace(self, smoother=self.smoother or "kernel")
-
-    def build_each(self, names: list[str]) -> "list[Model]":
-        """The named models, each with the flags that it takes. A flag that none takes is an error."""
-        for name in names:
-            require_choice("--model", name, MODELS)
-        given = self.keywords()
-        for keyword in given:
-            if not any(keyword in _keywords_of(name) for name in names):
-                takers = [name for name in MODELS if keyword in _keywords_of(name)]
-                raise InputError(
-                    f"The model {' or '.join(names)} does not take {flag_name(keyword)}. "
-                    f"Leave it out, or choose --model {' or '.join(takers)}."
-                )
-        return [_make(name, {key: given[key] for key in given if key in _keywords_of(name)}) for name in names]
-
-    def keywords(self) -> dict[str, Any]:
-        """The flags that were given, as the values that the models take."""
-        given = {name: value for name, value in vars(self).items() if value is not None and value is not False}
-        if given.pop("anchor_total", False):
-            if self.anchor:
-                raise InputError("Give only one of --anchor and --anchor-total.")
-            given["anchor"] = "total"
-        for name in given.keys() & {"bandwidth", "kappa_range", "speed_bandwidth"}:
-            given[name] = number_or_numbers(name, given[name])
-        return given
+    def _build_each(self, names: list[str]) -> list[Any]:
+        """Each model gets the flags that it takes. A flag that none takes is an error."""
+        used: set[str] = set()
+        models = [_make(name, self.given, used) for name in names]
+        for flag in self.given.keys() - used:
+            takers = [name for name, kind in package_models().items() if flag in _flags_of(kind)]
+            raise InputError(
+                f"The model {' or '.join(names)} does not take {flag_name(flag)}. "
+                f"Leave it out{', or choose --model ' * bool(takers)}{' or '.join(takers)}."
+            )
+        return models
 
 
-def _keywords_of(name: str) -> set[str]:
-    own = _fields_of(MODELS[name])
-    return own.union(*map(_fields_of, SMOOTHERS.values())) if "smoother" in own else own
-
-
-def _fields_of(kind: str) -> set[str]:
-    return {field.name for field in fields(getattr(apcd, kind))}
-
-
-def _make(name: str, given: dict[str, Any]) -> "Model":
-    kind = getattr(apcd, MODELS[name])
-    for field in fields(kind):
-        if field.default is MISSING and field.default_factory is MISSING and field.name not in given:
-            raise InputError(f"The model {name} needs {flag_name(field.name)}.")
-    own = {field.name: given[field.name] for field in fields(kind) if field.name in given}
-    of_smoother = {keyword: value for keyword, value in given.items() if keyword not in own}
-    if of_smoother or "smoother" in own:
-        own["smoother"] = _smoother(own.get("smoother"), of_smoother)
+def _make(name: str, given: dict[str, Any], used: set[str]) -> Any:
+    kind = model_class(name)
+    flags = {key: flag for key, flag in _flags_of(kind).items() if key in given}
+    used.update(flags)
+    keywords: dict[type, dict[str, Any]] = {kind: {}}
+    for key, flag in flags.items():
+        if flag.keyword in keywords.setdefault(flag.owner, {}):
+            same = (flag_name(each) for each in flags if flags[each].keyword == flag.keyword)
+            raise InputError(f"Give only one of {' and '.join(same)}.")
+        keywords[flag.owner][flag.keyword] = flag.value(key, given[key])
+    own = keywords[kind]
+    for key, flag in _flags_of(kind).items():
+        if flag.declared.parts and (key in own or keywords.keys() & flag.declared.parts.values()):
+            own[key] = _part(key, own.get(key), flag.declared.parts, keywords)
+        if flag.declared.holds_models and key in own:
+            # A window or an anchor is the outer model's, but a prior holds for all that have it.
+            passed = {each: text for each, text in given.items() if each not in flags or flags[each].declared.reason}
+            own[key] = [_make(each, passed, used) for each in _split(own[key])]
+    for each in fields(kind):
+        if each.init and each.default is MISSING and each.default_factory is MISSING and each.name not in own:
+            raise InputError(f"The model {name} needs {flag_name(each.name)}.")
     return kind(**own)
 
 
-def _smoother(name: str | None, given: dict[str, Any]) -> Any:
-    """Left out, the smoother is the one that takes the flags."""
-    takers = {key: each for key in given for each, kind in SMOOTHERS.items() if key in _fields_of(kind)}
-    name = name or next(iter(takers.values()))
-    require_choice("--smoother", name, SMOOTHERS)
-    for keyword, taker in takers.items():
-        if taker != name:
-            raise InputError(
-                f"The {name} smoother does not take {flag_name(keyword)}. Leave it out, or choose --smoother {taker}."
-            )
-    return getattr(apcd, SMOOTHERS[name])(**given)
+def _part(key: str, name: str | None, parts: dict[str, type], keywords: dict[type, dict[str, Any]]) -> Any:
+    """Such as a smoother. Left unnamed, it is the one that takes the flags."""
+    takers = [each for each, kind in parts.items() if kind in keywords]
+    name = name or takers[0]
+    require_choice(flag_name(key), name, parts)
+    for taker in set(takers) - {name}:
+        raise InputError(
+            f"The {name} {key} does not take {flag_name(next(iter(keywords[parts[taker]])))}. "
+            f"Leave it out, or choose {flag_name(key)} {taker}."
+        )
+    return parts[name](**keywords.get(parts[name], {}))
+
+
+def _flags_of(kind: type) -> dict[str, Any]:
+    from apcdensity.cli.options.model_flags import flags_of  # it imports NumPy, which `--help` does not need
+
+    return flags_of(kind)
+
+
+def _split(names: str) -> list[str]:
+    return [name.strip() for name in names.split(",")]

@@ -2,27 +2,26 @@
 
 import numpy as np
 
+from apcdensity.arrays import Array
 from apcdensity.models.auto.candidates import try_fit
-from apcdensity.models.discrete.glm.model import Glm
+from apcdensity.models.discrete.glm.model import Glm, glm_for
 from apcdensity.models.fit import Fit
 from apcdensity.models.model import Model
 from apcdensity.models.reserving.chain_ladder import ChainLadder
-from apcdensity.models.review import where_they_differ
 from apcdensity.table import Table
-from apcdensity.wording import roughly
+from apcdensity.wording import joined, roughly
 
 # The larger of two forecasts over the smaller. The GLM extrapolates a calendar trend, and strays further by nature.
 FAR_FROM_LADDER, FAR_FROM_GLM = 1.25, 1.5
-# Of all that has been observed.
+# A gap is material from this share of the observed total on.
 MATERIAL_SHARE = 0.02
 # With more cohorts and ages than this, the discrete age-period-cohort model is slow and says little.
 MOST_DISCRETE_EFFECTS = 300
+MOST_NAMED = 3
 
 
 def usual_glm(table: Table) -> Glm | None:
-    if sum(table.shape) > MOST_DISCRETE_EFFECTS:
-        return None
-    return Glm(family="poisson" if table.kind == "counts" else "odp")
+    return glm_for(table) if sum(table.shape) <= MOST_DISCRETE_EFFECTS else None
 
 
 def on_distance(fit: Fit) -> list[str]:
@@ -51,5 +50,15 @@ def _on_one(fit: Fit, model: Model, name: str, far: float) -> list[str]:
     gaps[region.cells] = ours - theirs
     return [
         f"The forecast lies far from that of {name}: {roughly(ours.sum())} to come against {roughly(theirs.sum())}. "
-        + where_they_differ(table, gaps)
+        f"Of the difference, {_largest(table, 'cohort', gaps.sum(axis=1))}, "
+        f"and {_largest(table, 'age', gaps.sum(axis=0))}."
     ]
+
+
+def _largest(table: Table, name: str, sums: Array) -> str:
+    """The few cohorts or ages that make two thirds of the sum."""
+    shares = sums / sums.sum()
+    order = np.argsort(-shares, kind="stable")[:MOST_NAMED]
+    chosen = np.sort(order[: np.searchsorted(np.maximum.accumulate(shares[order].cumsum()), 2 / 3) + 1])
+    labels, share = joined([table.axes[name].label(int(each)) for each in chosen]), shares[chosen].sum()
+    return f"{'all' if share > 0.995 else f'{share:.0%}'} lies in the {name}{'s' * (len(chosen) > 1)} {labels}"

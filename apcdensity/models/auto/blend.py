@@ -1,6 +1,6 @@
 """A weighted combination of fits of one table, and draws from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from apcdensity.models.fit import Fit, Replicates, Sampling
 from apcdensity.models.forecast.region import Region
 from apcdensity.table import Table
 
-# Added to each total before its logarithm is taken, as a share of their median, so that a zero cannot veto the rest.
+# This share of the median total is added to each before the logarithm, or one zero would make their mean zero.
 OFFSET = 0.1
 NEGLIGIBLE_SHARE = 1e-3
 
@@ -65,14 +65,14 @@ class Blend:
 
     @cached_property
     def overruled(self) -> Array:
-        """Shape (members, cohorts): how much of each forecast gives way to the cohort's own size."""
+        """Shape (members, cohorts): how much of each forecast is replaced by that from the cohort's own size."""
         if self.own_sizes is None:
             return np.zeros((len(self.members), self.table.shape[0]))
         return np.array([self.own_sizes.shares(member) for member in self.members])
 
     def forecasts(self, region: Region) -> Array:
         """Shape (members, cells), before any exposures."""
-        forecasts = np.array([member.surface[region.on(member.table).cells] for member in self.members])
+        forecasts = np.array([member.expected(_on_grid_of(member, region)) for member in self.members])
         if self.own_sizes is not None:
             forecasts += self.overruled[:, region.rows] * (self.own_sizes.expected(region) - forecasts)
         return forecasts
@@ -97,15 +97,14 @@ class Blend:
             used = (near == index) | (far == index) & fading.any() | (with_components and index == 0)
             if not used.any():
                 continue
-            own = region.on(member.table)
-            refits = member.replicate(member.sampling(sampling.rng, int(used.sum()), own, sampling.scheme))
+            refits = _draws_of(member, int(used.sum()), sampling)
             drawn = list(refits.stages.values())[-1]
             if refits.outcomes is not None:
                 own_noise = np.full(cells.shape, np.nan) if own_noise is None else own_noise
                 own_noise[near == index] = (refits.outcomes - drawn)[near[used] == index]
             if self.own_sizes is not None and self.overruled[index].max() > NEGLIGIBLE_SHARE:
-                rival = self.own_sizes.draw(sampling.rng, len(drawn), region)
-                drawn = drawn + self.overruled[index, region.rows] * (rival - drawn)
+                own = self.own_sizes.draw(sampling.rng, len(drawn), region)
+                drawn = drawn + self.overruled[index, region.rows] * (own - drawn)
             share = (near[used] == index)[:, None] * (1 - fading) + (far[used] == index)[:, None] * fading
             cells[used] += np.where(share > 0, share * drawn, 0.0)
             centres[used] += share * forecasts[index]
@@ -114,23 +113,39 @@ class Blend:
         return Mixture(cells, cells - centres, first, own_noise)
 
     def draw_apart(self, sampling: Sampling) -> Replicates:
-        """For members of the whole table that each draw all of their own risks: every draw is wholly one member's.
+        """For members that each draw their own outcomes: every draw is wholly one member's.
 
-        The stages are the members' own, moved to the blend's forecast. The last one moves them back.
+        The members' stages are centred on the blend's forecast. The last stage adds the differences between them.
         """
         region, size = sampling.region, sampling.size
+        if len(self.members) == 1:
+            return _draws_of(self.members[0], size, sampling)
         chosen = sampling.rng.choice(len(self.members), size, p=self.weights.near)
         parts = []
         for index, member in enumerate(self.members):
             used = (chosen == index) | (index == 0)  # the first member gives the components of every draw
-            parts.append((member.replicate(member.sampling(sampling.rng, int(used.sum()), region)), used))
+            parts.append((_draws_of(member, int(used.sum()), sampling), used))
         names = max((list(refits.stages) for refits, _ in parts), key=len)
         stages = {name: np.empty((size, region.size)) for name in [*names, "choice of model"]}
         outcomes, shifts = np.empty((size, region.size)), self.expected(region) - self.forecasts(region)
         for (refits, used), shift in zip(parts, shifts, strict=True):
-            cells = refits.stages["estimation"]
+            cells = next(iter(refits.stages.values()))
             for name in names:
                 cells = refits.stages.get(name, cells)
                 stages[name][used] = cells + shift
-            stages["choice of model"][used], outcomes[used] = cells, refits.outcomes
+            stages["choice of model"][used], outcomes[used] = list(refits.stages.values())[-1], refits.outcomes
         return Replicates(stages, parts[0][0].effects, outcomes)
+
+
+def _on_grid_of(member: Fit, region: Region) -> Region:
+    """The same cells without exposures, which the blend applies once for all members."""
+    own = region.on(member.table)
+    return own if own.exposure is None else replace(own, exposure=None)
+
+
+def _draws_of(member: Fit, size: int, sampling: Sampling) -> Replicates:
+    """A member's own draws, after its anchor."""
+    region = _on_grid_of(member, sampling.region)
+    stages, effects, outcomes = member.replicate(member.sampling(sampling.rng, size, region, sampling.scheme))
+    anchored = {name: member.adjusted(cells, region) for name, cells in stages.items()}
+    return Replicates(anchored, effects, None if outcomes is None else member.adjusted(outcomes, region))

@@ -1,21 +1,23 @@
-"""Which models suit a table, and how much each counts before the table's past is consulted."""
+"""Which models suit a table, and the weight that each has before the back-test."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import compress
 
 import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.errors import InputError
+from apcdensity.models.auto import reliability
 from apcdensity.models.baselines.naive import Naive
 from apcdensity.models.continuous.calendar import Calendar
 from apcdensity.models.continuous.penalised.smoother import Penalised
 from apcdensity.models.continuous.product import Product
 from apcdensity.models.continuous.seasonal import Seasonal
 from apcdensity.models.fit import Fit
-from apcdensity.models.model import Model
+from apcdensity.models.model import Model, attempt
 from apcdensity.models.reserving.chain_ladder import ChainLadder
 from apcdensity.models.reserving.credibility import Credibility
-from apcdensity.models.reserving.development import Development, DevelopmentFit
+from apcdensity.models.reserving.development import Development
 from apcdensity.numerics.lexis import ratio
 from apcdensity.table import Table
 
@@ -25,9 +27,8 @@ LEAST_PERIODS = 12
 LEAST_RUN_OFF_PERIODS, NEARLY_ALL = 20, 0.95
 CYCLES = {("day", 1): 7, ("month", 1): 12, ("month", 3): 4}
 LEAST_CYCLES = 4
-ENOUGH_EVENTS = 40
-# Below this, a candidate would hardly get one draw, and is left out.
-LEAST_TRUST = 1e-3
+# Below this weight a candidate would hardly get one draw, and is left out.
+LEAST_WEIGHT = 1e-3
 # In a run-off table the youngest cohorts are barely seen, and a trend carried into them overshoots.
 WALK = Penalised("random-walk")
 
@@ -43,85 +44,101 @@ def _runs_off_quickly(table: Table) -> bool:
     return (table.periods.years or 1) < 1 and by_age[: table.period_count // 2].sum() >= NEARLY_ALL * by_age.sum()
 
 
-def fit_candidates(table: Table, horizon: int) -> tuple[list[Fit], Array]:
-    """The candidates that can be fitted, and their prior weights. The first has components and covers the table."""
+def usual_candidates(table: Table, horizon: int, links: Development, naive_share: float) -> tuple[list[Fit], Array]:
+    """The default's candidates that can be fitted, and their prior weights. The first covers the whole table."""
     if table.is_run_off and not has_long_past(table):
-        return _for_short_run_off(table)
-    whole, *others = _for_run_off(table, horizon) if table.is_run_off else _for_periods(table, horizon)
+        fits = _for_short_run_off(table, links)
+        return fits, _faded_links(fits, np.full(len(fits), 1 / len(fits)))
+    whole, *others = _for_run_off(table, horizon, links) if table.is_run_off else _for_periods(table, horizon)
     first = try_fit(whole, table) or try_fit(Credibility(), table) or ChainLadder().fit_quietly(table)
     others = [model for model in dict.fromkeys(others) if (model.window or 0) < table.period_count]
     fits = [first, *_fit_all(others, table)]
     if not table.is_run_off:
-        return fits, _halved(fits, np.ones(len(fits)))
-    return _by_trust(fits)
+        return fits, _by_family(fits, np.ones(len(fits)), naive_share)
+    return _faded_to_credibility(fits, naive_share)
 
 
-def _by_trust(fits: list[Fit]) -> tuple[list[Fit], Array]:
-    """As a long run-off table thins out, its short windows fade first, and then all give way to `Credibility`."""
-    table, dispersion = fits[0].table, fits[0].dispersion
-    trusts = np.array([_trust_in_volume(fit, dispersion) * _trust_in_spread(fit) for fit in fits])
-    enough, weights = trusts[0], _halved(fits, trusts)
-    if fits[0].model == Credibility():
-        weights = np.append(1 - enough * (1 - weights[0]), enough * weights[1:])
-    elif 1 - enough > LEAST_TRUST and (thin := try_fit(Credibility(), table)):
-        place = len(fits) if enough * weights[0] > LEAST_TRUST else 0
-        fits, weights = [*fits[:place], thin, *fits[place:]], np.insert(enough * weights, place, 1 - enough)
-    kept = [index for index, weight in enumerate(weights) if weight > LEAST_TRUST or index == 0]
-    return [fits[index] for index in kept], weights[kept] / weights[kept].sum()
-
-
-def _halved(fits: list[Fit], shares: Array) -> Array:
-    """Half for the models of cohort and age, and half for the naive ones: they fail in different ways."""
-    is_naive = np.array([isinstance(fit.model, Naive) for fit in fits])
-    weights = shares / np.where(is_naive, shares[is_naive].sum(), shares[~is_naive].sum())
-    return weights / weights.sum()
+def given_candidates(table: Table, models: Sequence[Model], naive_share: float) -> tuple[list[Fit], Array, list[str]]:
+    """The same for a user's candidates, with the reason for each that is left out."""
+    tried = {model.name: _as_candidate(model, table) for model in models}
+    fits = [fit for fit in tried.values() if isinstance(fit, Fit)]
+    left_out = [f"The candidate {name} is left out: {why}" for name, why in tried.items() if isinstance(why, str)]
+    if not any(fit.table.shape == table.shape and fit.table.period_count == table.period_count for fit in fits):
+        raise InputError(
+            " ".join(["Auto needs a candidate that fits the whole table, without a window, and has none.", *left_out])
+        )
+    fits.sort(key=lambda fit: fit.table.period_count < table.period_count)
+    if has_long_past(table):
+        return fits, _by_family(fits, np.array([reliability.of_tail(fit) for fit in fits]), naive_share), left_out
+    weights = _faded_links(fits, _by_family(fits, np.ones(len(fits)), naive_share))
+    kept = weights > LEAST_WEIGHT / 2
+    left_out += [
+        f"The candidate {fit.name} is left out: the table is too thin for its link ratios."
+        for fit in compress(fits, ~kept)
+    ]
+    return list(compress(fits, kept)), weights[kept] / weights[kept].sum(), left_out
 
 
 def try_fit(model: Model, table: Table) -> Fit | None:
-    """None unless the model takes the table, converges and forecasts all of its future."""
-    try:
-        fit = model.fit_quietly(table)
-    except InputError:
-        return None
-    is_whole = fit.future.sum() == table.future.sum()
-    return fit if fit.converged and is_whole and np.isfinite(fit.surface).all() else None
+    fit = _as_candidate(model, table)
+    return fit if isinstance(fit, Fit) else None
+
+
+def _as_candidate(model: Model, table: Table) -> Fit | str:
+    """The fit, or why it cannot be blended with others."""
+    fit = attempt(model.fit_quietly, table)
+    if isinstance(fit, str):
+        return fit
+    if not fit.converged:
+        return "It did not converge."
+    if fit.future.sum() != table.future.sum():
+        return "It does not forecast the same cells as the table's own future."
+    if ("counts" if table.kind == "counts" else "gamma") not in fit.schemes:
+        return "Its noise is of another kind than the blend's."
+    return fit if np.isfinite(fit.surface).all() else "Some of its fitted values are not finite."
 
 
 def _fit_all(models: Iterable[Model], table: Table) -> list[Fit]:
     return [fit for model in models if (fit := try_fit(model, table))]
 
 
-def _for_short_run_off(table: Table) -> tuple[list[Fit], Array]:
-    """`Development` shares the weight equally while its link ratios can be trusted, and fades out as data thin."""
+def _by_family(fits: list[Fit], shares: Array, naive_share: float) -> Array:
+    """The naive forecasts share one part of the weight and the other models the rest: they fail in different ways."""
+    is_naive, shares = np.array([isinstance(fit.model, Naive) for fit in fits]), shares + 1e-300
+    of_family = np.where(is_naive, naive_share, 1 - naive_share)
+    weights = of_family * shares / np.where(is_naive, shares[is_naive].sum(), shares[~is_naive].sum())
+    return weights / weights.sum()
+
+
+def _faded_links(fits: list[Fit], weights: Array) -> Array:
+    """As a short triangle thins out, the weight of `Development` passes to `Credibility`."""
+    safe = next((index for index, fit in enumerate(fits) if isinstance(fit.model, Credibility)), None)
+    if safe is not None:
+        lost = weights * [isinstance(fit.model, Development) for fit in fits] * (1 - reliability.of_links(fits[safe]))
+        weights = weights - lost
+        weights[safe] += lost.sum()
+    return weights
+
+
+def _faded_to_credibility(fits: list[Fit], naive_share: float) -> tuple[list[Fit], Array]:
+    """As a long run-off table thins out, its short windows lose their weight first, and then all the others."""
+    table, dispersion = fits[0].table, fits[0].dispersion
+    shares = np.array([reliability.of_volume(fit, dispersion) * reliability.of_tail(fit) for fit in fits])
+    enough, weights = shares[0], _by_family(fits, shares, naive_share)
+    if fits[0].model == Credibility():
+        weights = np.append(1 - enough * (1 - weights[0]), enough * weights[1:])
+    elif 1 - enough > LEAST_WEIGHT and (thin := try_fit(Credibility(), table)):
+        place = len(fits) if enough * weights[0] > LEAST_WEIGHT else 0
+        fits, weights = [*fits[:place], thin, *fits[place:]], np.insert(enough * weights, place, 1 - enough)
+    kept = [index for index, weight in enumerate(weights) if weight > LEAST_WEIGHT or index == 0]
+    return [fits[index] for index in kept], weights[kept] / weights[kept].sum()
+
+
+def _for_short_run_off(table: Table, links: Development) -> list[Fit]:
     first = try_fit(Credibility(), table)
     if first is None:
-        fits = _fit_all([Product(), ChainLadder()], table) or [ChainLadder().fit_quietly(table)]
-        return fits, np.full(len(fits), 1 / len(fits))
-    trust = _trust_in_links(first)
-    if trust > LEAST_TRUST and (links := try_fit(Development(), table)):
-        return [first, links], np.array([1 - trust / 2, trust / 2])
-    return [first], np.ones(1)
-
-
-def _trust_in_links(fit: Fit) -> float:
-    """Near 1 if every cumulative amount holds a few events or more. It falls to 0 as any one of them does.
-
-    A link ratio from a fraction of an event is noise without bound, and so is a forecast from it.
-    """
-    cumulative = np.cumsum(fit.table.filled, axis=1)[fit.table.observed]
-    events = ratio(np.clip(cumulative, 0, 10 * fit.dispersion), np.array(fit.dispersion))
-    return float(np.prod(-np.expm1(-(events**2))))
-
-
-def _trust_in_volume(fit: Fit, dispersion: float) -> float:
-    """From 0 to 1 as the events that the fit sees pass `ENOUGH_EVENTS`. With fewer, its effects can run away."""
-    events = ratio(np.abs(fit.table.filled).sum(), np.array(dispersion), otherwise=np.inf)
-    return float(-np.expm1(-(np.clip(events / ENOUGH_EVENTS, 1e-3, 10) ** 6)))
-
-
-def _trust_in_spread(fit: Fit) -> float:
-    """A long past judges the forecast of link ratios, but not its tail, which explodes as their variance passes 1."""
-    return float(np.exp(-(fit.links.variance.sum() ** 2))) if isinstance(fit, DevelopmentFit) else 1.0
+        return _fit_all([Product(), ChainLadder()], table) or [ChainLadder().fit_quietly(table)]
+    return [first, *(_fit_all([links], table) if reliability.of_links(first) > LEAST_WEIGHT else [])]
 
 
 def _for_periods(table: Table, horizon: int) -> list[Model]:
@@ -129,15 +146,15 @@ def _for_periods(table: Table, horizon: int) -> list[Model]:
     return [Calendar() if has_long_past(table) else Product(), *windows, Naive(), Naive(drift=horizon)]
 
 
-def _for_run_off(table: Table, horizon: int) -> list[Model]:
+def _for_run_off(table: Table, horizon: int, links: Development) -> list[Model]:
     cycle = CYCLES.get((table.periods.unit or "", int(table.periods.step)))
     cycle = cycle if cycle and table.period_count >= LEAST_CYCLES * cycle else None
-    # The short memories can hold only a short cycle. Weekends matter too much to be averaged over.
+    # The short windows are too short for any cycle but the week. Weekends matter too much to be averaged over.
     week = cycle if table.periods.unit == "day" else None
     models = [_smooth(cycle, None), _smooth(cycle, max(4 * horizon, LEAST_CYCLES * (cycle or 0)))]
     models.append(_smooth(week, max(horizon, 2 * (week or 0))))
     if table.kind == "amounts":
-        models.append(Development())
+        models.append(links)
     return [
         *models,
         *(Naive(4 * horizon, rescale=last, cycle=week) for last in ((3, 7) if week else (1, 3))),

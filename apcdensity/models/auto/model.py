@@ -1,169 +1,196 @@
-"""`Auto`, and its fit."""
+"""`Auto`: its priors, and the steps from a table to a blend."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
-from apcdensity.arrays import Array, Mask
+from apcdensity.errors import InputError
 from apcdensity.models.auto import explanation
-from apcdensity.models.auto.baselines import on_distance
 from apcdensity.models.auto.blend import Blend
-from apcdensity.models.auto.candidates import fit_candidates, has_long_past
-from apcdensity.models.auto.model_error import Surprises
+from apcdensity.models.auto.candidates import given_candidates, has_long_past, usual_candidates
+from apcdensity.models.auto.fit import AutoFit
+from apcdensity.models.auto.model_error import ErrorPrior, ModelError
 from apcdensity.models.auto.own_sizes import OwnSizes
-from apcdensity.models.auto.weighting import Trial, earned_weights, run_trials
-from apcdensity.models.description.method import Method
-from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.auto.weighting import backtest_candidates, backtest_weights, past_errors
+from apcdensity.models.baselines.naive import Naive
+from apcdensity.models.description.options import Prior, option, prior, priors_of
 from apcdensity.models.forecast.region import Region
 from apcdensity.models.holdout import default_horizon
-from apcdensity.models.model import Model
+from apcdensity.models.model import Model, as_model
 from apcdensity.models.reserving.credibility import Credibility
+from apcdensity.models.reserving.development import Development
 from apcdensity.table import Table
 
+# The prior median of a shock, and of a year's step of each walk, unless a run-off table calls for more.
+USUAL_SD, RUN_OFF_SHOCK_SD = 0.02, 0.1
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Auto(Model):
     """The recommended forecast: a blend of models, weighed by how well each forecast the table's own past.
 
-    Its intervals hold the choice of model and the future calendar effect too. A short run-off triangle has too
-    little past to judge by, and gets `Credibility` with as much of `Development` as its data bear. `summary`
+    Its intervals hold the choice of model and the error that all the models share. A short run-off triangle has too
+    little past to judge by, and gets `Credibility` with as much of `Development` as its data bear. `Fit.summary`
     says what was chosen and why.
+
+    Parameters
+    ----------
+    candidates : sequence of Model, optional
+        The models to blend, your own among them. One must have no window: the first such gives the components. One
+        that cannot be fitted is left out, with a warning. Left out, they suit the table's shape and grain.
+    calendar_sd : float, optional
+        The prior median of a year's step of the calendar's random walk. Left out, it is 0.1 for run-off amounts and
+        0.02 otherwise. If `Development` is among the default candidates, it gets this value too.
+    shock_sd : float, optional
+        The prior median of a shock to one period. Left out, it is 0.1 in a run-off table and 0.02 otherwise.
+    age_sd : float, default 0.02
+        The prior median of a year's step of the age profile's random walk.
+    error_spread, untested_spread : float, default 1.1 and 0.5
+        The prior standard deviation of the logarithms of those three, with a back-test and without one.
+    calm_probability : float, default 0.5
+        The prior probability that a back-tested table of ages by period has none of the three.
+    naive_share : float, default 0.5
+        The naive forecasts' share of the weight before the back-test.
+    tolerance, far_tolerance : float, default 0.35 and 0.2
+        A candidate whose log error exceeds the best one's by d keeps ``exp(-(d / tolerance)**2 / 2)`` of its weight:
+        within the back-test's horizon, and beyond it.
+    window, anchor : optional
+        As in `Model`.
+
+    Notes
+    -----
+    The defaults are judgements, made with the data of the manual's back-tests in view. To change a candidate's own
+    priors, list the candidates.
 
     Examples
     --------
     >>> import apcdensity as apcd
-    >>> Auto().fit(apcd.read("sample:taylor-ashe")).weights["model"].to_list()
+    >>> table = apcd.read("sample:taylor-ashe")
+    >>> Auto().fit(table).weights["model"].to_list()
     ['Credibility()', 'Development()']
+    >>> Auto(candidates=[apcd.Credibility(), apcd.Development(trend_sd=0.01)]).fit(table).weights["model"].to_list()
+    ['Credibility()', 'Development(trend_sd=0.01)']
     """
 
-    def estimate(self, table: Table) -> "AutoFit":
+    candidates: Sequence[Model] | None = option(None, "The models to blend, such as glm,naive.", holds_models=True)
+    calendar_sd: float | None = prior(
+        None,
+        "The median size of a year's step of the calendar effect.",
+        "A judgement: 2% for rates and counts, and 10% for paid amounts, which follow inflation and practice too.",
+    )
+    shock_sd: float | None = prior(
+        None,
+        "The median size of a shock to one period.",
+        "A judgement: 2% for deaths or births, and 10% in a run-off table, since reporting is more erratic.",
+    )
+    age_sd: float = prior(
+        USUAL_SD, "The median size of a year's step of the age profile.", "It is taken to drift as fast as the level."
+    )
+    error_spread: float = prior(
+        1.1,
+        "The standard deviation of the logarithm of each of these sizes.",
+        "Wide, a factor of 3, so that the back-test sets the sizes.",
+        (0, 2),
+    )
+    untested_spread: float = prior(
+        0.5,
+        "The standard deviation of the logarithm of each of these sizes, where there is no back-test.",
+        "With nothing to narrow it, the upper end of a wide prior would dominate the draws.",
+        (0, 2),
+    )
+    calm_probability: float = prior(
+        0.5,
+        "The probability that there are no shocks and no walks.",
+        "Even odds, so that a table that follows its model keeps that model's own intervals.",
+        (0, 0.999),
+    )
+    naive_share: float = prior(
+        0.5,
+        "The naive forecasts' share of the weight before the back-test.",
+        "They and the models of cohort and age fail in different ways, and neither is better in general.",
+        (0.01, 0.99),
+    )
+    tolerance: float = prior(
+        0.35,
+        "The excess of log error over the best candidate's at which one keeps 61% of its weight.",
+        "A few cuts cannot rank good models, and their mean beats each.",
+        (0.01, 100),
+    )
+    far_tolerance: float = prior(
+        0.2,
+        "The same excess, for errors beyond the back-test's horizon.",
+        "Far ahead, errors are mostly bias, which averaging does not cancel.",
+        (0.01, 100),
+    )
+
+    description = "a blend of models that suit the table"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.candidates is not None:
+            if not isinstance(self.candidates, list | tuple) or not self.candidates:
+                raise InputError(f"candidates is {self.candidates!r}; give a list of at least one model.")
+            object.__setattr__(self, "candidates", tuple(map(as_model, self.candidates)))
+
+    def estimate(self, table: Table) -> AutoFit:
         horizon = default_horizon(table)
-        members, prior = fit_candidates(table, horizon)
-        models, first = [member.model for member in members], members[0]
-        is_long = has_long_past(table) and models != [Credibility()]
-        trials = run_trials(table, models, horizon) if is_long and table.future.any() else []
-        own_sizes = OwnSizes.on(first, horizon) if is_long else None
-        blend = Blend(table, tuple(members), earned_weights(trials, prior, horizon), own_sizes)
-        holds_all_risks = not is_long and all(member.draws_its_own_outcomes for member in members)
-        surprises = None if holds_all_risks else Surprises.learnt(table, trials, blend.weights)
-        if surprises is not None and Credibility() in models:  # its draws hold a shock of their own
-            surprises = surprises.scaled(1 - prior[models.index(Credibility())])
-        surface, region = first.surface.copy(), Region(table, table.future)
+        left_out: list[str] = []
+        if self.candidates:
+            members, shares, left_out = given_candidates(table, self.candidates, self.naive_share)
+        else:
+            links = Development() if self.calendar_sd is None else Development(calendar_sd=self.calendar_sd)
+            members, shares = usual_candidates(table, horizon, links, self.naive_share)
+        models, first = [as_model(member.model) for member in members], members[0]
+        is_credibility = np.array([isinstance(model, Credibility) for model in models])
+        is_long = has_long_past(table) and not is_credibility.all()
+        cuts = backtest_candidates(table, models, horizon) if is_long and table.future.any() else []
+        weights = backtest_weights(cuts, shares, horizon, (self.tolerance, self.far_tolerance))
+        blend = Blend(table, tuple(members), weights, OwnSizes.on(first, horizon) if is_long else None)
+        error_prior, model_error = self._error_prior(table, is_tested=bool(cuts)), None
+        if is_long or not all(member.draws_its_own_outcomes for member in members):
+            # The draws of `Credibility` hold a shock of their own.
+            model_error = ModelError.learnt(table, cuts, weights, error_prior).scaled(1 - shares @ is_credibility)
+        surface, region = np.array(first.surface, dtype=float), Region(table, table.future)
         surface[region.cells] = blend.expected(region)
-        fit = AutoFit(
+        errors = past_errors(cuts, horizon, len(members))
+        return AutoFit(
             model=self,
             table=table,
             surface=surface,
             effects=first.effects,
+            descriptions=first.descriptions,
             parameters=first.parameters,
             converged=first.converged,
+            choices=explanation.choices(blend, model_error, errors, len(cuts), is_given=bool(self.candidates)),
             remarks=tuple(dict.fromkeys(remark for member in members for remark in member.remarks)),
             blend=blend,
-            surprises=surprises,
-            cuts=len(trials),
-            past_errors=_past_errors(trials, horizon, len(members)),
+            model_error=model_error,
+            cuts=len(cuts),
+            past_errors=errors,
+            priors_in_force=self._in_force(models, error_prior if model_error else None, is_tested=bool(cuts)),
+            left_out=tuple(left_out),
         )
-        return replace(fit, choices=explanation.choices(blend, surprises, fit.past_errors, len(trials)))
 
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AutoFit(Fit):
-    """The future is the blend's. Components and fitted values are those of its first member."""
-
-    blend: Blend
-    surprises: Surprises | None
-    cuts: int
-    past_errors: Array
-
-    @property
-    def members(self) -> dict[str, Fit]:
-        """The fits that are blended, by name."""
-        return {member.name: member for member in self.blend.members}
-
-    @property
-    def weights(self) -> pl.DataFrame:
-        """Model, weight (in the next periods), far_weight (beyond twice as many) and its error on the past."""
-        near, far, _ = self.blend.weights
-        errors = pl.Series(self.past_errors).fill_nan(None)
-        return pl.DataFrame({"model": list(self.members), "weight": near, "far_weight": far, "past_error": errors})
-
-    @cached_property
-    def warnings(self) -> tuple[str, ...]:
-        return (*super().warnings, *on_distance(self))
-
-    @property
-    def rests_on_link_ratios(self) -> bool:
-        return all(member.rests_on_link_ratios for member in self.blend.members)
-
-    def surface_without(self, links: Mask) -> Array:
-        changes = [member.surface_without(links) - member.surface for member in self.blend.members]
-        return self.surface + np.tensordot(self.blend.weights.near, changes, axes=1)
-
-    @cached_property
-    def assumptions(self) -> tuple[str, ...]:
-        return explanation.assumptions(self.blend, self.cuts)
-
-    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
-        return explanation.draws(self.blend, self.surprises, self.cuts)
-
-    def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
-        if self.draws_its_own_outcomes:
-            return ()
-        own = [member.name for member in self.blend.members if self._keeps_own_noise(member)]
-        return (*super().describe_noise(scheme), *(f"The draws of {name} keep its own noise instead." for name in own))
-
-    def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
-        scheme = scheme or self.default_scheme
-        of_members = (
-            method if self._keeps_own_noise(member) else method._replace(noise=())
-            for member in self.blend.members
-            for method in member.methods(scheme)
+    def _error_prior(self, table: Table, is_tested: bool) -> ErrorPrior:
+        shock_sd = RUN_OFF_SHOCK_SD if table.is_run_off else USUAL_SD
+        calendar_sd = Development.calendar_sd if table.is_run_off and table.kind == "amounts" else USUAL_SD
+        calendar_sd = calendar_sd if self.calendar_sd is None else self.calendar_sd
+        return ErrorPrior(
+            shock_sd=shock_sd if self.shock_sd is None else self.shock_sd,
+            calendar_sd=calendar_sd,
+            age_sd=self.age_sd,
+            spread=self.error_spread if is_tested else self.untested_spread,
+            calm_probability=self.calm_probability if is_tested and not table.is_run_off else 0.0,
+            least_far_step=min(calendar_sd, USUAL_SD),
         )
-        return (*super().methods(scheme), *of_members)
 
-    def _keeps_own_noise(self, member: Fit) -> bool:
-        """Counts are drawn anew after the surprises, or they would not be whole."""
-        return member.draws_its_own_outcomes and (self.surprises is None or self.table.kind != "counts")
-
-    @property
-    def draws_its_own_outcomes(self) -> bool:
-        return self.surprises is None
-
-    @cached_property
-    def noise_level(self) -> tuple[float, float]:
-        return self.blend.members[0].noise_level if self.surprises is None else self.blend.noise_level
-
-    @property
-    def cell_variances(self) -> Array:
-        return self.blend.members[0].cell_variances
-
-    def draws_in_a_batch(self, region: Region) -> int:
-        return self.blend.members[0].draws_in_a_batch(region)
-
-    def replicate(self, sampling: Sampling) -> Replicates:
-        if self.surprises is None:
-            members = self.blend.members
-            return self.blend.draw_apart(sampling) if len(members) > 1 else members[0].replicate(sampling)
-        mixture = self.blend.draw(sampling, with_components=True)
-        narrowing, factors = self.surprises.draw(sampling.rng, sampling.size, sampling.region, self.blend.weights)
-        estimate = self.surface[sampling.region.cells]
-        stages = {"estimation": estimate + narrowing * mixture.errors}
-        stages["choice of model"] = estimate + narrowing * (mixture.cells - estimate)
-        cells = stages["calendar effect"] = stages["choice of model"] * factors
-        if mixture.own_noise is None or not any(map(self._keeps_own_noise, self.blend.members)):
-            return Replicates(stages, mixture.first.effects)
-        usual = self.realise(np.nan_to_num(cells), sampling)
-        outcomes = np.where(np.isnan(mixture.own_noise), usual, cells + mixture.own_noise)
-        return Replicates(stages, mixture.first.effects, outcomes)
-
-
-def _past_errors(trials: Sequence[Trial], horizon: int, members: int) -> Array:
-    """Each member's absolute errors of the sums by period, over the outcomes. NaN with nothing to judge by."""
-    near = [trial.holdout.steps <= horizon for trial in trials]
-    outcomes = sum(np.abs(trial.holdout.outcomes[cells]).sum() for trial, cells in zip(trials, near, strict=True))
-    if not outcomes:
-        return np.full(members, np.nan)
-    return np.sum([trial.errors(cells)[:, 1] for trial, cells in zip(trials, near, strict=True)], axis=0) / outcomes
+    def _in_force(self, models: list[Model], error: ErrorPrior | None, is_tested: bool) -> tuple[Prior, ...]:
+        values = {"tolerance": self.tolerance, "far_tolerance": self.far_tolerance} if is_tested else {}
+        if len({isinstance(model, Naive) for model in models}) == 2:
+            values["naive_share"] = self.naive_share
+        if error is not None:
+            values |= error._asdict() | {"error_spread" if is_tested else "untested_spread": error.spread}
+            if error.calm_probability != self.calm_probability:
+                del values["calm_probability"]
+        return tuple(each._replace(value=values[each.name]) for each in priors_of(self) if each.name in values)

@@ -1,8 +1,8 @@
 """Where a cohort's own cells overrule a candidate: a book that triples or closes.
 
 Naive forecasts ignore a cohort's size and smooth ones borrow it from the neighbours, which is right while the first
-cells are noisy. The rival forecast carries a cohort's own total forward on a fitted pattern. Its error is measured on
-earlier cohorts at the same age. A candidate that lies many such errors from it gives way, for that cohort alone.
+cells are noisy. The alternative carries a cohort's own total forward on a fitted pattern. Its error is measured on
+earlier cohorts at the same age. It replaces a candidate that lies many such errors from it, for that cohort alone.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.region import Region
 from apcdensity.numerics.lexis import ratio
 
-# A candidate this many standard errors away gives way by half: by 1% at 2.3 errors, and by 99% at 7.
+# A candidate this many standard errors away is replaced by half: by 1% at 2.3 errors, and by 99% at 7.
 HALF_WAY, STEEPNESS = 4.0, 8
 # Older cohorts count less towards the error, by a factor of e in so many horizons.
 MEMORY = 2
@@ -42,10 +42,11 @@ class OwnSizes:
         return np.copysign(drawn, totals)[:, region.rows] * self._per_unit(region)
 
     def shares(self, candidate: Fit) -> Array:
-        """For each cohort of the table, how much of the candidate's forecast gives way."""
+        """For each cohort of the table, how much of the candidate's forecast is replaced."""
         table = self.fit.table
+        anchored = candidate.surface if candidate.anchoring is None else candidate.surface * candidate.anchoring
         theirs = np.zeros(table.shape[0])
-        theirs[table.block_of(candidate.table)[0]] = candidate.surface.sum(axis=1, where=candidate.future)
+        theirs[table.block_of(candidate.table)[0]] = anchored.sum(axis=1, where=candidate.future)
         growth = ratio(self.fit.surface.sum(axis=1, where=table.future), self._fitted_totals)
         own = self._totals * growth
         dispersion, volume = self._past_errors
@@ -70,7 +71,7 @@ class OwnSizes:
     def _past_errors(self) -> tuple[Array, Array]:
         """For each cohort, the dispersion and the volume of like forecasts made for older cohorts at its age.
 
-        Square roots make a variance that grows with the mean constant.
+        Errors are measured between square roots, whose variance does not grow with the mean.
         """
         table = self.fit.table
         last = table.shape[1] - 1 - table.observed[:, ::-1].argmax(axis=1)

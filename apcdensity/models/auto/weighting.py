@@ -1,4 +1,4 @@
-"""The candidates' forecasts of the table's own past, and the weights that they earn."""
+"""The back-test of the candidates on the table's own past, and the weights that follow from it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,17 +17,13 @@ from apcdensity.table import Table
 
 MOST_CUTS = 8
 CUTS_IN_A_HORIZON = 3
-# A model whose log error exceeds the best one's by this much keeps 61% of its prior weight; by twice this, 14%.
-TOLERANCE = 0.35
-# Far ahead, errors are mostly bias, which averaging does not cancel.
-FAR_TOLERANCE = 0.2
-# A long run-off table is tried on its latest cohorts and first ages alone, so many horizons of each.
-TRIED_COHORTS, TRIED_AGES = 10, 5
+# A long run-off table is back-tested on its latest cohorts and first ages alone. These count in horizons.
+TESTED_COHORTS, TESTED_AGES = 10, 5
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """One cut. A model that could not be fitted to its past has no fit."""
+class Cut:
+    """The candidates' fits at one cut. A model that could not be fitted to its past has no fit."""
 
     holdout: Holdout
     fits: tuple[Fit | None, ...]
@@ -39,7 +35,7 @@ class Trial:
         return np.array([missing if fit is None else self.holdout.forecast_of(fit) for fit in self.fits])
 
     def errors(self, cells: Mask) -> Array:
-        """Shape (models, 2): the absolute errors of some cells and of their sums by period. Failing counts as worst."""
+        """Shape (models, 2): the absolute errors of cells and of their sums by period. A failed fit has the worst."""
         gaps = (self.forecasts - self.holdout.outcomes)[:, cells]
         by_period = [np.abs(np.bincount(self.holdout.steps[cells], gap)).sum() for gap in gaps]
         errors = np.column_stack([np.abs(gaps).sum(axis=1), by_period])
@@ -48,26 +44,26 @@ class Trial:
         return errors
 
 
-def run_trials(table: Table, models: Sequence[Model], horizon: int) -> list[Trial]:
+def backtest_candidates(table: Table, models: Sequence[Model], horizon: int) -> list[Cut]:
     """Rolling cuts in the later half of the table, each judged on all that followed it."""
-    if table.is_run_off and table.shape[0] > TRIED_COHORTS * horizon:
+    if table.is_run_off and table.shape[0] > TESTED_COHORTS * horizon:
         rows, columns = np.indices(table.shape, sparse=True)
-        table = table.keep((rows >= table.shape[0] - TRIED_COHORTS * horizon) & (columns < TRIED_AGES * horizon))
+        table = table.keep((rows >= table.shape[0] - TESTED_COHORTS * horizon) & (columns < TESTED_AGES * horizon))
     step = -(-horizon // CUTS_IN_A_HORIZON)
     holdouts = [Holdout(table, back, back) for back in range(step, table.period_count // 2 + 1, step)[:MOST_CUTS]]
-    trials = run(partial(_try, models), holdouts, title="Weighing the models")
-    return [trial for trial in trials if trial.holdout.region.size and any(trial.fits)]
+    cuts = run(partial(_try, models), holdouts, title="Weighing the models")
+    return [cut for cut in cuts if cut.holdout.region.size and any(cut.fits)]
 
 
-def earned_weights(trials: Sequence[Trial], prior: Array, horizon: int) -> Weights:
-    """Weights for the periods within the horizon, and for those beyond it."""
-    near = _weights(sum(trial.errors(trial.holdout.steps <= horizon) for trial in trials), prior, TOLERANCE)
-    beyond = sum(trial.errors(trial.holdout.steps > horizon) for trial in trials)
-    return Weights(near, _weights(beyond, near, FAR_TOLERANCE), horizon)
+def backtest_weights(cuts: Sequence[Cut], prior: Array, horizon: int, tolerances: tuple[float, float]) -> Weights:
+    """Weights for the periods within the horizon, and for those beyond it, each with its tolerance."""
+    near = _weights(sum(cut.errors(cut.holdout.steps <= horizon) for cut in cuts), prior, tolerances[0])
+    beyond = sum(cut.errors(cut.holdout.steps > horizon) for cut in cuts)
+    return Weights(near, _weights(beyond, near, tolerances[1]), horizon)
 
 
-def _try(models: Sequence[Model], holdout: Holdout) -> Trial:
-    return Trial(holdout, tuple(try_fit(model, holdout.past) for model in models))
+def _try(models: Sequence[Model], holdout: Holdout) -> Cut:
+    return Cut(holdout, tuple(try_fit(model, holdout.past) for model in models))
 
 
 def _weights(errors: Array | int, prior: Array, tolerance: float) -> Array:
@@ -77,3 +73,12 @@ def _weights(errors: Array | int, prior: Array, tolerance: float) -> Array:
     scores = np.log(errors + 1e-9 * np.max(errors)).mean(axis=1)
     weights = prior * np.exp(-(((scores - scores[prior > 0].min()) / tolerance) ** 2) / 2)
     return weights / weights.sum()
+
+
+def past_errors(cuts: Sequence[Cut], horizon: int, members: int) -> Array:
+    """Each member's absolute errors of the sums by period, over the outcomes. NaN with nothing to judge by."""
+    near = [cut.holdout.steps <= horizon for cut in cuts]
+    outcomes = sum(np.abs(cut.holdout.outcomes[cells]).sum() for cut, cells in zip(cuts, near, strict=True))
+    if not outcomes:
+        return np.full(members, np.nan)
+    return np.sum([cut.errors(cells)[:, 1] for cut, cells in zip(cuts, near, strict=True)], axis=0) / outcomes

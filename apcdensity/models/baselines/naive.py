@@ -6,19 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from apcdensity.arrays import Array, Index
-from apcdensity.errors import require_whole
-from apcdensity.models.continuous.structure import require_cycles
-from apcdensity.models.description.method import noise_of
+from apcdensity.models.description.method import CYCLE, noise_of
+from apcdensity.models.description.options import Prior, option, prior
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.exposure import last_observed_rows
 from apcdensity.models.model import Model
+from apcdensity.models.requirements import require_cycles
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.noise import estimate_dispersion
 from apcdensity.table import Table
 from apcdensity.wording import last_periods
 
-# Each future period keeps this share of the drift of the one before.
-DAMPING = 0.8
 STEEPEST_DRIFT = 0.15
 CYCLES_OF_SEASON = 8
 
@@ -46,17 +44,16 @@ class Naive(Model):
     50.0
     """
 
-    average: int = 1
-    drift: int | None = None
-    rescale: int | None = None
-    cycle: int | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_whole("average", self.average or 0)
-        require_whole("drift", self.drift)
-        require_whole("rescale", self.rescale)
-        require_whole("cycle", self.cycle, 2)
+    average: int = option(1, "Keep the mean of each age's last N values.", least=1)
+    drift: int | None = option(None, "Carry on each age's change over the last N periods.", least=1)
+    rescale: int | None = option(None, "Rescale the means to the total of the last N periods.", least=1)
+    cycle: int | None = option(None, CYCLE, least=2)
+    damping: float = prior(
+        0.8,
+        "The share of the drift that each future period keeps from the one before.",
+        "Recent trends do not last: this stops the drift after four periods' worth.",
+        (0, 0.999),
+    )
 
     @cached_property
     def description(self) -> str:
@@ -68,7 +65,7 @@ class Naive(Model):
             words += f", and carries on its change over {last_periods(self.drift)}, fading out"
         return words + (f", with a season of {self.cycle} periods" if self.cycle else "")
 
-    @property
+    @cached_property
     def assumptions(self) -> tuple[str, ...]:
         return (
             f"The forecast is naive: {self.description}.",
@@ -80,7 +77,7 @@ class Naive(Model):
         latest = Latest.of(table, self)
         level, slope = latest.lines(latest.values)
         steps = np.maximum(table.period_index - table.last_period, 0)
-        ahead = level * np.exp(slope * _faded(steps)) if self.drift else level
+        ahead = level * np.exp(slope * _faded(steps, self.damping)) if self.drift else level
         if self.cycle:
             ahead = ahead * latest.season[table.period_index]
         surface = np.where(table.observed, ratio(table.filled, table.weights), ahead)
@@ -126,7 +123,11 @@ class Latest:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NaiveFit(Fit):
+    model: Naive
     latest: Latest
+
+    def describe_priors(self) -> tuple[Prior, ...]:
+        return super().describe_priors() if self.model.drift else ()
 
     @cached_property
     def noise_level(self) -> tuple[float, float]:
@@ -150,9 +151,9 @@ class NaiveFit(Fit):
         drawn = self.realise(np.broadcast_to(values.ravel(), (sampling.size, values.size)), sampling)
         level, slope = self.latest.lines(drawn.reshape(sampling.size, *values.shape))
         cells = level.take(region.columns, axis=1)
-        if self.latest.model.drift:
-            cells *= np.exp(slope.take(region.columns, axis=1) * _faded(region.steps))
-        if self.latest.model.cycle:
+        if self.model.drift:
+            cells *= np.exp(slope.take(region.columns, axis=1) * _faded(region.steps, self.model.damping))
+        if self.model.cycle:
             cells *= self.latest.season[region.periods]
         return Replicates({"estimation": cells})
 
@@ -168,5 +169,5 @@ def _season(table: Table, cycle: int | None) -> Array:
     return ratio(sums, sums.mean(), otherwise=1.0)[periods % cycle]
 
 
-def _faded(steps: Index) -> Array:
-    return DAMPING * (1 - DAMPING**steps) / (1 - DAMPING)
+def _faded(steps: Index, damping: float) -> Array:
+    return damping * (1 - damping**steps) / (1 - damping)

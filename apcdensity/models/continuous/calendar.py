@@ -1,26 +1,28 @@
 """The continuous age-period-cohort model of the calendar paper."""
 
-from dataclasses import dataclass, field
-from typing import get_args
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, get_args
 
-from apcdensity.errors import InputError, require_choice, require_whole
-from apcdensity.models.continuous.penalised.smoother import Penalised
-from apcdensity.models.continuous.structure import (
-    LEAST_KAPPA,
-    Normalisation,
-    Smoother,
-    Structure,
-    require_cycles,
-    require_smoother,
-)
+from apcdensity.errors import InputError, require_whole
+from apcdensity.models.continuous.kernel.smoother import Kernel
+from apcdensity.models.continuous.product import Product
+from apcdensity.models.continuous.smoothed import Smoothed, own_bandwidth, smoother_option, with_bandwidth
+from apcdensity.models.continuous.structure import LEAST_KAPPA, Normalisation, Smoother, Structure
+from apcdensity.models.description.method import CYCLE
+from apcdensity.models.description.options import option
 from apcdensity.models.fit import Fit
-from apcdensity.models.model import Model
-from apcdensity.models.requirements import require_equal_widths, require_positive_sums
+from apcdensity.models.model import Variant
+from apcdensity.models.requirements import require_cycles, require_equal_widths, require_positive_sums
 from apcdensity.table import Table
+
+# A sensitivity tries each tenth of the periods.
+KAPPA_SHARES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
 
 @dataclass(frozen=True)
-class Calendar(Model):
+class Calendar(Smoothed):
     """f1(cohort) f2(age) f3(period), where f3 is constant on the last `kappa` periods and in the future.
 
     Parameters
@@ -42,15 +44,17 @@ class Calendar(Model):
     [1.0]
     """
 
-    kappa: int | None = None
-    smoother: Smoother = field(default_factory=Penalised)
-    kappa_range: tuple[int, int] | None = None
-    normalisation: Normalisation | None = None
-    cycle: int | None = None
+    kappa: int | None = option(None, "The calendar effect is constant on the last N periods.", least=LEAST_KAPPA)
+    smoother: Smoother = smoother_option()
+    kappa_range: tuple[int, int] | None = option(None, "The smallest and the largest kappa to consider, as FROM,TO.")
+    normalisation: Normalisation | None = option(
+        None, "Fix the calendar trend so, in place of kappa.", choices=get_args(Normalisation)
+    )
+    cycle: int | None = option(None, CYCLE, least=2)
 
     description = "smooth cohort, age and calendar effects"
 
-    @property
+    @cached_property
     def assumptions(self) -> tuple[str, ...]:
         rule = (
             f"the normalisation {self.normalisation} decides which trend is carried on"
@@ -68,17 +72,12 @@ class Calendar(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_smoother(self.smoother)
-        require_whole("kappa", self.kappa, LEAST_KAPPA)
-        require_whole("cycle", self.cycle, 2)
-        if self.normalisation is not None:
-            require_choice("normalisation", self.normalisation, get_args(Normalisation))
         if self.kappa_range is not None:
             if not isinstance(self.kappa_range, tuple | list) or len(self.kappa_range) != 2:
                 raise InputError(f"kappa_range is {self.kappa_range!r}; give the smallest and the largest kappa.")
             require_whole("The start of kappa_range", self.kappa_range[0], LEAST_KAPPA)
             require_whole("The end of kappa_range", self.kappa_range[1], self.kappa_range[0])
-        if sum(option is not None for option in (self.kappa, self.kappa_range, self.normalisation)) > 1:
+        if sum(each is not None for each in (self.kappa, self.kappa_range, self.normalisation)) > 1:
             raise InputError("Give only one of kappa, kappa_range and normalisation: each fixes the calendar trend.")
 
     def estimate(self, table: Table) -> Fit:
@@ -91,3 +90,18 @@ class Calendar(Model):
         kappa = LEAST_KAPPA if self.normalisation else self.kappa
         kappas = self.kappa_range or (kappa, kappa)
         return self.smoother.estimate(self, table, Structure(kappas, self.normalisation, self.cycle))
+
+    @cached_property
+    def sensitive_to(self) -> tuple[str, ...]:
+        return () if self.normalisation else ("kappa",)
+
+    def variants(self, table: Table, over: str, values: Sequence[Any] | None = None) -> list[Variant]:
+        if over != "kappa":
+            return super().variants(table, over, values)
+        if values is None:
+            periods = min(self.window or table.period_count, table.period_count)
+            values = sorted({max(round(share * periods), LEAST_KAPPA) for share in KAPPA_SHARES})
+        free = replace(self, kappa_range=None, normalisation=None)
+        if isinstance(self.smoother, Kernel):  # the bandwidth does not depend on kappa, so it is searched for once
+            free = with_bandwidth(free, own_bandwidth(Product(self.smoother, window=self.window), table))
+        return [({"kappa": kappa}, replace(free, kappa=kappa)) for kappa in values]

@@ -1,18 +1,17 @@
 """The continuous chain ladder."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from apcdensity.models.continuous.penalised.smoother import Penalised
-from apcdensity.models.continuous.structure import Smoother, Structure, require_smoother
+from apcdensity.models.continuous.smoothed import Smoothed, smoother_option
+from apcdensity.models.continuous.structure import Smoother, Structure
 from apcdensity.models.description.method import NO_CALENDAR, SAME_PATTERN
 from apcdensity.models.fit import Fit
-from apcdensity.models.model import Model
 from apcdensity.models.requirements import require_equal_widths, require_positive_sums
 from apcdensity.table import Table
 
 
 @dataclass(frozen=True)
-class Product(Model):
+class Product(Smoothed):
     """f1(cohort) f2(age), with both factors smooth.
 
     Examples
@@ -23,14 +22,10 @@ class Product(Model):
     [2008, 2009]
     """
 
-    smoother: Smoother = field(default_factory=Penalised)
+    smoother: Smoother = smoother_option()
 
     description = "smooth cohort and age effects"
     assumptions = (SAME_PATTERN, NO_CALENDAR)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_smoother(self.smoother)
 
     def estimate(self, table: Table) -> Fit:
         require_equal_widths(table, "Product")

@@ -1,19 +1,19 @@
 """The continuous chain ladder with a periodic calendar effect, from the seasonal paper."""
 
-from dataclasses import dataclass, field
-from numbers import Real
+from dataclasses import MISSING, dataclass
+from functools import cached_property
 
-from apcdensity.errors import InputError, require_whole
-from apcdensity.models.continuous.penalised.smoother import Penalised
-from apcdensity.models.continuous.structure import Smoother, Structure, require_cycles, require_smoother
+from apcdensity.models.continuous.smoothed import Smoothed, smoother_option
+from apcdensity.models.continuous.structure import Smoother, Structure
+from apcdensity.models.description.method import CYCLE
+from apcdensity.models.description.options import option
 from apcdensity.models.fit import Fit
-from apcdensity.models.model import Model
-from apcdensity.models.requirements import require_equal_widths, require_positive_sums
+from apcdensity.models.requirements import require_cycles, require_equal_widths, require_positive_sums
 from apcdensity.table import Table
 
 
 @dataclass(frozen=True)
-class Seasonal(Model):
+class Seasonal(Smoothed):
     """f1(cohort) f2(age) f3(position of the period in a cycle).
 
     Parameters
@@ -33,26 +33,18 @@ class Seasonal(Model):
     ['W01', 'W02']
     """
 
-    cycle: int
-    smoother: Smoother = field(default_factory=Penalised)
-    season_bandwidth: float | None = None
+    cycle: int = option(MISSING, CYCLE, least=2)
+    smoother: Smoother = smoother_option()
+    season_bandwidth: float | None = option(None, "How far the season is smoothed, in periods.", within=(0, 1e9))
 
     description = "smooth cohort and age effects with a season"
 
-    @property
+    @cached_property
     def assumptions(self) -> tuple[str, ...]:
         return (
             "A cell is the product of its cohort's size, a pattern over the ages and a season of the calendar period.",
             f"The season repeats unchanged every {self.cycle} periods.",
         )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_smoother(self.smoother)
-        require_whole("cycle", self.cycle or 0, 2)
-        width = self.season_bandwidth
-        if width is not None and not (isinstance(width, Real) and 0 <= width < float("inf")):
-            raise InputError(f"season_bandwidth is {width!r}; it must be a number of periods, 0 or more.")
 
     def estimate(self, table: Table) -> Fit:
         require_equal_widths(table, "Seasonal")

@@ -1,17 +1,14 @@
 """What a continuous model asks of its smoother: which effects there are beside cohort and age."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal, Protocol, runtime_checkable
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 
-from apcdensity.errors import InputError
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.components import Factors
+from apcdensity.models.model import Model
 from apcdensity.table import Table
-
-if TYPE_CHECKING:
-    from apcdensity.models.model import Model
 
 Normalisation = Literal["i0", "i1", "i2"]
 
@@ -60,17 +57,6 @@ class Structure:
 
 @runtime_checkable
 class Smoother(Protocol):
-    def estimate(self, model: "Model", table: Table, structure: Structure) -> Fit: ...
+    """What `Penalised` and `Kernel` have in common."""
 
-
-def require_smoother(smoother: object) -> None:
-    if not isinstance(smoother, Smoother) or isinstance(smoother, type):
-        raise InputError(f"smoother is {smoother!r}; give Penalised() or Kernel().")
-
-
-def require_cycles(table: Table, cycle: int) -> None:
-    if table.period_count < 2 * cycle:
-        raise InputError(
-            f"Too few cycles to identify the season: a cycle of {cycle} needs at least {2 * cycle} periods, and the "
-            f"table has {table.period_count}. Use a shorter cycle, or a model without a season."
-        )
+    def estimate(self, model: Model, table: Table, structure: Structure) -> Fit: ...

@@ -32,18 +32,23 @@ def listed(labels: Sequence[object], most: int = 8) -> str:
     return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"
 
 
-def frame_text(frame: pl.DataFrame) -> str:
-    """A small frame in full, where Polars would cut rows, columns and long names."""
-    with _in_full():
-        return str(frame)
+class Printed:
+    """A result that prints in a terminal and in a notebook: its `_parts`, with each frame in full."""
 
+    def _parts(self) -> Sequence[Summary | pl.DataFrame]:
+        raise NotImplementedError
 
-def frame_html(frame: pl.DataFrame) -> str:
-    with _in_full():
-        return frame._repr_html_()
+    def __repr__(self) -> str:
+        with _in_full():
+            return "\n".join(map(str, self._parts()))
+
+    def _repr_html_(self) -> str:
+        with _in_full():
+            return "".join(part._repr_html_() for part in self._parts())
 
 
 def _in_full() -> pl.Config:
+    """Polars would cut rows, columns and long names."""
     return pl.Config(
         tbl_rows=-1,
         tbl_cols=-1,

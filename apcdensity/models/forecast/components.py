@@ -1,7 +1,9 @@
 """The factors of a multiplicative fit, and their public form as labelled components."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -13,6 +15,59 @@ from apcdensity.models.forecast.seasons import season_labels, season_of_periods
 from apcdensity.numerics import lexis
 from apcdensity.numerics.lexis import ratio
 from apcdensity.table import Table
+
+
+class Component(NamedTuple):
+    """What one of a fit's effects is, so that tables, plots and saved draws label it rightly.
+
+    Parameters
+    ----------
+    axis : {"cohort", "age", "period", "season"}
+        What its points are. Periods start at the first observed one.
+    meaning : str
+        A sentence, for the caption of its plot.
+    title : str, optional
+        Of its plot. Left out, it is made from the effect's name.
+    scale : str, optional
+        The label of the plot's vertical axis.
+    reference : float, optional
+        The value that means no effect. The plot draws a line there.
+    is_factor : bool, default False
+        Whether it multiplies the cells, as the package's own effects do. Only factors are overlaid by `compare`.
+    """
+
+    axis: str
+    meaning: str
+    title: str = ""
+    scale: str = ""
+    reference: float | None = None
+    is_factor: bool = False
+
+
+_factor = partial(Component, is_factor=True)
+USUAL_COMPONENTS = {
+    "cohort": _factor("cohort", "The size of each cohort. The values sum to 1.", scale="Share of all cohorts"),
+    "age": _factor(
+        "age", "How a cohort's total is spread over the ages. The values sum to 1.", "", "Share of all ages"
+    ),
+    "period": _factor(
+        "period",
+        "What all cohorts share in a period. It is 1 at the last period.",
+        "",
+        "Relative to the last period",
+        1,
+    ),
+    "season": _factor(
+        "season", "The pattern that repeats in each cycle. It averages 1.", "", "Relative to the average", 1
+    ),
+    "speed": _factor(
+        "cohort",
+        "Phi: how fast each cohort develops. Above 1, it is faster than the first cohort.",
+        "Speed of development",
+        "Relative to the first cohort",
+        1,
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +99,7 @@ class Factors:
 
     def components(self) -> dict[str, Array]:
         """Cohort and age sum to 1, period is 1 at the last period, and season averages 1."""
-        scaled = {"cohort": summing_to_one(self.cohort), "age": summing_to_one(self.age)}
+        scaled = cohort_and_age(self.cohort, self.age)
         if self.period is not None:
             observed = self.period[..., self.table.first_period : self.table.last_period + 1]
             scaled["period"] = ratio(observed, observed[..., -1:])
@@ -64,20 +119,31 @@ def summing_to_one(values: Array) -> Array:
     return values * ratio(np.ones(1), total)
 
 
-def component_labels(table: Table, name: str, size: int) -> pl.Series:
-    if name == "season":
+def cohort_and_age(by_cohort: Array, by_age: Array) -> dict[str, Array]:
+    return {"cohort": summing_to_one(by_cohort), "age": summing_to_one(by_age)}
+
+
+def axis_lengths(table: Table) -> dict[str, int]:
+    return {"cohort": table.shape[0], "age": table.shape[1], "period": table.period_count}
+
+
+def component_labels(table: Table, axis: str, size: int) -> pl.Series:
+    if axis == "season":
         return season_labels(table, size)
-    if name == "period":
-        return table.periods.labels(table.first_period + np.arange(size))
-    return (table.ages if name == "age" else table.cohorts).labels(np.arange(size))
+    return table.axes[axis].labels(np.arange(size) + (table.first_period if axis == "period" else 0))
 
 
-def component_frame(table: Table, columns: Mapping[str, Mapping[str, Array]], only: str | None = None) -> pl.DataFrame:
-    """Stack each component's columns. `at` keeps its type if the components share one, and is text otherwise."""
+def component_frame(
+    labels: Callable[[str, int], pl.Series], columns: Mapping[str, Mapping[str, Array]], only: str | None = None
+) -> pl.DataFrame:
+    """Stack each component's columns. `at` keeps its type if the components share one, and is text otherwise.
+
+    `labels` gives the labels of a component from its name and its length.
+    """
     if only is not None:
         require_choice("component", only, list(columns))
     frames = [
-        pl.DataFrame({"at": component_labels(table, name, len(values["estimate"])), **values}).select(
+        pl.DataFrame({"at": labels(name, len(values["estimate"])), **values}).select(
             pl.lit(name).alias("component"), pl.all()
         )
         for name, values in columns.items()

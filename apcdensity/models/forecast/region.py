@@ -60,6 +60,10 @@ class Region:
         """Whether the cells are rates per unit of an exposure that is not known, which cannot be summed."""
         return self.table.exposure is not None and self.exposure is None
 
+    @property
+    def usual_sum(self) -> By:
+        return "cell" if self.holds_rates else "period"
+
     def exposed(self, rates: Array) -> Array:
         return rates if self.exposure is None else rates * self.exposure
 
@@ -125,3 +129,9 @@ def summing_matrix(positions: Index) -> tuple[Index, Any]:
     from scipy.sparse import csr_array
 
     return groups, csr_array((np.ones(len(positions)), group_of, np.arange(len(positions) + 1)))
+
+
+def peak_ahead(table: Table, path: pl.Series) -> int | None:
+    """Where a forecast by period peaks, unless at either end. A run-off table has none: it only dwindles."""
+    highest = path.arg_max() or 0
+    return highest if not table.is_run_off and 0 < highest < len(path) - 1 else None

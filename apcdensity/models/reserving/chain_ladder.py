@@ -3,30 +3,32 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array, Index, Mask
+from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError
 from apcdensity.models.description.method import NO_CALENDAR, SAME_PATTERN, simulated_tables
-from apcdensity.models.description.summary import listed
+from apcdensity.models.description.options import option
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme, batch_size
 from apcdensity.models.forecast.components import Factors
 from apcdensity.models.forecast.region import Region
 from apcdensity.models.model import Model
 from apcdensity.models.requirements import require_connected
 from apcdensity.models.reserving.mack import mack_frame
+from apcdensity.models.reserving.triangle import last_ages
+from apcdensity.models.review.thin_data import unsized_cohorts
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links.ladder import chain_ladder, negligible_in
-from apcdensity.numerics.links.mack import LastVariance
+from apcdensity.numerics.links.mack import RULES, LastVariance
 from apcdensity.numerics.noise import pearson_residuals
 from apcdensity.numerics.solvers.backfitting import backfit_product
 from apcdensity.table import Table
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ChainLadder(Model):
     """Volume-weighted development factors, with no tail. Zero and negative cells are data.
 
@@ -39,7 +41,11 @@ class ChainLadder(Model):
     60
     """
 
-    description = "the chain ladder"
+    last_variance: LastVariance = option(
+        "mack", "The rule for the last variance in Mack's error.", choices=RULES, command="analytic"
+    )
+
+    description = "the chain ladder, with an effect for each cohort and each age"
     assumptions = (SAME_PATTERN, "Each cohort's size is judged from its own cells alone.", NO_CALENDAR)
 
     def estimate(self, table: Table) -> "ChainLadderFit":
@@ -58,6 +64,12 @@ class ChainLadder(Model):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ChainLadderFit(Fit):
+    """What `ChainLadder.fit` returns."""
+
+    model: ChainLadder
+
+    analytic_title: ClassVar[str] = "Mack's error"
+
     def development_factors(self) -> pl.DataFrame:
         """The factor from each age to the next. It is null where nothing has developed yet."""
         developed = np.cumsum(self.effects["age"])
@@ -70,7 +82,7 @@ class ChainLadderFit(Fit):
         level: float = 0.9,
         quantiles: Sequence[float] = (),
         *,
-        last_variance: LastVariance = "mack",
+        last_variance: LastVariance | None = None,
     ) -> pl.DataFrame:
         """The reserve with Mack's (1993) standard error, and log-normal intervals with the same two moments.
 
@@ -96,7 +108,20 @@ class ChainLadderFit(Fit):
                 "Mack's error is that of the plain chain ladder on a run-off triangle: each cohort seen from the first "
                 "age, with no hole, window, anchor or exposure. Use resample for other fits."
             )
-        return mack_frame(self, last, by, level, quantiles, last_variance)
+        return mack_frame(self, last, by, level, quantiles, last_variance or self.model.last_variance)
+
+    def analytic(
+        self,
+        by: Any = None,
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        horizon: Any = None,
+        exposure: Any = None,
+    ) -> pl.DataFrame:
+        if horizon is not None or exposure is not None:
+            raise InputError("Mack's error is of the whole reserve, so it takes no --horizon or --future-exposure.")
+        return self.mack(by or "cohort", level, quantiles)
 
     @property
     def rests_on_link_ratios(self) -> bool:
@@ -142,10 +167,7 @@ class ChainLadderFit(Fit):
         return super().realise(expected.T, replace(sampling, dispersion=sampling.dispersion.T)).T
 
     def _simulated_sums(self, sampling: Sampling) -> Array:
-        """The sums by cohort and then by age, which are all that a refit needs.
-
-        From here to the outcomes the draws are last in memory, so that NumPy's loops run along them.
-        """
+        """Shape (cohorts + ages, draws): the sums that a refit needs. With the draws last, NumPy's loops are long."""
         if sampling.scheme != "residual":
             return self._summing @ self.simulate(sampling).T
         pool = self._residual_pool
@@ -168,26 +190,6 @@ class ChainLadderFit(Fit):
     @cached_property
     def _residual_sums(self) -> tuple[Array, Any]:
         return self._summing @ self.fitted_cells[:, None], (self._summing * np.sqrt(np.abs(self.fitted_cells))).tocsr()
-
-
-def last_ages(table: Table) -> Index | None:
-    """Each cohort's last observed age, if all are observed from the first age without a hole or an exposure."""
-    seen = table.observed.sum(axis=1)
-    is_triangle = table.exposure is None and np.array_equal(table.observed, np.arange(table.shape[1]) < seen[:, None])
-    return np.maximum(seen - 1, 0) if is_triangle else None
-
-
-def unsized_cohorts(table: Table, age: Array) -> tuple[str, ...]:
-    """A note on the cohorts seen only at ages where nothing is expected, if there are any."""
-    unsized = table.future.any(axis=1) & ~(table.observed & (age != 0)).any(axis=1)
-    if not unsized.any():
-        return ()
-    cohorts = table.cohorts.labels(np.flatnonzero(unsized)).to_list()
-    return (
-        f"The data cannot size the cohort{'s' * (len(cohorts) > 1)} {listed(cohorts)}: at the ages reached so far, "
-        "the earlier cohorts had nothing. The forecast there is 0, so the total is too low. "
-        "A coarser grain, or the model Auto or Product, can size such cohorts.",
-    )
 
 
 class _Solver:

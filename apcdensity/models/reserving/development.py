@@ -6,26 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from apcdensity.arrays import Array, Mask
-from apcdensity.errors import InputError
+from apcdensity.models.description.options import prior
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
-from apcdensity.models.forecast.components import summing_to_one
+from apcdensity.models.forecast.components import cohort_and_age
 from apcdensity.models.model import Model
-from apcdensity.models.requirements import TAKES_ANY_CELL, refuse_cells
-from apcdensity.models.reserving.chain_ladder import last_ages
+from apcdensity.models.reserving.triangle import Triangle
 from apcdensity.numerics.lexis import ratio
-from apcdensity.numerics.links.regression import WALK_MULTIPLES, LinkFit, Links, fit_links
-from apcdensity.numerics.splines.bases import knots_from
+from apcdensity.numerics.links.regression import WALK_MULTIPLES, LinkFit, LinkPrior, fit_links
 from apcdensity.table import Table
-from apcdensity.wording import counted
 
-# Prior standard deviations for a year, as shares of an increment: the trend across cohorts, the calendar's step.
-TREND_SD, WALK_SD = 0.03, 0.1
-MOST_LINKS = 250_000
-WALK_KNOTS = 40, 20
-# The largest share of the movements that may start or end at a cumulative amount of zero or less.
-MOST_LEFT_OUT = 0.05
-# A small cohort's links are noisier, but by no more than at this share of the usual volume.
-LEAST_VOLUME = 0.3
 MOST_SKEW = 1.0
 # No drawn log link ratio passes the largest observed one by more than this, which keeps the mean finite.
 BEYOND_LARGEST = 1.0
@@ -38,12 +27,65 @@ class Development(Model):
     Each age has its own variance, which is itself uncertain. It needs cumulative amounts well above zero: on a thin
     triangle its draws explode, and `Credibility` or `Auto` is the better choice.
 
+    Parameters
+    ----------
+    trend_sd : float, default 0.03
+        The prior standard deviation of gamma, for a year. 0 leaves the trend out.
+    calendar_sd : float, default 0.1
+        The prior size of a year's step of w. The fit averages over 1/8 to 2 times it. 0 leaves the walk out.
+    error_df : float, default 4
+        The degrees of freedom of the Student t errors, by which outliers are weighted down.
+    variance_df : float, default 4
+        How many link ratios the decay curve counts as, in each sigma_j^2.
+    variance_decay, variance_decay_sd : float, default 6.4 and 4
+        The prior mean and standard deviation of the fall of log sigma_j^2 from the first link to the last.
+    window, anchor : optional
+        As in `Model`.
+
+    Notes
+    -----
+    With C the cumulative amounts, the log link ratio of cohort i into age j is ::
+
+        log(C[i, j] / C[i, j - 1]) = a_j + (1 - exp(-a_j)) (gamma i + w[i + j]) + error
+
+    where the error has the variance sigma_j^2 over the cohort's relative volume. Gamma and w so multiply the increment.
+    The defaults were set with US insurers' paid triangles of 1988-1997 in view.
+
     Examples
     --------
     >>> import apcdensity as apcd
     >>> round(Development().fit(apcd.read("sample:taylor-ashe")).forecast(by="total").item() / 1e6)
     22
     """
+
+    trend_sd: float = prior(
+        0.03,
+        "The standard deviation of the yearly trend in relative increments.",
+        "Claims handling changes slowly: over ten cohorts this allows late payments to shift by about 30%.",
+    )
+    calendar_sd: float = prior(
+        0.1,
+        "The standard deviation of a year's step of the calendar effect.",
+        "Chosen so that the default's intervals hold on US insurers' paid triangles of 1988-1997.",
+    )
+    error_df: float = prior(
+        4.0, "The degrees of freedom of the errors.", "Few, so that one odd link ratio cannot move a factor.", (1, 1e6)
+    )
+    variance_df: float = prior(
+        4.0,
+        "How many link ratios the decay curve counts as, in each age's variance.",
+        "Enough to give a finite variance to the last ages, which have one or two link ratios.",
+        (3, 1e6),
+    )
+    variance_decay: float = prior(
+        6.4,
+        "The fall of the log variance from the first link to the last.",
+        "Late link ratios vary far less than early ones: here by a factor of 25 in standard deviation.",
+        (-50, 50),
+    )
+    variance_decay_sd: float = prior(
+        4.0, "The standard deviation of that fall.", "Wide, so that a few ages of data overrule it.", (0.01, 100)
+    )
 
     description = "link ratios with a changing speed of development and a calendar effect"
     assumptions = (
@@ -54,7 +96,7 @@ class Development(Model):
 
     def estimate(self, table: Table) -> "DevelopmentFit":
         triangle = Triangle.of(table)
-        links, surface, walk_sd = _solve(triangle)
+        links, surface, walk_sd = _solve(self, triangle)
         return DevelopmentFit(
             model=self,
             table=table,
@@ -69,96 +111,9 @@ class Development(Model):
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Triangle:
-    """The cumulative view of a table. Column j of a link array is the link from age j to age j + 1."""
-
-    table: Table
-    cumulative: Array
-    usable: Mask
-
-    @classmethod
-    def of(cls, table: Table) -> "Triangle":
-        if last_ages(table) is None:
-            raise InputError(
-                f"Development needs every cohort from its first age on, with no holes or exposures. {TAKES_ANY_CELL}"
-            )
-        if table.observed.sum() > MOST_LINKS:
-            raise InputError(f"Development takes up to {MOST_LINKS:,} observed cells. Use a coarser grain.")
-        cumulative = np.cumsum(table.filled, axis=1)
-        positive = table.observed & (cumulative > 1e-12 * np.abs(table.filled).sum(axis=1, keepdims=True))
-        triangle = cls(table, cumulative, positive[:, :-1] & positive[:, 1:])
-        movements = np.abs(table.filled[:, 1:])
-        if movements[triangle.left_out].sum() > MOST_LEFT_OUT * movements.sum():
-            refuse_cells(table, table.observed & ~positive, "Development", "positive cumulative amounts")
-        if triangle.usable.sum(axis=0).max(initial=0) < 3:
-            raise InputError(f"Development needs three positive link ratios at some age. {TAKES_ANY_CELL}")
-        return triangle
-
-    @property
-    def left_out(self) -> Mask:
-        return self.table.observed[:, 1:] & ~self.usable
-
-    @cached_property
-    def log_ratios(self) -> Array:
-        return np.log(self.cumulative[:, 1:][self.usable] / self.cumulative[:, :-1][self.usable])
-
-    @cached_property
-    def usual_volume(self) -> Array:
-        return ratio((self.cumulative[:, :-1] * self.usable).sum(axis=0), self.usable.sum(axis=0))
-
-    @cached_property
-    def walk_basis(self) -> Array:
-        """Shape (periods, steps): ramps that make a random walk of unit variance a period, constant in the future."""
-        table = self.table
-        knots = table.last_period - knots_from(table.last_period, *WALK_KNOTS)[::-1]
-        periods = np.arange(table.period_index[-1, -1] + 1)
-        return (np.clip(periods[:, None], knots[:-1], knots[1:]) - knots[1:]) / np.sqrt(np.diff(knots))
-
-    def links(self) -> Links:
-        rows, ages = np.nonzero(self.usable)
-        features = np.column_stack([rows, self.walk_basis[self.table.period_index[rows, ages + 1]]])
-        volume = self.cumulative[rows, ages] / self.usual_volume[ages]
-        return Links(self.log_ratios, ages, volume, features, self.usable.shape[1])
-
-    def trend_shifts(self, links: LinkFit, coefficients: Array) -> Array:
-        """Shape (..., cohorts, links): the change of each link's log increment from its age's level."""
-        return coefficients[..., 0, None, None] * (np.arange(self.table.shape[0])[:, None] - links.centre[:, 0])
-
-    def shifts(self, links: LinkFit, coefficients: Array, future_walk: Array | float = 0.0) -> Array:
-        walk = coefficients[..., 1:] @ self.walk_basis.T + future_walk
-        centre = coefficients[..., 1:] @ links.centre[:, 1:].T
-        return self.trend_shifts(links, coefficients) + walk[..., self.table.period_index[:, 1:]] - centre[..., None, :]
-
-    def path(self, growth: Array) -> Array:
-        """The cumulative amounts with these log link ratios that pass through each cohort's latest one."""
-        logs = np.concatenate([np.zeros((*growth.shape[:-1], 1)), np.cumsum(growth, axis=-1)], axis=-1)
-        latest = logs[..., np.arange(self.table.shape[0]), np.maximum(self.table.observed.sum(axis=1) - 1, 0)]
-        return self.cumulative[:, -1:] * np.exp(logs - latest[..., None])
-
-    def increments(self, growth: Array) -> Array:
-        return np.diff(self.path(growth), prepend=0.0)
-
-    def variances(self, links: LinkFit, growth: Array) -> Array:
-        volume = ratio(np.abs(self.path(growth)[..., :-1]), self.usual_volume, otherwise=1.0)
-        return links.variance / np.maximum(volume, LEAST_VOLUME)
-
-    def remarks(self) -> tuple[str, ...]:
-        table, found = self.table, []
-        if self.left_out.any():
-            found.append(f"The fit leaves out {counted(self.left_out.sum(), 'link ratio')} from or to zero or less.")
-        empty = np.flatnonzero(table.future.any(axis=1) & (self.cumulative[:, -1] == 0))
-        if len(empty):
-            found.append(
-                f"{counted(len(empty), 'cohort has', 'cohorts have')} nothing yet (first: "
-                f"{table.cohorts.label(empty[0])}), and link ratios forecast nothing from nothing. "
-                "The model Credibility sizes a cohort by its neighbours."
-            )
-        return tuple(found)
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DevelopmentFit(Fit):
+    model: Development
     triangle: Triangle
     links: LinkFit
     walk_sd: float
@@ -167,7 +122,7 @@ class DevelopmentFit(Fit):
     rests_on_link_ratios = True
 
     def surface_without(self, links: Mask) -> Array:
-        return _solve(replace(self.triangle, usable=self.triangle.usable & ~links))[1]
+        return _solve(self.model, replace(self.triangle, usable=self.triangle.usable & ~links))[1]
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         return (
@@ -219,7 +174,7 @@ class DevelopmentFit(Fit):
 
     @cached_property
     def _half_variances(self) -> tuple[Array, Array]:
-        """Of the trend's shifts and of all shifts. Taking them off keeps uncertainty from raising the mean."""
+        """Half the variance of the trend's shifts, and of all shifts. Subtracted, they leave exp(shift) its mean."""
         links, table = self.links, self.table
         covariance = links.covariance
         rows, ages = np.indices(self.triangle.usable.shape)
@@ -237,12 +192,13 @@ class DevelopmentFit(Fit):
         return (rng.standard_gamma(form, shape) - form) / np.sqrt(form)
 
 
-def _solve(triangle: Triangle) -> tuple[LinkFit, Array, float]:
+def _solve(model: Development, triangle: Triangle) -> tuple[LinkFit, Array, float]:
     """The regression, the surface, and the prior step of the calendar."""
     table = triangle.table
     years = table.periods.years or 1 / table.ages_per_cohort
-    walk_sd = WALK_SD * np.sqrt(years)
-    links = fit_links(triangle.links(), TREND_SD * years * table.ages_per_cohort, walk_sd)
+    trend_sd, walk_sd = model.trend_sd * years * table.ages_per_cohort, model.calendar_sd * np.sqrt(years)
+    variances = model.variance_df, model.variance_decay, model.variance_decay_sd
+    links = fit_links(triangle.links(), LinkPrior(trend_sd, walk_sd, model.error_df, *variances))
     growth = _growth(links, links.level, triangle.shifts(links, links.coefficients))
     return links, triangle.increments(growth + table.future[:, 1:] * triangle.variances(links, growth) / 2), walk_sd
 
@@ -252,7 +208,7 @@ def _growth(links: LinkFit, level: Array, shifts: Array) -> Array:
 
 
 def _effects(surface: Array) -> dict[str, Array]:
-    return {"cohort": summing_to_one(surface.sum(axis=-1)), "age": summing_to_one(surface.sum(axis=-2))}
+    return cohort_and_age(surface.sum(axis=-1), surface.sum(axis=-2))
 
 
 def _choices(links: LinkFit, walk_sd: float) -> dict[str, str]:

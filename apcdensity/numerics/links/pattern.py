@@ -16,17 +16,23 @@ import numpy as np
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.numerics.lexis import ratio
 
-# The curves are Weibull. Scale and shape are log-normal, on a grid of standard scores that reaches far towards speed.
-SCALE_SD, SHAPE, SHAPE_SD = 0.45, 1.1, 0.3
+# The log scale and log shape of the curves, in prior standard deviations. The grid reaches far towards fast curves.
 SCORES = np.array(list(product(np.arange(-6, 3.1, 0.5), np.arange(-2, 2.1))))
-# This share of every curve has a heavy tail, so that no late payment is impossible.
-SLOW_SHARE = 0.03
-# A link's prior counts as this many events: real rises stray from a smooth curve by about 1 / sqrt(5) = 45%.
-PRIOR_EVENTS = 5.0
-# A link's falls are expected to be like its neighbours', each further one of which counts by this share.
+# A link borrows its proportion of falls from its neighbours. Each step away multiplies their weight by this.
 NEARNESS = 0.5
 # No link takes away more than this share of a cumulative amount, which keeps cohorts' sizes positive.
 LARGEST_FALL = 0.9
+
+
+class PatternPrior(NamedTuple):
+    """Weibull curves with a log-normal scale (in ages) and shape, a heavy tail, and what a link counts as."""
+
+    scale: float
+    scale_sd: float
+    shape: float
+    shape_sd: float
+    tail_share: float
+    events: float
 
 
 class Pattern(NamedTuple):
@@ -68,12 +74,12 @@ class PatternPosterior:
     weights: Array
 
     @classmethod
-    def of(cls, movements: Array, starts: Array, usual_delay: float) -> "PatternPosterior":
-        """From the two arrays of `link_parts`. `usual_delay` is the prior median of the curves' scale, in ages."""
+    def of(cls, movements: Array, starts: Array, prior: PatternPrior) -> "PatternPosterior":
+        """From the two arrays of `link_parts`."""
         from scipy.special import betaln
 
-        rises = _rises_of_curves(starts.shape[1] + 1, usual_delay)
-        prior_risen = PRIOR_EVENTS * (1 + rises)
+        rises = _rises_of_curves(starts.shape[1] + 1, prior)
+        prior_risen = prior.events * (1 + rises)
         prior_bases = prior_risen / rises + 1
         risen, bases = prior_risen + np.maximum(movements, 0).sum(axis=0), prior_bases + starts.sum(axis=0)
         evidence = (betaln(risen, bases) - betaln(prior_risen, prior_bases)).sum(axis=1) - (SCORES**2).sum(axis=1) / 2
@@ -114,7 +120,7 @@ def _usual_falls(rises: Array, movements: Array, starts: Array) -> Array:
 
     Falls offset the rises in the proportion that nearby links show: hardly at all if amounts are paid, and perhaps
     wholly if they are incurred. One imaginary event draws that proportion towards the table's, and the table's towards
-    zero. Where falls outweigh rises the curve has nothing to say, and the link's own net fall takes over.
+    zero. Where falls outweigh rises the curve does not apply, and the link's own net fall is used.
     """
     up, down = (np.maximum(side * movements, 0).sum(axis=0) for side in (1, -1))
     nearness = NEARNESS ** np.abs(np.subtract.outer(np.arange(len(up)), np.arange(len(up))))
@@ -123,10 +129,12 @@ def _usual_falls(rises: Array, movements: Array, starts: Array) -> Array:
     return np.minimum(proportion, 1) * rises + (1 - 1 / np.maximum(proportion, 1)) * np.minimum(own, LARGEST_FALL)
 
 
-def _rises_of_curves(ages: int, usual_delay: float) -> Array:
-    scales, shapes = (np.array([usual_delay, SHAPE]) * np.exp(SCORES * [SCALE_SD, SHAPE_SD])).T[..., None]
+def _rises_of_curves(ages: int, prior: PatternPrior) -> Array:
+    scales, shapes = (np.array([prior.scale, prior.shape]) * np.exp(SCORES * [prior.scale_sd, prior.shape_sd])).T[
+        ..., None
+    ]
     times = np.arange(1, ages + 1) / scales
-    developed = -(1 - SLOW_SHARE) * np.expm1(-(times**shapes)) + SLOW_SHARE * times / (1 + times)
+    developed = -(1 - prior.tail_share) * np.expm1(-(times**shapes)) + prior.tail_share * times / (1 + times)
     return np.diff(developed) / developed[:, :-1]
 
 

@@ -14,15 +14,21 @@ from apcdensity.arrays import Array, Index
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.solvers.newton import Cholesky, Evaluation, maximise
 
-# The degrees of freedom of the Student t errors, and of each variance's prior around the curve through all of them.
-TAIL_FREEDOM = 4.0
-PRIOR_FREEDOM = 4.0
 # The sizes of the walk, as multiples of the prior one, and their log prior weights.
 WALK_MULTIPLES = 2.0 ** np.arange(-3, 2)
 WALK_LOG_PRIOR = -(np.log2(WALK_MULTIPLES) ** 2) / 2
-# Before the data are seen, the log variance falls by about this much from the first link to the last.
-PRIOR_FALL, PRIOR_FALL_SD = 6.4, 4.0
 LEAST_VARIANCE = 1e-14
+
+
+class LinkPrior(NamedTuple):
+    """The priors of `Development`, under its names, with the two standard deviations for one cohort and one period."""
+
+    trend_sd: float
+    calendar_sd: float
+    error_df: float
+    variance_df: float
+    variance_decay: float
+    variance_decay_sd: float
 
 
 class Links(NamedTuple):
@@ -89,21 +95,21 @@ def sensitivity(level: Array) -> Array:
     return -np.expm1(-np.maximum(level, 0.0))
 
 
-def fit_links(links: Links, trend_sd: float, walk_sd: float) -> LinkFit:
+def fit_links(links: Links, prior: LinkPrior) -> LinkFit:
     """Two rounds of reweighting: variances from the residuals, then the regression with outliers weighted down."""
     level = ratio(links.sum_by_age(links.volume * links.log_ratio), links.sum_by_age(links.volume))
     residuals, leverage = links.log_ratio - level[links.age], np.zeros(len(links.age))
     for _ in range(2):
         freedom = np.maximum(links.sum_by_age(1 - leverage) - 1, 0.0)
-        variance = _shrunk_variances(links.sum_by_age(links.volume * residuals**2), freedom)
+        variance = _shrunk_variances(links.sum_by_age(links.volume * residuals**2), freedom, prior)
         precision = links.volume / variance[links.age]
-        precision *= (TAIL_FREEDOM + 1) / (TAIL_FREEDOM + precision * residuals**2)
-        fit = _regress(links, precision, variance, freedom + PRIOR_FREEDOM, (trend_sd, walk_sd))
+        precision *= (prior.error_df + 1) / (prior.error_df + precision * residuals**2)
+        fit = _regress(links, precision, variance, freedom + prior.variance_df, prior)
         residuals, leverage = fit.residuals, fit.leverage
     return fit
 
 
-def _regress(links: Links, precision: Array, variance: Array, freedom: Array, sds: tuple[float, float]) -> LinkFit:
+def _regress(links: Links, precision: Array, variance: Array, freedom: Array, prior: LinkPrior) -> LinkFit:
     """Centring by the same weights makes the levels independent of the other coefficients."""
     information = links.sum_by_age(precision)
     shares = precision / information[links.age]
@@ -113,7 +119,7 @@ def _regress(links: Links, precision: Array, variance: Array, freedom: Array, sd
     deviations = links.log_ratio - level[links.age]
     gram, score = (design.T * precision) @ design, design.T @ (precision * deviations)
     ridges = tuple(
-        _ridge(gram, score, np.append(sds[0], np.full(len(score) - 1, multiple * sds[1])))
+        _ridge(gram, score, np.append(prior.trend_sd, np.full(len(score) - 1, multiple * prior.calendar_sd)))
         for multiple in WALK_MULTIPLES
     )
     log_weights = WALK_LOG_PRIOR + [ridge.evidence for ridge in ridges]
@@ -125,17 +131,18 @@ def _regress(links: Links, precision: Array, variance: Array, freedom: Array, sd
 
 
 def _ridge(gram: Array, score: Array, prior_sd: Array) -> Ridge:
+    prior_sd = np.maximum(prior_sd, 1e-12)  # zero holds a coefficient at zero
     factor = Cholesky.of(gram, prior_sd**-2.0)
     mean = factor.solve(score)
     return Ridge(mean, factor, float(mean @ score - factor.log_determinant()) / 2 - float(np.log(prior_sd).sum()))
 
 
-def _shrunk_variances(squares: Array, freedom: Array) -> Array:
+def _shrunk_variances(squares: Array, freedom: Array, prior: LinkPrior) -> Array:
     """Each age's variance, pulled towards an exponential decay. The last ages have too few links to tell alone."""
     own = ratio(squares, freedom) + LEAST_VARIANCE
-    weights = freedom / 2 / (1 + freedom / PRIOR_FREEDOM)
+    weights = freedom / 2 / (1 + freedom / prior.variance_df)
     design = np.column_stack([np.ones(len(own)), np.linspace(0.0, 1.0, len(own))])
-    offset = -PRIOR_FALL * design[:, 1]
+    offset = -prior.variance_decay * design[:, 1]
 
     def gamma_likelihood(coefficients: Array) -> Evaluation:
         log_curve = offset + design @ coefficients
@@ -144,5 +151,5 @@ def _shrunk_variances(squares: Array, freedom: Array) -> Array:
         return Evaluation(value, design.T @ (excess - weights), lambda: (design.T * excess) @ design)
 
     start = np.array([np.log(weights @ (own * np.exp(-offset)) / weights.sum()), 0.0])
-    coefficients = maximise(gamma_likelihood, start, np.array([0.0, PRIOR_FALL_SD**-2])).coefficients
-    return (squares + PRIOR_FREEDOM * np.exp(offset + design @ coefficients)) / (freedom + PRIOR_FREEDOM)
+    coefficients = maximise(gamma_likelihood, start, np.array([0.0, prior.variance_decay_sd**-2])).coefficients
+    return (squares + prior.variance_df * np.exp(offset + design @ coefficients)) / (freedom + prior.variance_df)

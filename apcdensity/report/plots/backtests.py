@@ -6,10 +6,9 @@ from matplotlib.ticker import PercentFormatter
 
 from apcdensity.diagnostics.backtesting import Backtest
 from apcdensity.diagnostics.comparison import Comparison
-from apcdensity.errors import InputError
+from apcdensity.errors import InputError, require_type
 from apcdensity.report.plots import style
 from apcdensity.report.plots.overlays import draw_models
-from apcdensity.report.results import require_result
 
 LINEAR_RANGE = 8
 
@@ -59,7 +58,7 @@ def plot_calibration(result: Backtest | Comparison, *, ax: Axes | None = None) -
 
 
 def _backtest(result: Backtest | Comparison, job: str) -> Backtest:
-    require_result(result, job, Backtest, Comparison)
+    require_type(job, result, Backtest, Comparison)
     tested = result.backtest if isinstance(result, Comparison) else result
     if tested is None:
         raise InputError("This comparison has no back-test. Leave out cuts=0, or use a longer table.")

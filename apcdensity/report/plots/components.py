@@ -8,21 +8,15 @@ from apcdensity.arrays import Array
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.diagnostics.sensitivities import Sensitivity
-from apcdensity.errors import InputError
+from apcdensity.errors import InputError, require_type
 from apcdensity.models.fit import Fit
+from apcdensity.models.forecast.components import USUAL_COMPONENTS
 from apcdensity.report.names import axis_name
 from apcdensity.report.numbers import percent
 from apcdensity.report.plots import style
 from apcdensity.report.plots.overlays import draw_models
-from apcdensity.report.results import fit_and_draws, require_result
+from apcdensity.report.results import fit_and_draws
 
-SCALES = {
-    "cohort": "Share of all cohorts",
-    "age": "Share of all ages",
-    "period": "Relative to the last period",
-    "season": "Relative to the average",
-    "speed": "Relative to the first cohort",
-}
 LINEAR_RANGE = 40
 # Bands and discrete effects in the sparse corners may run off the axes, so that the rest can be read.
 HEADROOM = 2.0
@@ -43,19 +37,23 @@ def plot_component(
     >>> table = apcd.read("sample:mesothelioma")
     >>> ax = plot_component(apcd.compare(table, [apcd.Product()], cuts=0), "cohort")
     """
-    require_result(result, "plot_component", Fit, Draws, Comparison, Sensitivity)
+    require_type("plot_component", result, Fit, Draws, Comparison, Sensitivity)
     several = isinstance(result, Comparison | Sensitivity)
     fits = dict(result.fits) if several else {"": fit_and_draws(result, "plot_component")[0]}  # type: ignore[union-attr]
-    known = list(dict.fromkeys(name for fit in fits.values() for name in fit.effects))
+    known = {name: fit.describe_component(name) for fit in fits.values() for name in fit.effects}
+    if isinstance(result, Comparison):  # it overlays factors alone
+        known |= {name: USUAL_COMPONENTS[name] for name in known.keys() & USUAL_COMPONENTS.keys()}
     if component not in known:
         raise InputError(f"There is no component {component!r} here. The components are: {', '.join(known) or 'none'}.")
-    ax = style.canvas(ax, "Speed of development" if component == "speed" else f"{component.capitalize()} effect")
+    about = known[component]
+    ax = style.canvas(ax, about.title or f"{component.capitalize()} effect")
     frame = _overlay(ax, result, component) if several else _single(ax, result, component, level)  # type: ignore[arg-type]
-    style.label_axis(ax.xaxis, frame["at"], axis_name(next(iter(fits.values())).table, component))
-    if component in ("period", "season", "speed"):
-        ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)
-    _scale(ax, frame["estimate"].to_numpy(), from_zero=component in ("cohort", "age"))
-    style.value_axis(ax.yaxis, "Relative to the mean" if isinstance(result, Comparison) else SCALES.get(component, ""))
+    style.label_axis(ax.xaxis, frame["at"], axis_name(next(iter(fits.values())).table, about.axis))
+    if about.reference is not None:
+        ax.axhline(about.reference, color=style.GREY, linewidth=0.8, zorder=1)
+    if about.is_factor:
+        _scale(ax, frame["estimate"].to_numpy(), from_zero=about.reference is None)
+    style.value_axis(ax.yaxis, "Relative to the mean" if isinstance(result, Comparison) else about.scale)
     style.legend(ax)
     return ax
 

@@ -11,14 +11,15 @@ from matplotlib.axes import Axes
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.diagnostics.sensitivities import Sensitivity
-from apcdensity.errors import InputError, require_whole
-from apcdensity.models.fit import Fit, peak_ahead
+from apcdensity.errors import InputError, require_type, require_whole
+from apcdensity.models.fit import Fit
+from apcdensity.models.forecast.region import peak_ahead
 from apcdensity.numerics.lexis import ratio
 from apcdensity.report.names import axis_name, cell_name, value_name
 from apcdensity.report.numbers import number, percent
 from apcdensity.report.plots import style
 from apcdensity.report.plots.overlays import draw_models
-from apcdensity.report.results import fit_and_draws, require_result
+from apcdensity.report.results import fit_and_draws
 from apcdensity.table import Table
 
 LEAST_HISTORY = 52
@@ -50,7 +51,7 @@ def plot_forecast(
     >>> draws = apcd.resample(apcd.Product().fit(apcd.read("sample:mesothelioma")), draws=200, seed=1)
     >>> ax = plot_forecast(draws, horizon=30)
     """
-    require_result(result, "plot_forecast", Fit, Draws, Comparison, Sensitivity)
+    require_type("plot_forecast", result, Fit, Draws, Comparison, Sensitivity)
     require_whole("history", history, least=0)
     fits, path = _paths(result, level, horizon, exposure)
     if path.is_empty():
@@ -141,7 +142,7 @@ def plot_total(
     >>> import apcdensity as apcd
     >>> ax = plot_total(apcd.resample(apcd.ChainLadder().fit(apcd.read("sample:taylor-ashe")), seed=1))
     """
-    require_result(draws, "plot_total", Draws)
+    require_type("plot_total", draws, Draws)
     totals, answer = draws.samples("total"), draws.forecast("total", level, quantiles).row(0, named=True)
     marks = {"estimate": answer["estimate"], **{f"{percent(p)} quantile": answer[f"q{p:.10g}"] for p in quantiles}}
     ax = style.canvas(ax, "Distribution of the total")

@@ -11,13 +11,13 @@ from matplotlib.patches import Patch
 from apcdensity.arrays import Array, Mask
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.diagnostics.residuals import Along, residuals
-from apcdensity.errors import InputError, require_choice
+from apcdensity.errors import InputError, require_choice, require_type
 from apcdensity.models.fit import Fit
 from apcdensity.numerics.lexis import ratio
 from apcdensity.report.names import axis_name, cell_name
 from apcdensity.report.plots import style
 from apcdensity.report.plots.lexis import Lexis
-from apcdensity.report.results import fit_and_draws, require_result
+from apcdensity.report.results import fit_and_draws
 from apcdensity.table import Table
 
 FORECAST_TINT, ZERO_TINT = "#f8dfae", "#eeeeee"
@@ -38,7 +38,7 @@ def plot_data(source: Table | Fit | Draws, *, ax: Axes | None = None) -> Axes:
     >>> plot_data(apcd.read("sample:taylor-ashe")).get_title("left")
     'Data'
     """
-    require_result(source, "plot_data", Table, Fit, Draws)
+    require_type("plot_data", source, Table, Fit, Draws)
     table = source if isinstance(source, Table) else fit_and_draws(source, "plot_data")[0].history
     lexis = Lexis(table)
     return _heat_map(style.canvas(ax, "Data", grid=False), lexis, lexis.means(table.filled, table.observed))
@@ -73,11 +73,10 @@ def plot_pilot(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
     >>> left, right = plot_pilot(fit, ax=left), plot_surface(fit, ax=right)
     """
     fit = fit_and_draws(result, "plot_pilot")[0]
-    pilot = getattr(fit, "pilot", None)
-    if pilot is None:
+    if fit.pilot is None:
         raise InputError(f"{fit.name} has no pilot. Fit a model with smoother=Kernel().")
     lexis = Lexis(fit.table)
-    return _heat_map(style.canvas(ax, "Pilot", grid=False), lexis, lexis.means(pilot, fit.table.observed))
+    return _heat_map(style.canvas(ax, "Pilot", grid=False), lexis, lexis.means(fit.pilot, fit.table.observed))
 
 
 def plot_residuals(result: Fit | Draws, by: Along = "cell", *, ax: Axes | None = None) -> Axes:

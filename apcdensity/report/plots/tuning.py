@@ -2,24 +2,17 @@
 
 from typing import Literal
 
-import polars as pl
 from matplotlib.axes import Axes
 
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.diagnostics.sensitivities import Sensitivity
-from apcdensity.errors import InputError, require_choice
+from apcdensity.errors import InputError, require_choice, require_type
 from apcdensity.models.fit import Fit
 from apcdensity.report.names import value_name
 from apcdensity.report.plots import style
-from apcdensity.report.results import fit_and_draws, require_result
+from apcdensity.report.results import fit_and_draws
 
-KAPPA = "Kappa (last periods held constant)"
-
-
-def kappa_curve(fit: Fit) -> pl.DataFrame | None:
-    """The scores of the values of kappa, if the fit tried more than one."""
-    curve = getattr(fit, "kappa_curve", None)
-    return curve if curve is not None and curve.height > 1 else None
+LABELS = {"kappa": "Kappa (last periods held constant)", "cohort_bandwidth": "Bandwidth along cohorts"}
 
 
 def plot_kappa(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
@@ -31,13 +24,13 @@ def plot_kappa(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
     >>> ax = plot_kappa(apcd.Calendar().fit(apcd.read("sample:barnett-zehnwirth")))
     """
     fit = fit_and_draws(result, "plot_kappa")[0]
-    curve = kappa_curve(fit)
-    if curve is None:
+    if fit.tuning_curve is None:
         raise InputError(f"{fit.name} did not choose a kappa. Fit Calendar() and leave kappa out.")
-    ax, best = style.canvas(ax, "Choice of kappa"), curve.sort("score").row(0, named=True)
-    style.line(ax, style.label_axis(ax.xaxis, curve["kappa"], KAPPA), curve["score"] - best["score"])
-    style.mark(ax, best["kappa"], 0, f"best: {best['kappa']}")
-    score = "Log evidence below the best" if "weight" in curve.columns else "Validation loss above the best"
+    curve, score = fit.tuning_curve
+    tuned, best = curve.columns[0], curve.sort("score").row(0, named=True)
+    ax = style.canvas(ax, f"Choice of {tuned}")
+    style.line(ax, style.label_axis(ax.xaxis, curve[tuned], LABELS.get(tuned, tuned)), curve["score"] - best["score"])
+    style.mark(ax, best[tuned], 0, f"best: {best[tuned]}")
     style.value_axis(ax.yaxis, score)
     style.legend(ax)
     return ax
@@ -51,7 +44,7 @@ def plot_sensitivity(result: Sensitivity, of: Literal["total", "peak"] = "total"
     >>> import apcdensity as apcd
     >>> ax = plot_sensitivity(apcd.sensitivity(apcd.read("sample:barnett-zehnwirth")))
     """
-    require_result(result, "plot_sensitivity", Sensitivity)
+    require_type("plot_sensitivity", result, Sensitivity)
     require_choice("of", of, ("total", "peak"))
     overview = result.overview()
     setting = overview.columns[0]
@@ -59,7 +52,7 @@ def plot_sensitivity(result: Sensitivity, of: Literal["total", "peak"] = "total"
     if overview[of].null_count():
         raise InputError(f"These forecasts have no {of}. If they are of rates, give sensitivity an exposure=.")
     ax = style.canvas(ax, f"Sensitivity of the {of} to {result.over}")
-    at = style.label_axis(ax.xaxis, overview[setting], KAPPA if setting == "kappa" else "Bandwidth along cohorts")
+    at = style.label_axis(ax.xaxis, overview[setting], LABELS.get(setting, setting))
     style.line(ax, at, overview[of])
     style.from_zero(ax)
     style.value_axis(ax.yaxis, value_name(next(iter(result.fits.values())).table))

@@ -26,6 +26,9 @@ def assumptions(subject: Subject) -> Iterator[Block]:
     for candidate in candidates:
         drawn = _how_drawn(subject, candidate) if draws else ()
         yield Points(f"Candidate {candidate.name}", [*candidate.assumptions, *drawn])
+    for method in (own, *candidates):
+        priors = [f"{name} = {value:g}. {meaning} {reason}" for name, value, meaning, reason in method.priors]
+        yield Points(f"Priors of {method.name}", priors)
 
 
 def _how_drawn(subject: Subject, method: Method) -> tuple[str, ...]:

@@ -5,10 +5,11 @@ from functools import partial
 
 import polars as pl
 
+from apcdensity.diagnostics.candidates import NAIVE
 from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.errors import InputError
-from apcdensity.models.baselines.naive import Naive
 from apcdensity.models.fit import Fit
+from apcdensity.models.model import as_model
 from apcdensity.report.document import Block, Numbers, Paragraph, Picture, Points
 from apcdensity.report.numbers import percent
 from apcdensity.report.plots.backtests import plot_backtest, plot_calibration
@@ -21,11 +22,6 @@ OVERVIEW = {
     "deviance": "Poisson deviance",
     "parameters": "Effective parameters",
 }
-BASELINES = {
-    "Glm(": "Glm is the discrete age-period-cohort model.",
-    "ChainLadder(": "The chain ladder has an effect for each cohort and each age.",
-    "Naive(": "The naive forecast keeps each age at its last value.",
-}
 OVERLAID = {
     "cohort": "The cohort effects",
     "age": "The age effects",
@@ -37,8 +33,9 @@ SHORTFALL_OF_COVERAGE, EXCESS_OF_ERROR, NEGLIGIBLE_ERROR = 0.175, 1.25, 0.001
 
 
 def comparison(subject: Subject, compared: Comparison) -> Iterator[Block]:
-    known = [meaning for start, meaning in BASELINES.items() if any(name.startswith(start) for name in compared.fits)]
-    yield Paragraph(" ".join(["Differences between models show a risk that one model's interval may miss.", *known]))
+    yield Paragraph("Differences between models show a risk that one model's interval may miss.")
+    described = {name: as_model(fit.model).description for name, fit in compared.fits.items()}
+    yield Points("The models", [f"{name}: {words}." for name, words in described.items() if words])
     caption = "The opening figure under each model, and how closely each fits the data."
     if len({fit.future.sum() for fit in compared.fits.values()}) > 1:
         caption += " They do not all forecast the same cells."
@@ -48,7 +45,13 @@ def comparison(subject: Subject, compared: Comparison) -> Iterator[Block]:
         horizon = subject.plotted_horizon if compared.horizon == subject.horizon else None
         yield Picture(partial(plot_forecast, compared, horizon=horizon), "Each model's forecast by period.")
     for component, caption in OVERLAID.items():
-        if sum(component in fit.effects for fit in compared.fits.values()) > 1:
+        if (
+            sum(
+                component in fit.effects and fit.describe_component(component).is_factor
+                for fit in compared.fits.values()
+            )
+            > 1
+        ):
             yield Picture(
                 partial(plot_component, compared, component),
                 f"{caption}, under one identification. Dots are discrete fits; wild ones may lie off the scale.",
@@ -82,7 +85,7 @@ def backtest(subject: Subject, compared: Comparison) -> Iterator[Block]:
             "Intervals that hold lie on the diagonal. Below it they were too narrow, and above it too wide.",
         )
     yield Points("Notes", [note for note in tested.notes if note not in subject.table.notes])
-    yield Points("Warnings", list(_doubts(subject, scores, tested.level)), is_warning=True)
+    yield Points("Warnings", list(_warnings(subject, scores, tested.level)), is_warning=True)
 
 
 def _overview(subject: Subject, compared: Comparison) -> pl.DataFrame:
@@ -100,9 +103,9 @@ def _figure(subject: Subject, fit: Fit) -> float | None:
         return None
 
 
-def _doubts(subject: Subject, scores: pl.DataFrame, level: float) -> Iterator[str]:
+def _warnings(subject: Subject, scores: pl.DataFrame, level: float) -> Iterator[str]:
     rows = {row["model"]: row for row in scores.drop_nulls("error").iter_rows(named=True)}
-    own, naive = rows.get(subject.fit.name), rows.get(Naive().name)
+    own, naive = rows.get(subject.fit.name), rows.get(NAIVE.name)
     if own is None or own["outcomes"] < LEAST_OUTCOMES_TO_WARN:
         return
     if own["coverage"] is not None and own["coverage"] < level - SHORTFALL_OF_COVERAGE:

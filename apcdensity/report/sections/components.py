@@ -6,22 +6,14 @@ from functools import partial
 import polars as pl
 
 from apcdensity.diagnostics.sensitivities import sensitivity
-from apcdensity.models.continuous.calendar import Calendar
+from apcdensity.models.model import as_model
 from apcdensity.report.baselines import LARGE_TABLE
 from apcdensity.report.document import Block, Facts, Numbers, Paragraph, Picture
 from apcdensity.report.numbers import number
 from apcdensity.report.plots.components import plot_component
 from apcdensity.report.plots.maps import plot_pilot, plot_surface
-from apcdensity.report.plots.tuning import kappa_curve, plot_kappa, plot_sensitivity
+from apcdensity.report.plots.tuning import plot_kappa, plot_sensitivity
 from apcdensity.report.subject import Subject
-
-MEANINGS = {
-    "cohort": "The size of each cohort. The values sum to 1.",
-    "age": "How a cohort's total is spread over the ages. The values sum to 1.",
-    "period": "What all cohorts share in a period. It is 1 at the last period.",
-    "season": "The pattern that repeats in each cycle. It averages 1.",
-    "speed": "Phi: how fast each cohort develops. Above 1, it is faster than the first cohort.",
-}
 
 
 def components(subject: Subject) -> Iterator[Block]:
@@ -40,17 +32,20 @@ def components(subject: Subject) -> Iterator[Block]:
     surface = Picture(
         partial(plot_surface, fit), "The model's value for each cell. The line marks the end of the data."
     )
-    has_pilot = getattr(fit, "pilot", None) is not None
+    has_pilot = fit.pilot is not None
     if has_pilot:  # first, so that the two share a row
         yield Picture(partial(plot_pilot, fit), "The smoothed data, before the model's structure is imposed.")
         yield surface
     for name in fit.effects:
-        yield Picture(partial(plot_component, subject.result, name, level=subject.level), MEANINGS.get(name, name))
+        yield Picture(
+            partial(plot_component, subject.result, name, level=subject.level),
+            fit.describe_component(name).meaning or name,
+        )
     if fit.effects:
         yield Numbers("Components", _with_bands(subject))
     if not has_pilot:
         yield surface
-    yield from _kappa(subject)
+    yield from _tuning(subject)
 
 
 def _with_bands(subject: Subject) -> pl.DataFrame:
@@ -62,16 +57,17 @@ def _with_bands(subject: Subject) -> pl.DataFrame:
     return draws.components(subject.level).with_columns(**bands)
 
 
-def _kappa(subject: Subject) -> Iterator[Block]:
-    model, curve = subject.fit.model, kappa_curve(subject.fit)
-    if curve is not None:
-        yield Numbers("Kappa", curve)
-        yield Picture(partial(plot_kappa, subject.fit), "How well each kappa suits the data. Lower is better.")
-    has_kappa = isinstance(model, Calendar) and model.normalisation is None
-    if has_kappa and subject.has_sums and subject.table.values.size <= LARGE_TABLE:
+def _tuning(subject: Subject) -> Iterator[Block]:
+    fit, model = subject.fit, as_model(subject.fit.model)
+    if fit.tuning_curve is not None:
+        tuned = fit.tuning_curve.frame.columns[0]
+        yield Numbers(tuned.capitalize(), fit.tuning_curve.frame)
+        yield Picture(partial(plot_kappa, fit), f"How well each {tuned} suits the data. Lower is better.")
+    for over in model.sensitive_to if subject.has_sums and subject.table.values.size <= LARGE_TABLE else ():
         varied = sensitivity(
-            subject.table, model, horizon=subject.horizon, exposure=subject.exposure, jobs=subject.jobs
+            subject.table, model, over, horizon=subject.horizon, exposure=subject.exposure, jobs=subject.jobs
         )
-        yield Numbers("Sensitivity to kappa", varied.overview())
-        yield Picture(partial(plot_sensitivity, varied), "The total to come, had kappa been fixed at each value.")
-        yield Picture(partial(plot_component, varied, "period"), "The period effect under each of those kappas.")
+        yield Numbers(f"Sensitivity to {over}", varied.overview())
+        yield Picture(partial(plot_sensitivity, varied), f"The total to come, had {over} been fixed at each value.")
+        if "period" in fit.effects:
+            yield Picture(partial(plot_component, varied, "period"), "The period effect under each of those values.")

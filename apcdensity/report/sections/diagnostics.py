@@ -2,34 +2,40 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.precision import with_rounded_limits
-from apcdensity.bootstrap.predictive import tables_to_simulate
 from apcdensity.diagnostics.predictive_check import predictive_check
 from apcdensity.diagnostics.residuals import Along, residuals
 from apcdensity.errors import InputError
-from apcdensity.models.discrete.bayes.fit import BayesFit
 from apcdensity.report.document import Block, Numbers, Paragraph, Picture, Points
 from apcdensity.report.plots.maps import plot_residuals
+from apcdensity.report.plots.style import canvas
 from apcdensity.report.subject import Subject
 
 AXES: tuple[Along, ...] = ("period", "cohort", "age")
-CHAINS = {"r_hat": "R-hat", "ess_bulk": "Effective sample size", "ess_tail": "In the tails"}
 NEGLIGIBLE_RESIDUAL = 0.01
 
 
 def diagnostics(subject: Subject) -> Iterator[Block]:
     yield from _residuals(subject)
-    if isinstance(subject.fit, BayesFit):
-        caption = f"R-hat should be below 1.01. {subject.fit.divergences} transitions diverged."
-        yield Numbers("Chains", subject.fit.diagnostics(), caption, CHAINS)
+    for exhibit in subject.fit.exhibits():
+        if exhibit.frame is not None:
+            yield Numbers(exhibit.title, exhibit.frame, exhibit.caption, exhibit.headings)
+        if exhibit.draw is not None:
+            yield Picture(partial(_plot, exhibit), exhibit.caption)
     if subject.draws:
         yield from _predictive_check(subject, subject.draws)
     if subject.tabled and subject.has_sums:
         yield from _draws(subject, subject.tabled)
+
+
+def _plot(exhibit: Any, ax: Any) -> Any:
+    exhibit.draw(canvas(ax, exhibit.title))
+    return ax
 
 
 def _residuals(subject: Subject) -> Iterator[Block]:
@@ -59,7 +65,7 @@ def _predictive_check(subject: Subject, draws: Draws) -> Iterator[Block]:
     if misfits := "; ".join(checks.filter("misfit")["meaning"]):
         yield Points("Warnings", [f"The data differ from those that the model simulates: {misfits}."], is_warning=True)
     if subject.rounds_tables:
-        checks = with_rounded_limits(checks, subject.level, tables_to_simulate(draws.plan))
+        checks = with_rounded_limits(checks, subject.level, draws.plan.tables_to_simulate)
     yield Numbers(
         "Predictive check",
         checks.drop("misfit", "meaning"),

@@ -58,7 +58,7 @@ def reproduce(subject: Subject) -> Iterator[Block]:
     }
     if draws:
         facts |= {"draws": draws.size + draws.failed, "seed": draws.seed, **draws.settings, "level": subject.level}
-    libraries = LIBRARIES + ("pymc",) * subject.fit.name.startswith("Bayes(")
+    libraries = LIBRARIES + tuple(subject.fit.libraries)
     versions = [f"apcdensity {__version__}", f"Python {platform.python_version()}", *map(_version, libraries)]
     yield Paragraph("The same input, options, seed and versions give the same figures.")
     yield Facts({name: fact for name, fact in facts.items() if fact is not None} | {"versions": ", ".join(versions)})

@@ -5,17 +5,22 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
+import typer
 
 import apcdensity as apcd
-from apcdensity.cli.options.models import MODELS, SMOOTHERS, ModelOptions
+from apcdensity.cli.main import app
+from apcdensity.cli.options.catalogue import package_models
+from apcdensity.cli.options.models import ModelOptions
 from apcdensity.cli.options.reading import ReadOptions
 
+COMMANDS = typer.main.get_command(app).commands
 LADDER = "forecast sample:raa --model chain-ladder"
 
 
-@pytest.mark.parametrize("name", [*MODELS.values(), *SMOOTHERS.values()])
-def test_every_keyword_of_a_model_is_a_flag(name):
-    assert {field.name for field in fields(getattr(apcd, name))} <= {field.name for field in fields(ModelOptions)}
+@pytest.mark.parametrize("kind", [*package_models().values(), apcd.Penalised, apcd.Kernel])
+def test_every_keyword_of_a_model_is_a_flag_with_help(kind):
+    flags = {name: each for each in COMMANDS["analytic"].params for name in each.opts}
+    assert all(flags[f"--{field.name.replace('_', '-')}"].help for field in fields(kind))
 
 
 def test_every_keyword_of_read_is_a_flag():
@@ -27,14 +32,21 @@ def test_every_keyword_of_read_is_a_flag():
     ("name", "flags", "model"),
     [
         (None, {}, apcd.Auto()),
-        ("calendar", {"kappa": 10, "bandwidth": "6,4.2"}, apcd.Calendar(10, apcd.Kernel((6, 4.2)))),
+        ("calendar", {"kappa": "10", "bandwidth": "6,4.2"}, apcd.Calendar(10, apcd.Kernel((6, 4.2)))),
         ("calendar", {"kappa_range": "3,9", "anchor_total": True}, apcd.Calendar(kappa_range=(3, 9), anchor="total")),
-        ("seasonal", {"cycle": 12, "smoother": "kernel"}, apcd.Seasonal(12, apcd.Kernel())),
+        ("seasonal", {"cycle": "12", "smoother": "kernel"}, apcd.Seasonal(12, apcd.Kernel())),
         ("glm", {"design": "AC", "family": "odp"}, apcd.Glm("AC", "odp")),
+        ("glm", {"design": "1"}, apcd.Glm("1")),
+        ("development", {"trend_sd": "0", "calendar_sd": "0.2"}, apcd.Development(trend_sd=0.0, calendar_sd=0.2)),
+        (
+            "auto",
+            {"candidates": "development,glm", "calendar_sd": "0.2", "design": "AC", "window": "9"},
+            apcd.Auto(candidates=[apcd.Development(calendar_sd=0.2), apcd.Glm("AC")], calendar_sd=0.2, window=9),
+        ),
     ],
 )
 def test_flags_make_the_model(name, flags, model):
-    assert ModelOptions(**flags).build(name) == model
+    assert ModelOptions(flags).build(name) == model
 
 
 @pytest.mark.parametrize(
@@ -50,6 +62,13 @@ def test_flags_make_the_model(name, flags, model):
         ("forecast sample:raa --model product --bandwidth nan", "nan"),
         ("forecast sample:belgian-lung-cancer --model naive --by total", "--future-exposure"),
         (f"{LADDER} --kappa 3", "--model calendar"),
+        (f"{LADDER} --anchor --anchor-total", "only one of --anchor and --anchor-total"),
+        ("forecast sample:raa --model calendar --kappa 2.5", "whole number"),
+        ("forecast sample:raa --model development --trend-sd 3", "from 0 to 1"),
+        ("forecast sample:raa --candidates glm,ladder", "chain-ladder"),
+        ("analytic sample:raa --model naive", "no standard errors from formulas"),
+        ("analytic sample:raa --last-variance mack", "--model chain-ladder"),
+        ("analytic sample:raa --model chain-ladder --horizon 2", "--horizon"),
         (f"{LADDER} --by year", "cohort"),
         (f"{LADDER} --horizon 0", "--horizon"),
         (f"{LADDER} --draws -5", "--draws"),

@@ -4,14 +4,15 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from apcdensity.numerics.links import pattern
-from apcdensity.numerics.links.pattern import PatternPosterior, link_parts
+from apcdensity.numerics.links.pattern import PatternPosterior, PatternPrior, link_parts
 
 CELLS = np.array([[4.0, 3, 1, 0.5], [6, 2, 2, 0], [3, 5, 0, 0], [5, 0, 0, 0], [2, 0, 0, 0]])
 OBSERVED = np.add.outer(np.arange(5), np.arange(4)) < 4
+PRIOR = PatternPrior(scale=1.5, scale_sd=0.45, shape=1.1, shape_sd=0.3, tail_share=0.03, events=5.0)
 
 
 def posterior(cells):
-    return PatternPosterior.of(*link_parts(cells * OBSERVED, OBSERVED, None), usual_delay=1.5)
+    return PatternPosterior.of(*link_parts(cells * OBSERVED, OBSERVED, None), PRIOR)
 
 
 def test_the_posterior_mean_is_that_of_numerical_integration():
@@ -19,8 +20,8 @@ def test_the_posterior_mean_is_that_of_numerical_integration():
     cumulative = np.cumsum(CELLS, axis=1)
     increments, after = ((each * OBSERVED)[:, 1:].sum(axis=0) for each in (CELLS, cumulative))
     rise = np.geomspace(1e-7, 1e3, 3000)[:, None, None]
-    curves = pattern._rises_of_curves(4, 1.5)
-    shape = pattern.PRIOR_EVENTS * (1 + curves)
+    curves = pattern._rises_of_curves(4, PRIOR)
+    shape = PRIOR.events * (1 + curves)
     density = stats.betaprime.pdf(rise, shape, shape / curves + 1) * rise**increments / (1 + rise) ** after * rise
     weights = density.sum(axis=0).prod(axis=1) * stats.norm.pdf(pattern.SCORES).prod(axis=1)
     means = (density * rise).sum(axis=0) / density.sum(axis=0)

@@ -10,8 +10,9 @@ import polars as pl
 
 from apcdensity.arrays import Array
 from apcdensity.errors import ApcWarning, require_whole
-from apcdensity.models.continuous.kernel import standard_errors as kernel_errors
+from apcdensity.models.continuous.kernel import standard_errors
 from apcdensity.models.continuous.kernel.projection import Projection
+from apcdensity.models.description.exhibits import TuningCurve
 from apcdensity.models.description.method import simulated_tables
 from apcdensity.models.fit import Fit, Interval, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.components import Factors, component_frame
@@ -54,6 +55,11 @@ class KernelFit(Fit):
         return pl.DataFrame({"kappa": self.kappas.candidates, "score": self.kappas.scores}).sort("kappa")
 
     @cached_property
+    def tuning_curve(self) -> TuningCurve | None:
+        is_tuned = len(self.kappas.candidates) > 1
+        return TuningCurve(self.kappa_curve, "Validation loss above the best") if is_tuned else None
+
+    @cached_property
     def pilot(self) -> Array:
         """The smoothed table, of shape (cohorts, ages); NaN where unobserved."""
         cells, projection = self.table.filled, self.projection
@@ -81,25 +87,19 @@ class KernelFit(Fit):
         """
         require_whole("refits", refits or None, least=20)
         require_whole("seed", seed, least=0)
-        columns = kernel_errors.asymptotic(self)
+        columns = standard_errors.asymptotic(self, self.projection, self.bandwidth, self.kappa)
         for name, spread in (self._spread_of_refits(refits, seed) if refits else {}).items():
             columns[name]["refit_se"] = spread
-        frame = component_frame(self.table, columns, component)
-        for caution in kernel_errors.cautions(self, frame):
-            warnings.warn(caution, ApcWarning, stacklevel=2)
+        frame = component_frame(self.component_labels, columns, component)
+        for message in standard_errors.shortfalls(frame, has_trend=self.kappa < self.table.period_count):
+            warnings.warn(message, ApcWarning, stacklevel=2)
         return frame
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
-        if max(self.bandwidth) <= 1:
-            return (
-                *super().assumptions,
-                "The kernel's bandwidths are so narrow that cohorts and ages are not smoothed.",
-            )
-        return (
-            *super().assumptions,
-            "The cells are smoothed by a kernel, so a sudden jump is spread over its neighbours.",
-        )
+        smoothed = "The cells are smoothed by a kernel, so a sudden jump is spread over its neighbours."
+        unsmoothed = "The kernel's bandwidths are so narrow that cohorts and ages are not smoothed."
+        return *super().assumptions, smoothed if max(self.bandwidth) > 1 else unsmoothed
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         tried = {"the bandwidths": len(self.bandwidths.candidates), "kappa": len(self.kappas.candidates)}
@@ -110,9 +110,7 @@ class KernelFit(Fit):
     def replicate(self, sampling: Sampling) -> Replicates:
         """Each draw picks its bandwidths and kappa anew, from reweighted cross-validation scores."""
         rng, size = sampling.rng, sampling.size
-        tables: Array = np.zeros((size, self.table.values.size))
-        tables[:, np.flatnonzero(self.table.observed)] = self.simulate(sampling)
-        tables = tables.reshape(size, *self.table.shape)
+        tables = self.table.on_grid(self.simulate(sampling))
         tunings = list(zip(self.bandwidths.redraw(rng, size), self.kappas.redraw(rng, size), strict=True))
         cells = np.empty((size, sampling.region.size))
         effects = {name: np.empty((size, len(effect))) for name, effect in self.effects.items()}

@@ -2,24 +2,23 @@
 
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 import numpy as np
 
-from apcdensity.errors import InputError, require_choice, require_whole
+from apcdensity.errors import InputError
 from apcdensity.models.continuous.kernel.fit import KernelFit
 from apcdensity.models.continuous.kernel.projection import PilotKind, Projection
 from apcdensity.models.continuous.kernel.tuning import choose_bandwidth, choose_kappa, choose_season_bandwidth
 from apcdensity.models.continuous.structure import Structure
+from apcdensity.models.description.options import call_of, check_options, option
+from apcdensity.models.model import Model
 from apcdensity.models.requirements import require_connected
-from apcdensity.models.reserving.chain_ladder import unsized_cohorts
+from apcdensity.models.review.thin_data import unsized_cohorts
 from apcdensity.numerics.kernels.bandwidth import Bandwidth
 from apcdensity.numerics.kernels.choice import Choice
 from apcdensity.table import Table
 from apcdensity.wording import counted
-
-if TYPE_CHECKING:
-    from apcdensity.models.model import Model
 
 # A fit says so if its bandwidths leave less than this share of a smooth season.
 LEAST_SHARE_OF_SEASON = 0.5
@@ -49,21 +48,17 @@ class Kernel:
     (3.0, 3.0)
     """
 
-    bandwidth: Any = None
-    trim: int = 0
-    pilot: PilotKind | None = None
-    holdout: int = 1
+    bandwidth: Any = option(None, "The kernel's half-widths in periods, as COHORT,AGE or one number for both.")
+    trim: int = option(0, "Kernel: leave out the N youngest cohorts and oldest ages.", least=0)
+    pilot: PilotKind | None = option(None, "Kernel: what is smoothed.", choices=get_args(PilotKind))
+    holdout: int = option(1, "Kernel: the last periods that are held out to choose kappa.", least=1)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bandwidth", as_bandwidth(self.bandwidth, "bandwidth"))
-        require_whole("trim", self.trim, least=0)
-        require_whole("holdout", self.holdout or 0)
-        if self.pilot is not None:
-            require_choice("pilot", self.pilot, get_args(PilotKind))
+        check_options(self)
 
     def __repr__(self) -> str:
-        changed = {name: value for name, value in vars(self).items() if value != getattr(Kernel, name)}
-        return f"Kernel({', '.join(f'{name}={value!r}' for name, value in changed.items())})"
+        return call_of(self)
 
     def trimmed(self, table: Table) -> Table:
         if not self.trim:
@@ -78,7 +73,7 @@ class Kernel:
         trimmed = counted(self.trim, "cohort and age", "cohorts and ages")
         return table.keep(inside).with_notes(f"The last {trimmed} are trimmed: neither fitted nor forecast.")
 
-    def estimate(self, model: "Model", table: Table, structure: Structure) -> KernelFit:
+    def estimate(self, model: Model, table: Table, structure: Structure) -> KernelFit:
         if structure.kappas is not None and structure.cycle is not None:
             raise InputError("The kernel estimator fits a calendar trend or a season. Use Penalised() to fit both.")
         table = self.trimmed(table)

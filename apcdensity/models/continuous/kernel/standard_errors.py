@@ -5,27 +5,27 @@ the squared weights over the expected events in the point's margin, times the di
 weights are those of the two kernels convolved.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Mask
+from apcdensity.models.continuous.kernel.projection import Projection
+from apcdensity.models.fit import Fit
 from apcdensity.numerics import lexis
+from apcdensity.numerics.kernels.bandwidth import Bandwidth
 from apcdensity.numerics.kernels.pilot import cycle_matrix
 from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, ratio
-
-if TYPE_CHECKING:
-    from apcdensity.models.continuous.kernel.fit import KernelFit
 
 # The formula understates a component if refits vary this many times more, at more than this share of its points.
 TOLERATED_FACTOR = 1.3
 TOLERATED_SHARE = 0.1
 
 
-def asymptotic(fit: "KernelFit") -> dict[str, dict[str, Any]]:
+def asymptotic(fit: Fit, projection: Projection, bandwidth: Bandwidth, kappa: int) -> dict[str, dict[str, Any]]:
     """Estimate, se and interior for each component."""
-    table, kernels = fit.table, fit.projection.kernels(fit.bandwidth)
+    table, kernels = fit.table, projection.kernels(bandwidth)
     margins = lexis.margins(fit.surface * table.weights)
     parts = {
         "cohort": (kernels[COHORT], margins[COHORT], _interior(table.shape[0], kernels[COHORT])),
@@ -33,11 +33,11 @@ def asymptotic(fit: "KernelFit") -> dict[str, dict[str, Any]]:
     }
     if "period" in fit.effects:
         # The last kappa periods are pooled and converge faster, so the theorem gives them no variance.
-        free = table.period_count - fit.kappa if fit.projection.structure.normalisation is None else table.period_count
+        free = table.period_count - kappa if projection.structure.normalisation is None else table.period_count
         events = margins[PERIOD][table.first_period : table.last_period + 1] * (np.arange(table.period_count) < free)
         parts["period"] = kernels[PERIOD], events, _interior(table.period_count, kernels[PERIOD]) & (events > 0)
     if "season" in fit.effects:
-        events = np.bincount(fit.projection.levels(0), margins[PERIOD])
+        events = np.bincount(projection.levels(0), margins[PERIOD])
         parts["season"] = cycle_matrix(kernels[PERIOD], len(events))[0], events, events > 0
     return {
         name: {
@@ -49,9 +49,8 @@ def asymptotic(fit: "KernelFit") -> dict[str, dict[str, Any]]:
     }
 
 
-def cautions(fit: "KernelFit", errors: pl.DataFrame) -> list[str]:
-    """Where the refits contradict the formula; without refits, where it is known to fall short."""
-    has_trend = fit.kappa < fit.table.period_count
+def shortfalls(errors: pl.DataFrame, has_trend: bool) -> list[str]:
+    """A warning where the refits contradict the formula; without refits, where it is known to fall short."""
     cause = "the error of identifying the calendar effect" if has_trend else "the error of the other components"
     remedy = f"They leave out {cause}; resample(fit).components() does not."
     if "refit_se" not in errors.columns:

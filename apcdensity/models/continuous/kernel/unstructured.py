@@ -15,7 +15,7 @@ from apcdensity.numerics.kernels.bandwidth import Bandwidth, cross_validate
 from apcdensity.numerics.kernels.pilot import Pilot
 from apcdensity.numerics.lexis import ratio
 from apcdensity.parallel.tasks import one_thread
-from apcdensity.table import Table
+from apcdensity.table import Table, require_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,10 +63,7 @@ def local_polynomial(table: Table, bandwidth: Any = None, degree: int = 1) -> Lo
     >>> local_polynomial(plane, bandwidth=3).fitted()["fitted"].round(6).to_list()
     [9.0, 7.0, 5.0, 8.0, 6.0, 7.0]
     """
-    if not isinstance(table, Table):
-        raise InputError(
-            f"local_polynomial takes a Table, not a {type(table).__name__}. Make one with apcdensity.read."
-        )
+    require_table("local_polynomial", table)
     require_choice("degree", degree, (1, 2))
     require_equal_widths(table, "local_polynomial")
     if table.filled.sum() <= 0:

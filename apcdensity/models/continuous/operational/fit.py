@@ -65,8 +65,7 @@ class OperationalFit(Fit):
 
     def replicate(self, sampling: Sampling) -> Replicates:
         rng, region = sampling.rng, sampling.region
-        tables = np.zeros((sampling.size, *self.table.shape))
-        tables[:, self.table.observed] = self.simulate(sampling)
+        tables = self.table.on_grid(self.simulate(sampling))
         speeds = None if self.speed_step is None else self.speed_step.redraw_speed(rng, tables)
         cells = np.full((sampling.size, region.size), np.nan)
         effects = {name: np.full((sampling.size, len(effect)), np.nan) for name, effect in self.effects.items()}

@@ -1,12 +1,12 @@
 """The continuous chain ladder with a speed of development that changes from cohort to cohort."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 import numpy as np
 
 from apcdensity.arrays import Array
-from apcdensity.errors import InputError, require_choice
+from apcdensity.errors import InputError
 from apcdensity.models.continuous.kernel.smoother import Kernel, as_bandwidth
 from apcdensity.models.continuous.operational.fit import CurveStep, KernelOperationalFit, OperationalFit, SpeedStep
 from apcdensity.models.continuous.operational.folds import Folds
@@ -14,8 +14,9 @@ from apcdensity.models.continuous.operational.kernel import LEAST_SPEED_BANDWIDT
 from apcdensity.models.continuous.operational.priors import fit_constant_speed, fit_free_speed, fit_known_speed
 from apcdensity.models.continuous.operational.spline import SplineFit
 from apcdensity.models.continuous.penalised.smoother import Penalised
+from apcdensity.models.continuous.smoothed import Smoothed, smoother_option
 from apcdensity.models.description.method import NO_CALENDAR
-from apcdensity.models.model import Model
+from apcdensity.models.description.options import option
 from apcdensity.models.requirements import require_connected, require_equal_widths, require_positive_sums
 from apcdensity.numerics.kernels.choice import Choice
 from apcdensity.numerics.speed.derivative_ratio import SPEED_LIMIT
@@ -28,7 +29,7 @@ LEAST_POINTS = 3
 
 
 @dataclass(frozen=True)
-class OperationalTime(Model):
+class OperationalTime(Smoothed):
     """f1(cohort) f2(age * phi(cohort)). Phi is the component `speed`; it is 1 at the first cohort.
 
     The estimator of Lee, Mammen, Nielsen and Park (2016) is ``OperationalTime(Kernel(), speed="published")``.
@@ -55,9 +56,9 @@ class OperationalTime(Model):
     True
     """
 
-    smoother: Penalised | Kernel = field(default_factory=Penalised)
-    speed: Speed = "likelihood"
-    speed_bandwidth: Any = None
+    smoother: Penalised | Kernel = smoother_option()
+    speed: Speed = option("likelihood", "The estimator of operational time.", choices=get_args(Speed))
+    speed_bandwidth: Any = option(None, "How far the speed is smoothed, in periods.")
 
     description = "smooth cohort and age effects with a changing speed of development"
     assumptions = (
@@ -73,8 +74,7 @@ class OperationalTime(Model):
         if isinstance(self.smoother, Kernel) and self.smoother.pilot not in (None, "surface"):
             raise InputError("OperationalTime smooths the surface before it knows the margins. Leave out pilot.")
         if isinstance(self.smoother, Penalised) and self.smoother != Penalised():
-            raise InputError("OperationalTime has its own prior for the cohorts. Leave out cohort_prior.")
-        require_choice("speed", self.speed, get_args(Speed))
+            raise InputError("OperationalTime has its own priors. Leave out cohort_prior and no_calendar.")
         widths = as_bandwidth(self.speed_bandwidth, "speed_bandwidth")
         if widths and self.speed != "likelihood" and min(widths) < LEAST_SPEED_BANDWIDTH:
             raise InputError(

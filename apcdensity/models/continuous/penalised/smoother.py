@@ -2,30 +2,28 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, get_args
+from typing import get_args
 
 import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array
-from apcdensity.errors import require_choice
 from apcdensity.models.continuous.penalised.terms import CohortPrior, Member, PenalisedProblem
 from apcdensity.models.continuous.structure import LEAST_KAPPA, Structure
+from apcdensity.models.description.exhibits import TuningCurve
 from apcdensity.models.description.method import simulated_tables
+from apcdensity.models.description.options import Prior, call_of, check_options, option, prior, priors_of
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme, batch_size
 from apcdensity.models.forecast.components import Factors
 from apcdensity.models.forecast.region import Region
+from apcdensity.models.model import Model
 from apcdensity.models.requirements import require_connected
 from apcdensity.numerics import lexis
 from apcdensity.numerics.lexis import Triple
 from apcdensity.numerics.splines.smoothing import tempered
 from apcdensity.table import Table
 
-if TYPE_CHECKING:
-    from apcdensity.models.model import Model
-
 KAPPA_SHARES = (0.04, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
-PRIOR_OF_NO_CALENDAR_EFFECT = 0.5
 # A kappa this far below the best in log marginal likelihood ends the search: longer ones only constrain more.
 HOPELESS = 12.0
 # A refit needs only sums of a simulated table. Over this many cells they are normal, and are drawn directly.
@@ -56,15 +54,23 @@ class Penalised:
     True
     """
 
-    cohort_prior: CohortPrior = "smooth"
+    cohort_prior: CohortPrior = option(
+        "smooth", "Penalised: what the youngest cohorts are drawn towards.", choices=get_args(CohortPrior)
+    )
+    no_calendar: float = prior(
+        0.5,
+        "The probability that there is no calendar effect.",
+        "Even odds, so that the marginal likelihood decides.",
+        (0.001, 0.999),
+    )
 
     def __post_init__(self) -> None:
-        require_choice("cohort_prior", self.cohort_prior, get_args(CohortPrior))
+        check_options(self)
 
     def __repr__(self) -> str:
-        return "Penalised()" if self == Penalised() else f"Penalised({self.cohort_prior!r})"
+        return call_of(self).replace("cohort_prior=", "")
 
-    def estimate(self, model: "Model", table: Table, structure: Structure) -> "PenalisedFit":
+    def estimate(self, model: Model, table: Table, structure: Structure) -> "PenalisedFit":
         require_connected(table, model.name)
         kappas = _kappas(structure, table.period_count)
         problem, first = PenalisedProblem.start(table, structure, kappas[0], self.cohort_prior)
@@ -73,7 +79,7 @@ class Penalised:
             members.append(problem.member(kappa, members[-1]))
             if members[-1].smooth.evidence < max(member.smooth.evidence for member in members) - HOPELESS:
                 break
-        weights = _posterior(members, kappas, table.period_count)
+        weights = _posterior(members, kappas, table.period_count, self.no_calendar)
         effects = [member.log_effects(member.smooth.coefficients) for member in members]
         factors = problem.factors([weights @ np.array(each) for each in zip(*effects, strict=True)])
         fit = PenalisedFit(
@@ -83,6 +89,7 @@ class Penalised:
             effects=factors.components(),
             parameters=float(weights @ [member.smooth.freedom.sum() for member in members]),
             converged=all(m.smooth.solution.converged for m, w in zip(members, weights, strict=True) if w > 1e-3),
+            smoother=self,
             problem=problem,
             factors=factors,
             members=tuple(members),
@@ -95,6 +102,7 @@ class Penalised:
 class PenalisedFit(Fit):
     """An average of `members`, one for each kappa, by their posterior `weights`."""
 
+    smoother: Penalised
     problem: PenalisedProblem
     factors: Factors
     members: tuple[Member, ...]
@@ -106,6 +114,14 @@ class PenalisedFit(Fit):
         evidence = np.array([member.smooth.evidence for member in self.members])
         kappas = [member.kappa for member in self.members]
         return pl.DataFrame({"kappa": kappas, "score": evidence.max() - evidence, "weight": self.weights})
+
+    @cached_property
+    def tuning_curve(self) -> TuningCurve | None:
+        return TuningCurve(self.kappa_curve, "Log evidence below the best") if len(self.members) > 1 else None
+
+    def describe_priors(self) -> tuple[Prior, ...]:
+        weighs_none = len(self.members) > 1 and self.members[-1].kappa == self.table.period_count
+        return priors_of(self.smoother) if weighs_none else ()
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
@@ -162,9 +178,7 @@ class PenalisedFit(Fit):
         return len(self.fitted_cells) >= CELLS_FOR_NORMAL_SCORE
 
     def _noise_margins(self, sampling: Sampling) -> Triple:
-        noise = np.zeros((sampling.size, *self.table.shape))
-        noise[:, self.table.observed] = (self.simulate(sampling) - self.fitted_cells) / self.problem.dispersion
-        return lexis.margins(noise)
+        return lexis.margins(self.table.on_grid(self.simulate(sampling) - self.fitted_cells) / self.problem.dispersion)
 
 
 def _kappas(structure: Structure, periods: int) -> list[int]:
@@ -175,12 +189,12 @@ def _kappas(structure: Structure, periods: int) -> list[int]:
     return sorted({min(max(round(share * periods), least), most, periods) for share in KAPPA_SHARES})
 
 
-def _posterior(members: list[Member], kappas: list[int], periods: int) -> Array:
+def _posterior(members: list[Member], kappas: list[int], periods: int, no_calendar: float) -> Array:
     """The prior of a kappa grows with it, since a short one leaves the trend of the forecast to a few periods."""
-    step = (1 - PRIOR_OF_NO_CALENDAR_EFFECT) / (sum(kappa for kappa in kappas if kappa < periods) or 1)
-    prior = np.array([PRIOR_OF_NO_CALENDAR_EFFECT if m.kappa == periods else step * m.kappa for m in members])
+    step = (1 - no_calendar) / (sum(kappa for kappa in kappas if kappa < periods) or 1)
+    odds = np.array([no_calendar if m.kappa == periods else step * m.kappa for m in members])
     evidence = np.array([member.smooth.evidence for member in members])
-    weights = prior * np.exp(evidence - evidence.max())
+    weights = odds * np.exp(evidence - evidence.max())
     return weights / weights.sum()
 
 

@@ -9,11 +9,12 @@ import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Index
+from apcdensity.models.description.exhibits import Exhibit
 from apcdensity.models.discrete.bayes.walks import Walks
-from apcdensity.models.discrete.glm.designs import NAMES
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.components import Factors
-from apcdensity.numerics.lexis import PERIOD
+from apcdensity.numerics.lexis import NAMES, PERIOD
+from apcdensity.wording import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +71,23 @@ class BayesFit(Fit):
     posterior: Posterior
     family: str
     noise: tuple[float, float]
+    chain_warnings: tuple[str, ...]
 
     origin_of_draws: ClassVar[Literal["bootstrap", "posterior"]] = "posterior"
+    libraries: ClassVar[tuple[str, ...]] = ("pymc",)
 
     def diagnostics(self) -> pl.DataFrame:
         """Parameter, r_hat, ess_bulk and ess_tail. For an effect they are the worst over its points."""
         return self.posterior.diagnostics
+
+    def exhibits(self) -> list[Exhibit]:
+        caption = f"R-hat should be below 1.01. {counted(self.divergences, 'transition')} diverged."
+        headings = {"r_hat": "R-hat", "ess_bulk": "Effective sample size", "ess_tail": "In the tails"}
+        return [Exhibit("Chains", caption, self.diagnostics(), headings=headings)]
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return *super().warnings, *self.chain_warnings
 
     @property
     def divergences(self) -> int:

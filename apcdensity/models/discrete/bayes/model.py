@@ -1,20 +1,20 @@
 """The Bayesian model and its options."""
 
-import warnings
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from apcdensity.errors import ApcWarning, InputError, require_choice, require_whole
+from apcdensity.errors import InputError
 from apcdensity.models.description.method import NO_CALENDAR
+from apcdensity.models.description.options import option
 from apcdensity.models.discrete.bayes import sampler
 from apcdensity.models.discrete.bayes.fit import BayesFit, Posterior
 from apcdensity.models.discrete.bayes.walks import Pilot, Walks
-from apcdensity.models.discrete.glm.designs import NAMES
 from apcdensity.models.model import Model
 from apcdensity.models.requirements import require_connected, require_equal_widths, require_positive_sums
 from apcdensity.numerics import noise
-from apcdensity.numerics.lexis import AGE, COHORT, PERIOD
+from apcdensity.numerics.lexis import AGE, COHORT, NAMES, PERIOD
 from apcdensity.table import Table
 from apcdensity.wording import joined
 
@@ -48,16 +48,16 @@ class Bayes(Model):
     "Bayes(design='AC', samples=500)"
     """
 
-    design: str = "APC"
-    family: str | None = None
-    samples: int = 1000
-    tune: int = 500
-    chains: int = 4
-    chain_seed: int = 0
+    design: str = option("APC", "The effects: APC, AC or AP.", choices=DESIGNS)
+    family: str | None = option(None, "The distribution of a cell.", choices=FAMILIES)
+    samples: int = option(1000, "The draws that each chain keeps.", least=10)
+    tune: int = option(500, "The steps that adapt the sampler.", least=10)
+    chains: int = option(4, "The number of chains.", least=2)
+    chain_seed: int = option(0, "The sampler's seed.", least=0)
 
     description = "the Bayesian age-period-cohort model"
 
-    @property
+    @cached_property
     def assumptions(self) -> tuple[str, ...]:
         effects = joined([NAMES[each] for each in sorted(DESIGNS[self.design])])
         future = (
@@ -67,14 +67,6 @@ class Bayes(Model):
         )
         return f"The logarithm of a cell's mean is a plane plus random walks in {effects}.", future
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        require_choice("design", self.design, DESIGNS)
-        if self.family is not None:
-            require_choice("family", self.family, FAMILIES)
-        for name, least in {"samples": 10, "tune": 10, "chains": 2, "chain_seed": 0}.items():
-            require_whole(name, getattr(self, name), least)
-
     def estimate(self, table: Table) -> BayesFit:
         sampler.require_pymc()
         walks = self._walks(table)
@@ -83,9 +75,6 @@ class Bayes(Model):
         effort = {"samples": self.samples, "tune": self.tune, "chains": self.chains}
         posterior = Posterior(walks, sampler.sample(walks, pilot, family, **effort, seed=self.chain_seed))
         r_hat, size = posterior.diagnostics["r_hat"].to_numpy().max(), posterior.diagnostics[:, 2:].to_numpy().min()
-        cautions = self._cautions(r_hat, size, posterior.divergences)
-        for caution in cautions:
-            warnings.warn(caution, ApcWarning, stacklevel=3)
         scales = {NAMES[each]: np.median(posterior.pooled(f"{NAMES[each]}_scale")) for each in walks.directions}
         return BayesFit(
             model=self,
@@ -100,7 +89,7 @@ class Bayes(Model):
                 "sampling": f"{self.chains} chains of {self.samples:,}; largest R-hat {r_hat:.3f}, "
                 f"least effective sample size {size:,.0f}, {posterior.divergences} divergences",
             },
-            remarks=tuple(cautions),
+            chain_warnings=tuple(self._on_chains(r_hat, size, posterior.divergences)),
             posterior=posterior,
             family=family,
             noise=_noise(family, pilot, posterior),
@@ -128,7 +117,7 @@ class Bayes(Model):
             )
         return Walks(table, DESIGNS[self.design])
 
-    def _cautions(self, r_hat: float, size: float, divergences: int) -> list[str]:
+    def _on_chains(self, r_hat: float, size: float, divergences: int) -> list[str]:
         found = []
         if not r_hat <= GOOD_R_HAT or size < GOOD_SIZE_A_CHAIN * self.chains:
             found.append(

@@ -10,7 +10,7 @@ import numpy as np
 
 from apcdensity.errors import InputError
 from apcdensity.models.discrete.bayes.walks import PLANE_SCALE, STEP_SCALES, Pilot, Walks
-from apcdensity.models.discrete.glm.designs import NAMES
+from apcdensity.numerics.lexis import NAMES
 from apcdensity.parallel.progress import progress
 
 # The log of the negative binomial's dispersion less 1 has a normal prior about 0, with this standard deviation.

@@ -4,28 +4,28 @@ For Poisson counts see Martinez-Miranda, Nielsen and Nielsen (2015); for the t f
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array
+from apcdensity.models.discrete.glm.projection import Projection
+from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.models.forecast.region import By, Region
 from apcdensity.numerics.lexis import Triple
 from apcdensity.numerics.solvers import glm
 
-if TYPE_CHECKING:
-    from apcdensity.models.discrete.glm.fit import GlmFit
-
 VALUES_AT_ONCE = 2_000_000
 
 
-def analytic_frame(fit: "GlmFit", region: Region, by: By, level: float, quantiles: Sequence[float]) -> pl.DataFrame:
-    estimates = fit.estimates
+def analytic_frame(
+    fit: Fit, projection: Projection, region: Region, by: By, level: float, quantiles: Sequence[float]
+) -> pl.DataFrame:
+    estimates = projection.estimates
     estimates.require_scale()
     probabilities = named_probabilities(level, quantiles)
-    estimate, variances = region.sum(fit.expected(region), by), _variances(fit, region, by)
+    estimate, variances = region.sum(fit.expected(region), by), _variances(fit, projection, region, by)
     se = np.sqrt(sum(variances.values()))
     floor = -np.inf if fit.table.kind == "amounts" else 0.0
     limits = {name: np.maximum(estimate + se * estimates.quantile(p), floor) for name, p in probabilities.items()}
@@ -33,8 +33,8 @@ def analytic_frame(fit: "GlmFit", region: Region, by: By, level: float, quantile
     return region.frame(by, {"estimate": estimate, "se": se, **parts, **limits})
 
 
-def _variances(fit: "GlmFit", region: Region, by: By) -> dict[str, Array]:
-    estimates, projection, family = fit.estimates, fit.projection, fit.estimates.family
+def _variances(fit: Fit, projection: Projection, region: Region, by: By) -> dict[str, Array]:
+    estimates, family = projection.estimates, projection.estimates.family
     expected = fit.expected(region)
     slopes = fit.adjusted(family.slope(fit.surface[region.cells]), region)
     variances = {}

@@ -13,11 +13,9 @@ import polars as pl
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
 from apcdensity.models.discrete.glm import reference
-from apcdensity.models.discrete.glm.designs import NAMES
 from apcdensity.models.discrete.glm.estimates import Estimates
-from apcdensity.models.discrete.glm.notes import axis_of
-from apcdensity.models.forecast.components import component_frame
-from apcdensity.numerics.lexis import PERIOD, Triple
+from apcdensity.models.forecast.components import component_frame, component_labels
+from apcdensity.numerics.lexis import NAMES, PERIOD, Triple
 from apcdensity.numerics.solvers import glm
 
 
@@ -58,7 +56,7 @@ class Canonical:
         parts += [(f"{NAMES[each]} slope", each, [self.origin[each]]) for each in self.estimates.form.slopes]
         parts += [(f"{NAMES[each]} second difference", each, list(points)) for each, points in self.bends.items()]
         frames = [
-            pl.DataFrame({"at": axis_of(table, each).labels(points)}).select(parameter=pl.lit(name), at="at")
+            pl.DataFrame({"at": table.axes[NAMES[each]].labels(points)}).select(parameter=pl.lit(name), at="at")
             for name, each, points in parts
         ]
         if not all(frame["at"].dtype.is_numeric() for frame in frames):
@@ -102,7 +100,7 @@ def detrended(estimates: Estimates, level: float) -> pl.DataFrame:
         ends = np.flatnonzero(estimates.known[direction])[[0, -1]]
         contrasts = estimates.contrasts(partial(_above_chord, direction, points, ends))
         columns[NAMES[direction]] = estimates.interval(contrasts, level)
-    return component_frame(estimates.table, columns).fill_nan(None)
+    return component_frame(partial(component_labels, estimates.table), columns).fill_nan(None)
 
 
 def observed_range(estimates: Estimates, direction: int) -> Index:

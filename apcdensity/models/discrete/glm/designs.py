@@ -8,8 +8,6 @@ from apcdensity.arrays import Array, Index
 from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple
 from apcdensity.numerics.solvers.design import Basis, Design, Points, Term
 
-NAMES = {AGE: "age", PERIOD: "period", COHORT: "cohort"}
-
 
 @dataclass(frozen=True)
 class Form:

@@ -5,12 +5,12 @@ from typing import Any
 
 import polars as pl
 
-from apcdensity.errors import ApcWarning, InputError, require_choice
+from apcdensity.errors import ApcWarning, require_choice
 from apcdensity.models.discrete.glm.designs import DESIGNS
 from apcdensity.models.discrete.glm.estimates import Estimates, estimate_design
 from apcdensity.models.discrete.glm.families import FAMILIES
 from apcdensity.parallel.tasks import one_thread
-from apcdensity.table import Table
+from apcdensity.table import Table, require_table
 
 SCHEMA = {
     "design": pl.String,
@@ -41,8 +41,7 @@ def deviance_table(table: Table, family: str = "poisson", against: str = "APC") 
     >>> round(tests.row(by_predicate=pl.col("design") == "AC", named=True)["statistic"], 3)
     1.273
     """
-    if not isinstance(table, Table):
-        raise InputError(f"deviance_table takes a Table, not a {type(table).__name__}. Make one with apcdensity.read.")
+    require_table("deviance_table", table)
     require_choice("family", family, FAMILIES)
     require_choice("against", against, DESIGNS)
     within = [name for name, form in DESIGNS.items() if DESIGNS[against].contains(form)]

@@ -9,20 +9,19 @@ import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Mask
-from apcdensity.errors import InputError, require_choice
+from apcdensity.errors import InputError
 from apcdensity.models.description.method import on_dispersion, simulated_tables
 from apcdensity.models.discrete.glm.analytic import analytic_frame
 from apcdensity.models.discrete.glm.canonical import Canonical, detrended, observed_range
-from apcdensity.models.discrete.glm.designs import NAMES
 from apcdensity.models.discrete.glm.estimates import Estimates
-from apcdensity.models.discrete.glm.notes import assumptions, axis_of
+from apcdensity.models.discrete.glm.notes import assumptions
 from apcdensity.models.discrete.glm.projection import Projection
 from apcdensity.models.discrete.glm.refits import refit
 from apcdensity.models.discrete.glm.trends import Deviations, Trends
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.region import By, Region
 from apcdensity.numerics import noise
-from apcdensity.numerics.lexis import COHORT, ratio
+from apcdensity.numerics.lexis import COHORT, NAMES, ratio
 from apcdensity.table import Label
 from apcdensity.wording import counted, joined
 
@@ -93,11 +92,13 @@ class GlmFit(Fit):
         se_noise, se_coefficients = (np.linalg.norm(root, axis=0)[points] for root in extrapolation.errors())
         columns = {"se_noise": se_noise, "se_coefficients": se_coefficients}
         estimate = effect[points] - effect[extrapolation.known[-1]]
-        return pl.DataFrame({component: axis_of(self.table, direction).labels(points), "estimate": estimate, **columns})
+        return pl.DataFrame(
+            {component: self.table.axes[NAMES[direction]].labels(points), "estimate": estimate, **columns}
+        )
 
     def analytic(
         self,
-        by: By = "period",
+        by: By | None = None,
         level: float = 0.9,
         quantiles: Sequence[float] = (),
         *,
@@ -109,7 +110,8 @@ class GlmFit(Fit):
         The columns are the labels, estimate, se, its parts (se_process, se_estimation, and where they apply se_level
         and se_extrapolation), lower, upper and one such as q0.995 for each quantile.
         """
-        return analytic_frame(self, self.region(horizon, exposure), by, level, quantiles)
+        region = self.region(horizon, exposure)
+        return analytic_frame(self, self.projection, region, by or region.usual_sum, level, quantiles)
 
     def trends(
         self,
@@ -202,16 +204,13 @@ class PoissonFit(GlmFit):
 class LogNormalFit(GlmFit):
     """The dispersion is the variance of a cell's logarithm."""
 
+    default_scheme, schemes = "residual", ("residual",)
+
     @cached_property
     def noise_level(self) -> tuple[float, float]:
         return self.scale, max(self.df_resid, 1)
 
-    @property
-    def default_scheme(self) -> Scheme:
-        return "residual"
-
     def simulate(self, sampling: Sampling) -> Array:
-        require_choice("The scheme of a log-normal Glm", sampling.scheme, ["residual"])
         medians = self.fitted_cells * np.exp(-self.scale / 2)
         residuals = np.log(self.table.values[self.table.observed] / medians)
         drawn = sampling.rng.choice(ratio(residuals, residuals.std()), (sampling.size, len(residuals)))
@@ -231,16 +230,13 @@ class LogNormalFit(GlmFit):
 
 
 class BinomialFit(GlmFit):
+    default_scheme, schemes = "counts", ("counts",)
+
     @cached_property
     def noise_level(self) -> tuple[float, float]:
         return 1.0, np.inf
 
-    @property
-    def default_scheme(self) -> Scheme:
-        return "counts"
-
     def simulate(self, sampling: Sampling) -> Array:
-        require_choice("The scheme of a binomial Glm", sampling.scheme, ["counts"])
         return _events(sampling.rng, np.tile(self.fitted_cells, (sampling.size, 1)), self._exposures)
 
     def realise(self, expected: Array, sampling: Sampling) -> Array:

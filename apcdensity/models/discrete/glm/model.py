@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from apcdensity.errors import InputError, require_choice, require_whole
+from apcdensity.errors import InputError, require_choice
+from apcdensity.models.description.options import option
 from apcdensity.models.discrete.glm import notes, reference
 from apcdensity.models.discrete.glm.designs import DESIGNS
 from apcdensity.models.discrete.glm.estimates import Engine, estimate_design
@@ -53,25 +54,20 @@ class Glm(Model):
     (21.454, 20)
     """
 
-    design: str = "APC"
-    family: str = "poisson"
-    forecaster: str = "i1"
-    drop_cohorts: int = 0
-    future_cohorts: int = 0
-    cohort_forecaster: str = "i1"
-    engine: str = "structured"
+    design: str = option("APC", "The effects: APC, AC, AP, PC, Ad and so on.", choices=DESIGNS)
+    family: str = option("poisson", "The distribution of a cell.", choices=FAMILIES)
+    forecaster: str = option("i1", "How the period effect goes on: i0, i1, i2, ar1 or ar1-diff2.")
+    drop_cohorts: int = option(0, "Leave out the N youngest cohorts.", least=0)
+    future_cohorts: int = option(0, "Also forecast N cohorts after the last one.", least=0)
+    cohort_forecaster: str = option("i1", "As --forecaster, for those cohorts.")
+    engine: str = option("structured", "What solves the equations.", choices=ENGINES)
 
     description = "the discrete age-period-cohort model"
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("design", self.design, DESIGNS)
-        require_choice("family", self.family, FAMILIES)
-        require_choice("engine", self.engine, ENGINES)
         _require_invariant("forecaster", self.forecaster)
         _require_invariant("cohort_forecaster", self.cohort_forecaster)
-        require_whole("drop_cohorts", self.drop_cohorts, least=0)
-        require_whole("future_cohorts", self.future_cohorts, least=0)
         if (self.future_cohorts or 0) > MOST_FUTURE_COHORTS:
             raise InputError(f"future_cohorts is {self.future_cohorts}; the limit is {MOST_FUTURE_COHORTS:,}.")
 
@@ -92,6 +88,10 @@ class Glm(Model):
             remarks=tuple(notes.remarks(projection, surface)),
             projection=projection,
         )
+
+
+def glm_for(table: Table) -> Glm:
+    return Glm(family="poisson" if table.kind == "counts" else "odp")
 
 
 def without_youngest(table: Table, cohorts: int) -> Table:
@@ -118,13 +118,13 @@ def with_future_cohorts(table: Table, cohorts: int) -> Table:
     return replace(table, values=np.vstack([table.values[:seen], unseen]), exposure=exposure)
 
 
-def _require_invariant(option: str, name: str) -> None:
+def _require_invariant(keyword: str, name: str) -> None:
     invariant = [each for each, forecaster in FORECASTERS.items() if forecaster.invariant]
     if isinstance(name, str) and name in FORECASTERS and name not in invariant:
         raise InputError(
-            f"{option} is {name!r}, {FORECASTERS[name].description}, which is not invariant. The data cannot tell a "
+            f"{keyword} is {name!r}, {FORECASTERS[name].description}, which is not invariant. The data cannot tell a "
             "linear trend in the period effect from one in the age and cohort effects, and this forecaster does not "
             "carry a trend on, so its forecast would depend on an arbitrary choice of identification. "
             f"Choose one of {', '.join(invariant)}."
         )
-    require_choice(option, name, invariant)
+    require_choice(keyword, name, invariant)

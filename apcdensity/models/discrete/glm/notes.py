@@ -7,16 +7,11 @@ from numpy.typing import ArrayLike
 
 from apcdensity.arrays import Array
 from apcdensity.models.description.summary import listed
-from apcdensity.models.discrete.glm.designs import NAMES
 from apcdensity.models.discrete.glm.estimates import Estimates
 from apcdensity.models.discrete.glm.projection import Projection
-from apcdensity.numerics.lexis import AGE, COHORT, PERIOD
-from apcdensity.table import Axis, Table
+from apcdensity.numerics.lexis import AGE, COHORT, NAMES, PERIOD
+from apcdensity.table import Table
 from apcdensity.wording import counted, joined
-
-
-def axis_of(table: Table, direction: int) -> Axis:
-    return (table.cohorts, table.ages, table.periods)[direction]
 
 
 def choices(projection: Projection) -> dict[str, str]:
@@ -93,5 +88,5 @@ def _on_extrapolations(projection: Projection) -> Iterator[str]:
 
 
 def _points(table: Table, direction: int, chosen: ArrayLike) -> str:
-    labels = axis_of(table, direction).labels(np.flatnonzero(chosen)).to_list()
+    labels = table.axes[NAMES[direction]].labels(np.flatnonzero(chosen)).to_list()
     return f"{NAMES[direction]}{'s' * (len(labels) > 1)} {listed(labels)}"

@@ -8,11 +8,10 @@ import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.errors import InputError
-from apcdensity.models.discrete.glm.designs import NAMES
 from apcdensity.models.discrete.glm.estimates import Estimates
 from apcdensity.models.forecast.components import summing_to_one
 from apcdensity.numerics.forecasters import FORECASTERS, Extrapolation
-from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple
+from apcdensity.numerics.lexis import AGE, COHORT, NAMES, PERIOD, Triple
 from apcdensity.numerics.solvers import glm
 
 

@@ -18,8 +18,7 @@ def refit(projection: Projection, responses: Array, sampling: Sampling) -> Repli
     an effect is extrapolated.
     """
     estimates, region = projection.estimates, sampling.region
-    grids = np.zeros((sampling.size, *estimates.table.shape))
-    grids[:, estimates.table.observed] = responses
+    grids = estimates.table.on_grid(responses)
     tables = Cells(estimates.data.link, grids, estimates.data.weights).only(estimates.informative)
     emptied = tables.limits(estimates.form.free, negligible=VANISHING * estimates.live.size)
     coefficients, converged = refit_all(

@@ -10,18 +10,16 @@ import polars as pl
 
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError, require_choice
-from apcdensity.models.description.summary import frame_html, frame_text
-from apcdensity.models.discrete.glm.designs import NAMES
+from apcdensity.models.description.summary import Printed, Summary
 from apcdensity.models.discrete.glm.estimates import Contrasts, Estimates, Linear
-from apcdensity.models.discrete.glm.notes import axis_of
-from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple, by_period, ratio
+from apcdensity.numerics.lexis import AGE, COHORT, NAMES, PERIOD, Triple, by_period, ratio
 from apcdensity.table import Label
 
 Deviations = Literal["weighted", "unweighted"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Trends:
+class Trends(Printed):
     """The summaries that do not depend on how the effects are identified. Each has estimate, lower and upper.
 
     Attributes
@@ -78,7 +76,7 @@ class Trends:
             )
             if direction is None:
                 return values
-            labels = axis_of(estimates.table, direction).labels(parts.seen(direction))
+            labels = estimates.table.axes[NAMES[direction]].labels(parts.seen(direction))
             return values.insert_column(0, labels.alias(NAMES[direction]))
 
         return cls(
@@ -106,11 +104,8 @@ class Trends:
         ]
         return pl.concat(parts, how="diagonal")
 
-    def __repr__(self) -> str:
-        return "\n\n".join(f"{name}\n{frame_text(frame)}" for name, frame in self.frames().items())
-
-    def _repr_html_(self) -> str:
-        return "".join(f"<h4>{name}</h4>{frame_html(frame)}" for name, frame in self.frames().items())
+    def _parts(self) -> list[Summary | pl.DataFrame]:
+        return [part for name, frame in self.frames().items() for part in (Summary(name), frame)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,7 +197,7 @@ def _references(estimates: Estimates, period: Label | str | None, cohort: Label 
 def _position(estimates: Estimates, direction: int, label: Label | str | None, default: int) -> int:
     if label is None:
         return int(default)
-    axis, usable = axis_of(estimates.table, direction), np.flatnonzero(estimates.live.counts[direction])
+    axis, usable = estimates.table.axes[NAMES[direction]], np.flatnonzero(estimates.live.counts[direction])
     if axis.position(label) not in usable:
         raise InputError(
             f"The reference {NAMES[direction]} {label} is empty or outside the table. "

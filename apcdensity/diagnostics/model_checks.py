@@ -1,0 +1,243 @@
+"""Whether a model keeps the rules that the rest of the package relies on."""
+
+import io
+import pickle
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Mask
+from apcdensity.bootstrap.resampling import resample
+from apcdensity.diagnostics.check_tables import long_tables, usual_tables
+from apcdensity.errors import InputError, ShapeError
+from apcdensity.models.fit import Fit
+from apcdensity.models.forecast.components import axis_lengths
+from apcdensity.models.model import Model, as_model
+from apcdensity.parallel.tasks import run
+from apcdensity.table import Table
+from apcdensity.wording import counted
+
+DRAWS = 30
+# A unit that leaves no count whole, so that a model of counts alone refuses the table.
+UNIT = 1000.37
+# Iterative fits stop at slightly different points in another unit.
+SCALING_TOLERANCE = 0.01
+
+
+class _FailureError(Exception):
+    """A check failed. The message says how."""
+
+
+def check_model(model: Model, tables: Mapping[str, Table] | None = None) -> pl.DataFrame:
+    """Try a model on small tables of several shapes, and report what it breaks. It reports, and does not raise.
+
+    Parameters
+    ----------
+    model : Model
+        With its options.
+    tables : dict of str to Table, optional
+        By name. Left out: triangles and tables of ages by period, square and not, with and without exposures.
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each check: `check`, `passed`, and in `detail` what went wrong and on which table.
+
+    Notes
+    -----
+    A table that the model refuses with an `InputError` is no failure, unless it refuses them all. The checks are:
+
+    fit
+        It raises nothing else, and its summary, methods and exhibits can be made.
+    shape
+        The surface has the table's shape, and each effect the length of its axis.
+    finite forecasts
+        Every fitted value and forecast is finite.
+    same answer twice
+        A second fit gives the same forecast.
+    scaling
+        Amounts in another unit give the forecast in that unit. With exposures, the forecast is of rates.
+    unobserved cells
+        An unobserved cell is not taken for a zero, and does not spread as NaN.
+    pickling
+        The model and its fit survive `pickle`, as parallel work needs.
+    draws
+        They have the right shapes, succeed, vary, lie around the estimate, and repeat with the seed.
+
+    Examples
+    --------
+    >>> import apcdensity as apcd
+    >>> check_model(apcd.ChainLadder())["passed"].all()
+    True
+    """
+    with warnings.catch_warnings(action="ignore"):
+        found = _try_all(model, tables or usual_tables())
+        if tables is None and all(isinstance(each, InputError) for each in found.values()):
+            found |= _try_all(model, long_tables())
+    tried = {name: each for name, each in found.items() if not isinstance(each, InputError)}
+    refusals = "".join(f" It refused {name}: {each}" for name, each in found.items() if name not in tried)
+    rows = []
+    for check in ("fit", *CHECKS):
+        results = {name: each[check] for name, each in tried.items() if check in each}
+        failures = [f"On {name}: {failure}" for name, failure in results.items() if failure]
+        detail = f"Passed on {counted(len(results), 'table')}." if results else "Not tried, for want of a usable fit."
+        if failures:
+            detail = failures[0] + f" It fails on {len(failures)} of {len(results)} tables." * (len(failures) > 1)
+        rows.append((check, bool(results) and not failures, detail + refusals * (check == "fit")))
+    return pl.DataFrame(rows, {"check": pl.String, "passed": pl.Boolean, "detail": pl.String}, orient="row")
+
+
+def _try_all(model: Any, tables: Mapping[str, Table]) -> dict[str, Any]:
+    """For each table its refusal, or by each check that could be run its failure, which is empty if it passed."""
+
+    def try_table(table: Table) -> Any:
+        try:
+            fit = as_model(model).fit(table)
+            fit.summary(), fit.methods(), fit.exhibits()
+        except InputError as refusal:
+            return refusal
+        except Exception as error:
+            return {"fit": "", "shape": str(error)} if isinstance(error, ShapeError) else {"fit": _in_words(error)}
+        found = {"fit": ""}
+        for name, check in CHECKS.items():
+            try:
+                check(as_model(model), fit)
+                found[name] = ""
+            except Exception as error:
+                found[name] = _in_words(error)
+                if check is _finite:  # NaN would fail all the others too
+                    break
+        return found
+
+    return dict(zip(tables, run(try_table, list(tables.values()), title="Checking"), strict=True))
+
+
+def _in_words(error: Exception) -> str:
+    return str(error) if isinstance(error, _FailureError | ShapeError) else f"{type(error).__name__}: {error}"
+
+
+def _require(holds: Any, failure: str) -> None:
+    if not holds:
+        raise _FailureError(failure)
+
+
+def _shape(model: Model, fit: Fit) -> None:
+    lengths = axis_lengths(fit.table) | {"cohort": np.flatnonzero(fit.table.observed.any(axis=1))[-1] + 1}
+    for name, effect in fit.effects.items():
+        axis = fit.describe_component(name).axis
+        wanted = (int(lengths.get(axis, np.size(effect))),)
+        _require(
+            np.shape(effect) == wanted, f"the effect {name!r} has shape {np.shape(effect)}, not {wanted} by {axis}."
+        )
+    fit.components()
+
+
+def _finite(model: Model, fit: Fit) -> None:
+    lost = np.argwhere((fit.future | fit.table.observed) & ~np.isfinite(fit.surface))
+    if len(lost):
+        raise _FailureError(
+            f"{counted(len(lost), 'cell is', 'cells are')} not finite, first at {fit.table.name_cell(*lost[0])}."
+        )
+
+
+def _repeats(model: Model, fit: Fit) -> None:
+    again = model.fit_quietly(fit.history)
+    _require(_gap(_forecast(again), _forecast(fit)) < 1e-9, "two fits differ. Seed any randomness, and keep no state.")
+
+
+def _scales(model: Model, fit: Fit) -> None:
+    table = replace(fit.history, kind="amounts")
+    scaled = replace(
+        table, values=table.values * UNIT, exposure=None if table.exposure is None else table.exposure * UNIT
+    )
+    try:
+        before, after = (_forecast(model.fit_quietly(each)) for each in (table, scaled))
+    except InputError:
+        return
+    gap = _gap(after, before * (UNIT if table.exposure is None else 1))
+    what = "values" if table.exposure is None else "values and exposures"
+    should = "scale with them" if table.exposure is None else "be of rates, and stay as it is"
+    tolerance = SCALING_TOLERANCE + 1 / np.sqrt(fit.effective_draws)
+    _require(gap < tolerance, f"with {what} in another unit the forecast should {should}, but is {gap:.1%} off.")
+
+
+def _ignores_unobserved(model: Model, fit: Fit) -> None:
+    """A model that takes unobserved cells for zeros depends on them, yet cannot tell them from nearly empty ones."""
+    table = fit.history
+    hole = table.observed & (table.period_index == table.last_period - 1) & (np.arange(table.shape[1]) == 1)
+    usual = np.where(table.observed, table.values, np.abs(table.filled).mean(where=table.observed))
+    for cells, where in ((hole, "an unobserved cell of the past"), (~table.observed, "the cells beyond the data")):
+        try:
+            missing, empty, halved = (_surface(model, table, cells, usual * share) for share in (np.nan, 1e-9, 0.5))
+        except InputError:
+            continue
+        _require(np.isfinite(missing[table.future]).all(), f"{where} makes the forecast NaN. Leave it out, or refuse.")
+        is_zero = (
+            _gap(missing[table.future], empty[table.future]) < 1e-6 < _gap(missing[table.future], halved[table.future])
+        )
+        _require(
+            not is_zero, f"it takes {where} for zero. Weigh cells by table.weights, or mask them by table.observed."
+        )
+
+
+def _surface(model: Model, table: Table, cells: Mask, values: Array) -> Array:
+    """On the table's grid, of a fit with other values in some cells."""
+    exposure = None if table.exposure is None else np.where(table.observed, table.exposure, np.nanmean(table.exposure))
+    changed = replace(table, values=np.where(cells, values, table.values), exposure=exposure)
+    fit, surface = model.fit_quietly(changed), np.zeros(table.shape)
+    block = surface[changed.block_of(fit.table)]
+    block[:] = fit.surface[: block.shape[0], : block.shape[1]]
+    return surface
+
+
+def _pickles(model: Model, fit: Fit) -> None:
+    """Classes are passed by reference, since workers can also take one that was defined in a function or a notebook."""
+    classes: dict[int, type] = {}
+
+    class Writer(pickle.Pickler):
+        def persistent_id(self, thing: Any) -> int | None:
+            return id(classes.setdefault(id(thing), thing)) if isinstance(thing, type) else None
+
+    class Reader(pickle.Unpickler):
+        def persistent_load(self, key: int) -> type:
+            return classes[key]
+
+    Writer(stream := io.BytesIO()).dump((model, fit))
+    _, copy = Reader(io.BytesIO(stream.getvalue())).load()
+    _require(_gap(_forecast(copy), _forecast(fit)) < 1e-9, "the fit forecasts otherwise after pickling.")
+
+
+def _draws(model: Model, fit: Fit) -> None:
+    exposure = None if fit.table.exposure is None else "last"
+    first, second = (resample(fit, DRAWS, seed=1, exposure=exposure) for _ in range(2))
+    resample(fit, 2, seed=1, horizon=1).forecast("cell")  # a part of the future
+    totals, estimate = first.samples(), fit.forecast("total", exposure=exposure).item()
+    _require(first.failed <= DRAWS / 10, f"{first.failed} of {DRAWS} draws failed.")
+    _require(np.isfinite(totals).all(), "some outcomes are not finite.")
+    _require(np.array_equal(totals, second.samples()), "one seed gave two sets of draws. Use sampling.rng alone.")
+    _require(totals.std() > 0, "all draws are the same.")
+    is_near = abs(np.median(totals) - estimate) < 3 * totals.std()
+    _require(is_near, f"the draws' median total, {np.median(totals):,.4g}, is far from the estimate {estimate:,.4g}.")
+
+
+def _forecast(fit: Fit) -> Array:
+    return fit.expected(fit.region())
+
+
+def _gap(values: Array, others: Array) -> float:
+    return float(np.abs(values - others).sum() / max(np.abs(others).sum(), 1e-300))
+
+
+CHECKS: dict[str, Callable[[Model, Fit], None]] = {
+    "shape": _shape,
+    "finite forecasts": _finite,
+    "same answer twice": _repeats,
+    "scaling": _scales,
+    "unobserved cells": _ignores_unobserved,
+    "pickling": _pickles,
+    "draws": _draws,
+}

@@ -1,0 +1,125 @@
+"""The fit of `Auto`: a blend of fits, and its draws."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Mask
+from apcdensity.models.auto import explanation
+from apcdensity.models.auto.baselines import on_distance
+from apcdensity.models.auto.blend import Blend
+from apcdensity.models.auto.model_error import ModelError
+from apcdensity.models.description.exhibits import Exhibit
+from apcdensity.models.description.method import Method
+from apcdensity.models.description.options import Prior
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.forecast.region import Region
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AutoFit(Fit):
+    """What `Auto.fit` returns. The future is the blend's. Components and fitted values are its first member's."""
+
+    blend: Blend
+    model_error: ModelError | None
+    cuts: int
+    past_errors: Array
+    priors_in_force: tuple[Prior, ...]
+    left_out: tuple[str, ...]
+
+    @property
+    def surprises(self) -> ModelError | None:
+        """Another name for `model_error`."""
+        return self.model_error
+
+    @property
+    def members(self) -> dict[str, Fit]:
+        """The fits that are blended, by name."""
+        return {member.name: member for member in self.blend.members}
+
+    @property
+    def weights(self) -> pl.DataFrame:
+        """Model, weight (in the next periods), far_weight (beyond twice as many) and its error on the past."""
+        near, far, _ = self.blend.weights
+        errors = pl.Series(self.past_errors).fill_nan(None)
+        return pl.DataFrame({"model": list(self.members), "weight": near, "far_weight": far, "past_error": errors})
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return (*super().warnings, *self.left_out, *on_distance(self))
+
+    def describe_priors(self) -> tuple[Prior, ...]:
+        return self.priors_in_force
+
+    def exhibits(self) -> list[Exhibit]:
+        return [exhibit for member in self.blend.members for exhibit in member.exhibits()]
+
+    @property
+    def effective_draws(self) -> float:
+        return min(member.effective_draws for member in self.blend.members)
+
+    @property
+    def rests_on_link_ratios(self) -> bool:
+        return all(member.rests_on_link_ratios and member.anchoring is None for member in self.blend.members)
+
+    def surface_without(self, links: Mask) -> Array:
+        changes = [member.surface_without(links) - member.surface for member in self.blend.members]
+        return self.surface + np.tensordot(self.blend.weights.near, changes, axes=1)
+
+    @cached_property
+    def assumptions(self) -> tuple[str, ...]:
+        return explanation.assumptions(self.blend, self.cuts)
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        return explanation.draws(self.blend, self.model_error, self.cuts)
+
+    def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
+        if self.draws_its_own_outcomes:
+            return ()
+        own = [member.name for member in self.blend.members if self._keeps_own_noise(member)]
+        return (*super().describe_noise(scheme), *(f"The draws of {name} keep its own noise instead." for name in own))
+
+    def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
+        scheme = scheme or self.default_scheme
+        of_members = (
+            method if self._keeps_own_noise(member) else method._replace(noise=())
+            for member in self.blend.members
+            for method in member.methods(scheme)
+        )
+        return (*super().methods(scheme), *of_members)
+
+    def _keeps_own_noise(self, member: Fit) -> bool:
+        """Counts are drawn anew after the model error, or they would not be whole."""
+        return member.draws_its_own_outcomes and (self.model_error is None or self.table.kind != "counts")
+
+    @property
+    def draws_its_own_outcomes(self) -> bool:
+        return self.model_error is None
+
+    @cached_property
+    def noise_level(self) -> tuple[float, float]:
+        return self.blend.members[0].noise_level if self.model_error is None else self.blend.noise_level
+
+    @property
+    def cell_variances(self) -> Array:
+        return self.blend.members[0].cell_variances
+
+    def draws_in_a_batch(self, region: Region) -> int:
+        return self.blend.members[0].draws_in_a_batch(region)
+
+    def replicate(self, sampling: Sampling) -> Replicates:
+        if self.model_error is None:
+            return self.blend.draw_apart(sampling)
+        mixture = self.blend.draw(sampling, with_components=True)
+        narrowing, factors = self.model_error.draw(sampling.rng, sampling.size, sampling.region, self.blend.weights)
+        estimate = self.surface[sampling.region.cells]
+        stages = {"estimation": estimate + narrowing * mixture.errors}
+        stages["choice of model"] = estimate + narrowing * (mixture.cells - estimate)
+        cells = stages["calendar effect"] = stages["choice of model"] * factors
+        if mixture.own_noise is None or not any(map(self._keeps_own_noise, self.blend.members)):
+            return Replicates(stages, mixture.first.effects)
+        usual = self.realise(np.nan_to_num(cells), sampling)
+        outcomes = np.where(np.isnan(mixture.own_noise), usual, cells + mixture.own_noise)
+        return Replicates(stages, mixture.first.effects, outcomes)
