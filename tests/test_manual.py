@@ -44,6 +44,8 @@ def test_the_snippets_run_in_order(page, command):
     for kind, block in blocks(page):
         if kind == "python":
             exec(block, names)
+            if named := re.match(r"# (\w+\.py)\n", block):  # the page says to save it
+                Path(named[1]).write_text(block, encoding="utf-8")
             continue
         for line in lines_of(block):
             if line not in STUDIES and not line.startswith(RUN_ELSEWHERE):

@@ -172,26 +172,22 @@ def _ignores_unobserved(model: Model, fit: Fit) -> None:
     usual = np.where(table.observed, table.values, np.abs(table.filled).mean(where=table.observed))
     for cells, where in ((hole, "an unobserved cell of the past"), (~table.observed, "the cells beyond the data")):
         try:
-            missing, empty, halved = (_surface(model, table, cells, usual * share) for share in (np.nan, 1e-9, 0.5))
+            missing, empty, halved = (_future(model, table, cells, usual * share) for share in (np.nan, 1e-3, 0.5))
         except InputError:
             continue
-        _require(np.isfinite(missing[table.future]).all(), f"{where} makes the forecast NaN. Leave it out, or refuse.")
-        is_zero = (
-            _gap(missing[table.future], empty[table.future]) < 1e-6 < _gap(missing[table.future], halved[table.future])
-        )
-        _require(
-            not is_zero, f"it takes {where} for zero. Weigh cells by table.weights, or mask them by table.observed."
-        )
+        _require(np.isfinite(missing).all(), f"{where} makes the forecast NaN. Leave it out, or refuse the table.")
+        is_zero = _gap(empty, missing) < 0.01 * _gap(halved, missing) - 1e-12
+        _require(not is_zero, f"it takes {where} for zero. Mask by table.observed, or weigh by table.weights.")
 
 
-def _surface(model: Model, table: Table, cells: Mask, values: Array) -> Array:
-    """On the table's grid, of a fit with other values in some cells."""
+def _future(model: Model, table: Table, cells: Mask, values: Array) -> Array:
+    """The table's future, by a fit to other values in some cells."""
     exposure = None if table.exposure is None else np.where(table.observed, table.exposure, np.nanmean(table.exposure))
     changed = replace(table, values=np.where(cells, values, table.values), exposure=exposure)
     fit, surface = model.fit_quietly(changed), np.zeros(table.shape)
     block = surface[changed.block_of(fit.table)]
     block[:] = fit.surface[: block.shape[0], : block.shape[1]]
-    return surface
+    return surface[table.future]
 
 
 def _pickles(model: Model, fit: Fit) -> None:

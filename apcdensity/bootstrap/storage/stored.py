@@ -59,6 +59,9 @@ class StoredFit(Fit):
     def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
         return self.stated or super().methods(scheme)
 
+    def exhibits(self) -> tuple[Exhibit, ...]:
+        return self.shown
+
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         return ("The file of saved draws does not say how they were made.",)
 

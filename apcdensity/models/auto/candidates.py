@@ -1,7 +1,6 @@
 """Which models suit a table, and the weight that each has before the back-test."""
 
 from collections.abc import Iterable, Sequence
-from itertools import compress
 
 import numpy as np
 
@@ -63,20 +62,18 @@ def given_candidates(table: Table, models: Sequence[Model], naive_share: float) 
     tried = {model.name: _as_candidate(model, table) for model in models}
     fits = [fit for fit in tried.values() if isinstance(fit, Fit)]
     left_out = [f"The candidate {name} is left out: {why}" for name, why in tried.items() if isinstance(why, str)]
-    if not any(fit.table.shape == table.shape and fit.table.period_count == table.period_count for fit in fits):
-        raise InputError(
-            " ".join(["Auto needs a candidate that fits the whole table, without a window, and has none.", *left_out])
-        )
-    fits.sort(key=lambda fit: fit.table.period_count < table.period_count)
-    if has_long_past(table):
-        return fits, _by_family(fits, np.array([reliability.of_tail(fit) for fit in fits]), naive_share), left_out
-    weights = _faded_links(fits, _by_family(fits, np.ones(len(fits)), naive_share))
-    kept = weights > LEAST_WEIGHT / 2
-    left_out += [
-        f"The candidate {fit.name} is left out: the table is too thin for its link ratios."
-        for fit in compress(fits, ~kept)
-    ]
-    return list(compress(fits, kept)), weights[kept] / weights[kept].sum(), left_out
+    shares = [reliability.of_tail(fit) if has_long_past(table) else 1.0 for fit in fits]
+    weights = _by_family(fits, np.array(shares), naive_share) if fits else np.zeros(0)
+    weights = weights if has_long_past(table) else _faded_links(fits, weights)
+    kept = [index for index, weight in enumerate(weights) if weight > LEAST_WEIGHT / 2]
+    thin = (fit.name for index, fit in enumerate(fits) if index not in kept)
+    left_out += [f"The candidate {name} is left out: the table is too thin for its link ratios." for name in thin]
+    whole = [index for index in kept if np.array_equal(fits[index].table.observed, table.observed)]
+    if not whole:
+        needed = "Auto needs a candidate that fits the whole table, without a window, and has none."
+        raise InputError(" ".join([needed, *left_out]))
+    kept.sort(key=lambda index: index != whole[0])
+    return [fits[index] for index in kept], weights[kept] / weights[kept].sum(), left_out
 
 
 def try_fit(model: Model, table: Table) -> Fit | None:
