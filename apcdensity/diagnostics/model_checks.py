@@ -79,7 +79,8 @@ def check_model(model: Model, tables: Mapping[str, Table] | None = None) -> pl.D
         if tables is None and all(isinstance(each, InputError) for each in found.values()):
             found |= _try_all(model, long_tables())
     tried = {name: each for name, each in found.items() if not isinstance(each, InputError)}
-    refusals = "".join(f" It refused {name}: {each}" for name, each in found.items() if name not in tried)
+    refused = [name for name in found if name not in tried]
+    refusals = f" It refused {len(refused)}, first {refused[0]}: {found[refused[0]]}" if refused else ""
     rows = []
     for check in ("fit", *CHECKS):
         results = {name: each[check] for name, each in tried.items() if check in each}

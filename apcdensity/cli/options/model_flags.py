@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import MISSING
+from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
 
@@ -37,6 +38,7 @@ class Flag(NamedTuple):
         return float(value) if self.types == {float} and isinstance(value, int) else value
 
 
+@cache
 def flags_of(owner: type) -> dict[str, Flag]:
     """Those of a model's class, and of the parts that it can be given, such as its smoothers."""
     found: dict[str, Flag] = {}

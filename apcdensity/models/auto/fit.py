@@ -41,7 +41,7 @@ class AutoFit(Fit):
 
     @property
     def weights(self) -> pl.DataFrame:
-        """Model, weight (in the next periods), far_weight (beyond twice as many) and its error on the past."""
+        """A frame of model, weight (within the back-test's horizon), far_weight (from twice that on) and past_error."""
         near, far, _ = self.blend.weights
         errors = pl.Series(self.past_errors).fill_nan(None)
         return pl.DataFrame({"model": list(self.members), "weight": near, "far_weight": far, "past_error": errors})

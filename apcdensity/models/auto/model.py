@@ -89,13 +89,13 @@ class Auto(Model):
     )
     error_spread: float = prior(
         1.1,
-        "The standard deviation of the logarithm of each of these sizes.",
+        "The standard deviation of the log sizes of the shocks and walks.",
         "Wide, a factor of 3, so that the back-test sets the sizes.",
         (0, 2),
     )
     untested_spread: float = prior(
         0.5,
-        "The standard deviation of the logarithm of each of these sizes, where there is no back-test.",
+        "The standard deviation of the log sizes of the shocks and walks, without a back-test.",
         "With nothing to narrow it, the upper end of a wide prior would dominate the draws.",
         (0, 2),
     )
@@ -119,7 +119,7 @@ class Auto(Model):
     )
     far_tolerance: float = prior(
         0.2,
-        "The same excess, for errors beyond the back-test's horizon.",
+        "The tolerance for errors beyond the back-test's horizon.",
         "Far ahead, errors are mostly bias, which averaging does not cancel.",
         (0.01, 100),
     )

@@ -35,6 +35,27 @@ class ChainLadder(Model):
     On a table that is no run-off triangle (holes, period x age, exposures) it solves the same equations: fitted sums
     by cohort and by age equal the observed ones.
 
+    Parameters
+    ----------
+    last_variance : {"mack", "log-linear"}, default "mack"
+        In Mack's error, the rule for a variance that rests on one link ratio or none: the least of the two variances
+        before it and their geometric continuation; or a line through the logarithms of the others.
+    window, anchor : optional
+        As in `Model`.
+
+    Notes
+    -----
+    With C the cumulative amounts, the factor from age k is ``f_k = sum(C[i, k + 1]) / sum(C[i, k])`` over the cohorts i
+    that have both. `resample` gives the over-dispersed Poisson bootstrap, and the fit's `mack` gives Mack's error.
+
+    References
+    ----------
+    England, P. D. and Verrall, R. J. (2002). Stochastic claims reserving in general insurance. British Actuarial
+    Journal 8.
+
+    Mack, T. (1993). Distribution-free calculation of the standard error of chain ladder reserve estimates. ASTIN
+    Bulletin 23, 213-225.
+
     Examples
     --------
     >>> round(ChainLadder().fit(Table.from_triangle([[100, 50], [120]])).forecast(by="total").item())
@@ -71,7 +92,13 @@ class ChainLadderFit(Fit):
     analytic_title: ClassVar[str] = "Mack's error"
 
     def development_factors(self) -> pl.DataFrame:
-        """The factor from each age to the next. It is null where nothing has developed yet."""
+        """The factor from each age to the next.
+
+        Returns
+        -------
+        polars.DataFrame
+            The age at which the link starts, and the factor f_k. It is null where nothing has developed yet.
+        """
         developed = np.cumsum(self.effects["age"])
         factors = pl.Series(ratio(developed[1:], developed[:-1], otherwise=np.nan)).fill_nan(None)
         return pl.DataFrame({"age": self.table.ages.labels(np.arange(len(factors))), "factor": factors})
@@ -88,13 +115,23 @@ class ChainLadderFit(Fit):
 
         Parameters
         ----------
-        last_variance
-            The rule for a variance that rests on one link ratio or none: "mack", the least of the two variances
-            before it and their geometric continuation; or "log-linear", a line through the logarithms of the others.
+        by : {"cohort", "total"}, default "cohort"
+            What the reserve is summed by.
+        level : float, default 0.9
+            The probability that an interval holds.
+        quantiles : sequence of float, optional
+            Each adds a column, such as q0.995.
+        last_variance : {"mack", "log-linear"}, optional
+            In place of the model's own.
 
         Returns
         -------
-        The labels, estimate, se, se_process, se_estimation, lower, upper, a column for each quantile, and the rule.
+        polars.DataFrame
+            The labels, estimate, se, se_process, se_estimation, lower, upper, the quantiles, and the rule.
+
+        Notes
+        -----
+        Given C[i, k], the next cumulative amount has mean ``f_k C[i, k]`` and variance ``sigma_k**2 abs(C[i, k])``.
 
         Examples
         --------
@@ -128,8 +165,7 @@ class ChainLadderFit(Fit):
         return self._solver.last_ages is not None and self.table.shape[1] > 1
 
     def surface_without(self, links: Mask) -> Array:
-        """An age with no link left has the factor 1."""
-        table = self.table
+        table = self.table  # an age with no link left gets the factor 1
         cumulative, used = np.cumsum(table.filled, axis=1), table.observed[:, 1:] & ~links
         factors = ratio((cumulative[:, 1:] * used).sum(axis=0), (cumulative[:, :-1] * used).sum(axis=0), otherwise=1.0)
         growth = np.cumprod(np.where(table.future[:, 1:], factors, 1.0), axis=1)

@@ -113,6 +113,8 @@ class Development(Model):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DevelopmentFit(Fit):
+    """What `Development.fit` returns. `links` is the regression, and `walk_sd` the prior step of w for one period."""
+
     model: Development
     triangle: Triangle
     links: LinkFit
