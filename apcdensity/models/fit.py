@@ -410,7 +410,7 @@ class Fit(Printed):
         tuple of Prior
             Each has a name, value, meaning and reason. By default they are all the model's fields made by `prior`.
         """
-        return priors_of(self.model)
+        return tuple(each for each in priors_of(self.model) if each.value is not None)
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         """How `replicate` works. A fit that overrides one of the two should override the other.

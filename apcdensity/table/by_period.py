@@ -28,15 +28,6 @@ class ByPeriod:
     exposure: Array | None
     rows: Index
 
-    @classmethod
-    def of(cls, values: Array, exposure: Array | None, rows: Index, periods: int) -> "ByPeriod":
-        def sheared(grid: Array) -> Array:
-            laid_out, seen = np.full((periods, grid.shape[1]), np.nan), ~np.isnan(grid)
-            laid_out[rows[seen], np.nonzero(seen)[1]] = grid[seen]
-            return laid_out
-
-        return cls(sheared(values), None if exposure is None else sheared(exposure), rows)
-
     @property
     def ahead(self) -> int:
         """How many periods the cohort x age grid reaches beyond the last observed one."""
@@ -68,3 +59,9 @@ class ByPeriod:
                 f"periods and the {self.ahead} ahead, but got {cells.shape}."
             )
         return cells[..., np.maximum(self.rows, 0), np.arange(ages)]
+
+
+def sheared(grid: Array, rows: Index, periods: int) -> Array:
+    laid_out, seen = np.full((periods, grid.shape[1]), np.nan), ~np.isnan(grid)
+    laid_out[rows[seen], np.nonzero(seen)[1]] = grid[seen]
+    return laid_out

@@ -14,7 +14,7 @@ from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError, require_choice, require_type, require_whole
 from apcdensity.table import bookkeeping
 from apcdensity.table.axis import Axis, Label
-from apcdensity.table.by_period import ByPeriod
+from apcdensity.table.by_period import ByPeriod, sheared
 from apcdensity.table.grids import frozen_grid, read_only, vary_like_counts
 from apcdensity.table.ledger import Line
 from apcdensity.wording import counted
@@ -193,7 +193,9 @@ class Table:
         >>> Table.from_triangle([[10, 5], [12]]).by_period().values.tolist()
         [[10.0, nan], [12.0, 5.0]]
         """
-        return ByPeriod.of(self.values, self.exposure, self.period_index - self.first_period, self.period_count)
+        rows = self.period_index - self.first_period
+        exposure = None if self.exposure is None else sheared(self.exposure, rows, self.period_count)
+        return ByPeriod(sheared(self.values, rows, self.period_count), exposure, rows)
 
     def on_grid(self, cells: Array, elsewhere: float = 0.0) -> Array:
         """Put values for the observed cells on the cohort x age grid.

@@ -116,12 +116,13 @@ def check_options(owner: Any) -> None:
 
 
 def priors_of(owner: Any) -> tuple[Prior, ...]:
-    """A default's reason does not hold for another value."""
-    return tuple(
-        Prior(each.name, value, declared.meaning, declared.reason if value == each.default else SET_BY_THE_USER)
-        for each, declared in (options_of(owner) if is_dataclass(owner) else ())
-        for value in ([getattr(owner, each.name)] if declared.reason else [])
-    )
+    found = []
+    for each, declared in options_of(owner) if is_dataclass(owner) else ():
+        if declared.reason:
+            value = getattr(owner, each.name)
+            reason = declared.reason if value == each.default else SET_BY_THE_USER
+            found.append(Prior(each.name, value, declared.meaning, reason))
+    return tuple(found)
 
 
 def call_of(owner: Any, show: Callable[[Any], str] = repr) -> str:
