@@ -1,4 +1,4 @@
-"""Writing a regular file whole or not at all, changing nothing about it but its content."""
+"""Atomic writes: a regular file gets all of its new content or none, and keeps its owner and permissions."""
 
 import errno
 import os
@@ -12,12 +12,12 @@ from pathlib import Path
 
 from apcdensity.parallel.signals import signals_held
 
-# How the system refuses a twin of a file: a read-only folder, another user's file, a file that is a mount point.
+# Errors that rule out replacing a file by a new one: a read-only folder, another user's file, or a mount point.
 REFUSALS = (errno.EACCES, errno.EPERM, errno.EROFS, errno.EBUSY, errno.EXDEV, errno.EINVAL, errno.ENOTSUP)
 
 
 def write_whole(target: Path, content: bytes | memoryview, old: os.stat_result | None) -> None:
-    """Rename a finished twin over the target, which is safe even in a crash. If it can have none, overwrite it."""
+    """Write a temporary file and rename it over the target, which is safe in a crash. Failing that, write in place."""
     with signals_held() as stop_if_signalled:
         if old is not None and old.st_nlink > 1:  # its other names would keep the old content
             _overwrite(target, content, stop_if_signalled)
@@ -41,7 +41,7 @@ def _replace(
 ) -> None:
     # Not made from the target's name, which may already be as long as a name can be.
     scratch = target.with_name(f".apcdensity-{secrets.token_hex(6)}.partial")
-    # The umask narrows a new file's mode. A twin is private until it has the right owner and group.
+    # The umask narrows a new file's mode. A replacement is private until it has the right owner and group.
     mode = 0o666 if old is None else old.st_mode & 0o600
     file = FileIO(scratch, "x", opener=partial(os.open, mode=mode))
     try:
@@ -84,18 +84,18 @@ def _restore(file: FileIO, start: bytes, length: int) -> None:
         raise OSError(error.errno, f"{error.strerror}, and its old content could not be put back") from error
 
 
-def _copy_permissions(target: Path, old: os.stat_result, twin: int) -> None:
+def _copy_permissions(target: Path, old: os.stat_result, descriptor: int) -> None:
     """Only what differs is set, since some systems can set none of it."""
-    new = os.fstat(twin)
+    new = os.fstat(descriptor)
     if (new.st_uid, new.st_gid) != (old.st_uid, old.st_gid):
-        os.fchown(twin, old.st_uid, old.st_gid)
-    wanted, inherited = _extended_attributes(target), _extended_attributes(twin)
+        os.fchown(descriptor, old.st_uid, old.st_gid)
+    wanted, inherited = _extended_attributes(target), _extended_attributes(descriptor)
     for name in inherited.keys() - wanted.keys():
-        os.removexattr(twin, name)
+        os.removexattr(descriptor, name)
     for name, value in wanted.items() - inherited.items():
-        os.setxattr(twin, name, value)
-    if os.fstat(twin).st_mode != old.st_mode:
-        os.fchmod(twin, stat.S_IMODE(old.st_mode))
+        os.setxattr(descriptor, name, value)
+    if os.fstat(descriptor).st_mode != old.st_mode:
+        os.fchmod(descriptor, stat.S_IMODE(old.st_mode))
 
 
 def _extended_attributes(file: Path | int) -> dict[str, bytes]:

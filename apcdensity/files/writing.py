@@ -2,7 +2,6 @@
 
 import os
 import stat
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,17 +23,6 @@ def write_file(path: str | os.PathLike[str], content: bytes | memoryview) -> Non
             write_whole(target, content, old)
         else:
             _stream(target, content)
-
-
-@contextmanager
-def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a scratch path, for a writer that needs one. Its content goes to `path` if the block raises no error."""
-    require_writable(path)
-    with _failure_explained(path), tempfile.TemporaryDirectory() as folder:
-        scratch = Path(folder, Path(path).name)
-        scratch.touch()
-        yield scratch
-        write_file(path, scratch.read_bytes())
 
 
 def require_writable(path: str | os.PathLike[str]) -> None:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-PATIENCE = 1.0  # seconds before a bar appears
-FRAME = 0.1  # seconds between its updates
+SECONDS_BEFORE_SHOWN = 1.0
+SECONDS_BETWEEN_UPDATES = 0.1
 
 
 @dataclass(eq=False)
@@ -45,7 +45,7 @@ def progress(title: str, total: int | None = None) -> Iterator[Stage]:
 
 
 def _paint(outermost: Stage, finished: threading.Event) -> None:
-    if finished.wait(PATIENCE):
+    if finished.wait(SECONDS_BEFORE_SHOWN):
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
@@ -55,7 +55,7 @@ def _paint(outermost: Stage, finished: threading.Event) -> None:
     # Redirecting sends what is printed to standard error, above the bar. That must not happen to a pipe's output.
     with Progress(*columns, console=console, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         shown, line = outermost, bar.add_task(outermost.title, total=outermost.total)
-        while not finished.wait(FRAME):
+        while not finished.wait(SECONDS_BETWEEN_UPDATES):
             stage = next((stage for stage in _stages[:] if stage.total), outermost)
             if stage is not shown:
                 bar.remove_task(line)

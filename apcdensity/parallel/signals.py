@@ -6,10 +6,12 @@ Python raises `KeyboardInterrupt` in whatever code runs next, and drops it if th
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from types import FrameType
 from typing import Any
+
+Handler = Callable[[int, FrameType | None], None] | signal.Handlers
 
 STOP_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name))
 
@@ -18,7 +20,10 @@ _received: list[int] = []
 
 
 class Stopped(KeyboardInterrupt):
-    """A signal ended the work. (Once a plain `KeyboardInterrupt` leaves `exec`, ``python -m`` ignores our status.)"""
+    """A signal ended the work.
+
+    A subclass is needed: after a plain `KeyboardInterrupt` has left `exec`, ``python -m`` ignores the exit status.
+    """
 
     def __init__(self, number: int) -> None:
         self.signal = signal.Signals(number)
@@ -26,7 +31,7 @@ class Stopped(KeyboardInterrupt):
 
 @contextmanager
 def stop_on_signals() -> Iterator[None]:
-    """Unwind on each signal as on Ctrl-C. The block then ends in `Stopped`, whatever became of the interrupt."""
+    """Treat SIGTERM and SIGHUP like Ctrl-C. After any of them the block raises `Stopped`, even if it was swallowed."""
 
     def interrupt(number: int, _: FrameType | None) -> None:
         _received.append(number)
@@ -38,7 +43,7 @@ def stop_on_signals() -> Iterator[None]:
 
     report, sys.unraisablehook = sys.unraisablehook, report_unless_interrupt
     try:
-        with _handled_by(interrupt):
+        with handled_by(interrupt):
             yield
     finally:
         sys.unraisablehook = report
@@ -50,7 +55,7 @@ def stop_on_signals() -> Iterator[None]:
 
 @contextmanager
 def signals_held() -> Iterator[Callable[[], None]]:
-    """Keep signals until the block ends, or until it calls the function yielded, at a point where it can unwind."""
+    """Delay signals until the block ends, or until it calls the yielded function at a point where stopping is safe."""
     held: list[int] = []
 
     def stop_if_signalled() -> None:
@@ -63,7 +68,7 @@ def signals_held() -> Iterator[Callable[[], None]]:
             handler(held.pop(0), None)
 
     try:
-        with _handled_by(lambda number, _: held.append(number)) as handlers:
+        with handled_by(lambda number, _: held.append(number)) as handlers:
             yield stop_if_signalled
     finally:
         with ExitStack() as each:  # one signal's exception must not lose the next
@@ -78,9 +83,9 @@ def wake_on_interrupt() -> None:
 
 
 @contextmanager
-def _handled_by(handler: Callable[[int, FrameType | None], None]) -> Iterator[dict[int, Any]]:
-    """Yield the handlers that were set aside. A signal that is ignored, as under nohup, stays so."""
-    numbers = STOP_SIGNALS if threading.current_thread() is threading.main_thread() else ()
+def handled_by(handler: Handler, signals: Sequence[int] = STOP_SIGNALS) -> Iterator[dict[int, Any]]:
+    """Set a handler for the block, and yield the ones it replaces. An ignored signal, as under nohup, stays ignored."""
+    numbers = signals if threading.current_thread() is threading.main_thread() else ()
     before = {number: was for number in numbers if (was := signal.getsignal(number)) not in (None, signal.SIG_IGN)}
     with ExitStack() as restore:
         for number, was in before.items():

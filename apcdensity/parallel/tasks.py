@@ -25,8 +25,8 @@ def run(function: Callable[[Task], Result], tasks: Sequence[Task], *, title: str
     """Yield ``function(task)`` for each task, in order.
 
     `jobs` is the number of processes, or -1 for one on each core. With any number but 1, an active Dask client takes
-    the work. A task's warnings and its `InputError` arrive in its turn, as they would in one process. Work started
-    inside a worker stays there.
+    the work. A task's warnings and its `InputError` are raised when its result is due, as they would be in one
+    process. A task that calls `run` itself starts no further processes.
 
     Examples
     --------
@@ -36,7 +36,7 @@ def run(function: Callable[[Task], Result], tasks: Sequence[Task], *, title: str
     require_jobs(jobs)
     is_local = jobs == 1 or len(tasks) < 2 or _in_worker.get()
     results = (function(task) for task in tasks) if is_local else _run_elsewhere(function, tasks, int(jobs))
-    return _counted(results, title, len(tasks))
+    return _with_progress(results, title, len(tasks))
 
 
 def require_jobs(jobs: object) -> None:
@@ -63,7 +63,7 @@ def _thread_pools() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
-def _counted(results: Generator[Result], title: str, total: int) -> Iterator[Result]:
+def _with_progress(results: Generator[Result], title: str, total: int) -> Iterator[Result]:
     with progress(title, total) as stage, one_thread(), closing(results):
         for result in results:
             stage.done += 1
@@ -74,7 +74,7 @@ class _Outcome(NamedTuple):
     """What a worker sends back. A warning is its text, category, file and line."""
 
     result: Any
-    refusal: InputError | None
+    input_error: InputError | None
     warned: list[tuple[str, type[Warning], str, int]]
 
 
@@ -84,20 +84,20 @@ def _run_elsewhere(function: Callable[[Task], Result], tasks: Sequence[Task], jo
         for outcome in outcomes:
             for text, category, file, line in outcome.warned:
                 warnings.warn_explicit(text, category, file, line, registry=already_shown)
-            if outcome.refusal is not None:
-                raise outcome.refusal
+            if outcome.input_error is not None:
+                raise outcome.input_error
             yield outcome.result
 
 
 def _attempt(function: Callable[[Task], Any], task: Task) -> _Outcome:
-    result = refusal = None
+    result = input_error = None
     with _turn, one_thread(), warnings.catch_warnings(record=True, action="always") as caught:
         outside = _in_worker.set(True)
         try:
             result = function(task)
         except InputError as error:
-            refusal = error
+            input_error = error
         finally:
             _in_worker.reset(outside)
     warned = dict.fromkeys((str(each.message), each.category, each.filename, each.lineno) for each in caught)
-    return _Outcome(result, refusal, list(warned))
+    return _Outcome(result, input_error, list(warned))

@@ -3,7 +3,6 @@
 import logging
 import signal
 import sys
-import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -13,6 +12,7 @@ from functools import partial
 from typing import Any
 
 from apcdensity.errors import InputError
+from apcdensity.parallel.signals import handled_by
 
 SECONDS_TO_CONNECT = 10
 SECONDS_WITHOUT_A_WORKER = 120
@@ -42,16 +42,12 @@ def cluster(address: str) -> Iterator[None]:
         raise InputError(
             f"No Dask scheduler answers at {address} ({error}). Give the address that it prints, as tcp://HOST:PORT."
         ) from error
-    with _unlogged("distributed.client"), client:  # it logs a traceback for what `WorkerError` says in a line
-        yield
-
-
-@contextmanager
-def _unlogged(name: str) -> Iterator[None]:
-    logger = logging.getLogger(name)
+    # The client would log a traceback for each failure that `WorkerError` explains in one line.
+    logger = logging.getLogger("distributed.client")
     was_disabled, logger.disabled = logger.disabled, True
     try:
-        yield
+        with client:
+            yield
     finally:
         logger.disabled = was_disabled
 
@@ -70,8 +66,10 @@ def _active_client() -> Any:
 def _in_processes(function: Callable[[Any], Any], tasks: Sequence[Any], jobs: int) -> Generator[Any]:
     from joblib import Parallel, delayed, parallel_config
 
+    # The workers inherit this and ignore Ctrl-C, so their parent can stop them without a traceback from each.
+    ignoring_interrupts = handled_by(signal.SIG_IGN, [signal.SIGINT])
     # Large arrays are shared through files; "c" lets a task write to its own copy.
-    with parallel_config(backend="loky", inner_max_num_threads=1, mmap_mode="c"), _deaf_to_interrupts():
+    with parallel_config(backend="loky", inner_max_num_threads=1, mmap_mode="c"), ignoring_interrupts:
         results = Parallel(min(jobs, len(tasks)), return_as="generator")(delayed(function)(task) for task in tasks)
     try:
         for result in results:  # noqa: UP028  (`yield from` would close `results` before the warning is silenced)
@@ -81,20 +79,6 @@ def _in_processes(function: Callable[[Any], Any], tasks: Sequence[Any], jobs: in
     finally:
         with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that it cancels
             results.close()
-
-
-@contextmanager
-def _deaf_to_interrupts() -> Iterator[None]:
-    """Processes started in this block ignore Ctrl-C for good. Their parent stops them, without a traceback each."""
-    handler = signal.getsignal(signal.SIGINT)
-    if handler is None or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
 
 
 def _on_cluster(function: Callable[[Any], Any], tasks: Sequence[Any], client: Any) -> Generator[Any]:
@@ -122,14 +106,14 @@ def _await(future: Any, client: Any) -> Any:
     """Dask repeats the tasks of a lost worker on the others, but would wait for ever if none is left."""
     from distributed import wait
 
-    alone = 0.0
+    waited = 0.0
     while not future.done():
         try:
             wait(future, timeout=SECONDS_BETWEEN_CHECKS)
         except TimeoutError:
-            alone = 0.0 if client.nthreads() else alone + SECONDS_BETWEEN_CHECKS
-            if alone >= SECONDS_WITHOUT_A_WORKER:
-                raise WorkerError(f"The Dask cluster has had no worker for {alone:g} s. Start one.") from None
+            waited = 0.0 if client.nthreads() else waited + SECONDS_BETWEEN_CHECKS
+            if waited >= SECONDS_WITHOUT_A_WORKER:
+                raise WorkerError(f"The Dask cluster has had no worker for {waited:g} s. Start one.") from None
     return future.result()
 
 

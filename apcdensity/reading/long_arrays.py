@@ -1,7 +1,7 @@
-"""Passes over arrays with one element for each of millions of rows.
+"""Indexing and summing arrays that have an element for each of millions of rows.
 
-They go piece by piece: NumPy would first widen a whole array of small indices to 64 bits, which costs more than the
-work itself.
+The work is done in chunks, because NumPy would first widen a whole array of small indices to 64 bits, which costs more
+than the work itself.
 """
 
 from collections.abc import Iterator

@@ -1,6 +1,7 @@
 """The keywords of `read`, checked."""
 
 import calendar
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
@@ -83,9 +84,10 @@ class Options:
         return cls(**keywords)
 
     def given(self) -> dict[str, Any]:
-        """The keywords that are not at their default."""
+        """The keywords that are not at their default, converted to what JSON can hold."""
         pairs = ((field, getattr(self, field.name)) for field in fields(self))
-        return {field.name: given for field, given in pairs if given is not field.default}
+        given = {field.name: value for field, value in pairs if value is not field.default}
+        return json.loads(json.dumps(given, skipkeys=True, default=lambda value: str(value)[:200]))
 
     def with_defaults(self, defaults: Mapping[str, Any]) -> "Options":
         return replace(self, **{name: value for name, value in defaults.items() if getattr(self, name) is None})

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from apcdensity.arrays import Array
 from apcdensity.errors import InputError
 from apcdensity.reading.bundled import PREFIX
 from apcdensity.reading.meaning import wide
@@ -29,7 +30,7 @@ from apcdensity.reading.sources.source import Source
 from apcdensity.reading.spelling import names
 from apcdensity.reading.strata.measures import stated_as_rates
 from apcdensity.reading.wording import quoted
-from apcdensity.table import Table
+from apcdensity.table import Kind, Table
 
 Results = dict[tuple[Any, ...], Table | InputError]
 
@@ -37,7 +38,7 @@ Results = dict[tuple[Any, ...], Table | InputError]
 def read_tables(given: Any, options: Options, groups: Sequence[str]) -> Results:
     """A table or an error for each segment. Without groups there is one segment, whose key is ()."""
     source = Source.of(given)
-    with _naming(source):
+    with _errors_naming(source):
         try:
             entries, keys = _entries(source, options, groups, scanning=True)
         except pl.exceptions.PolarsError:
@@ -45,19 +46,22 @@ def read_tables(given: Any, options: Options, groups: Sequence[str]) -> Results:
         entries = _with_kind(settle_axes(entries))
         _note_columns(entries)
         tabulate, entries = _planned(entries)
-    exposures = _second_file(entries, groups)
-    provenance = {"source": source.name, "sha256": source.fingerprint(), "options": _recorded(options)}
+    exposures = _exposure_tables(entries, groups)
+    provenance = {"source": source.name, "sha256": source.fingerprint(), "options": options.given()}
     results: Results = {}
     for number, (key, part) in enumerate(zip(keys or [()], _segments(entries, len(keys)), strict=True)):
         try:
-            with _naming(source):
+            with _errors_naming(source):
                 if number in entries.failed:
                     raise entries.failed[number]
                 if not len(part):
                     raise InputError("Every row of this segment is left out.")
                 draft = tabulate(part)
                 if exposures is not None:
-                    draft = draft.with_exposures_from(_exposures_of(exposures, key))
+                    exposure = exposures.get(key, InputError("The exposures have no such segment."))
+                    if isinstance(exposure, InputError):
+                        raise exposure
+                    draft = draft.with_exposures_from(exposure)
                 table = _finished(draft, part)
                 results[key] = replace(table, provenance={**provenance, **table.provenance})
         except InputError as error:
@@ -66,8 +70,8 @@ def read_tables(given: Any, options: Options, groups: Sequence[str]) -> Results:
 
 
 @contextmanager
-def _naming(source: Source) -> Iterator[None]:
-    """Errors start with the name of the file."""
+def _errors_naming(source: Source) -> Iterator[None]:
+    """Start the message of any error in the block with the name of the file."""
     try:
         yield
     except InputError as error:
@@ -92,11 +96,9 @@ def _entries(source: Source, options: Options, groups: Sequence[str], scanning: 
         page.column(options.exposure, "exposure (nor a file of that name)")
     reserved = [*groups, *(page.column(kept.column, "where") for kept in conditions(options) if kept.relation == "=")]
     reserved = [name for name in reserved if name in groups or not names.axis_of(name)]
-    page, roles = wide.as_long(page, options, reserved, notes) or (
-        page,
-        find_roles(page, options, reserved, source.name, notes),
-    )
-    return load(page, roles, options, groups, notes)
+    if unpivoted := wide.as_long(page, options, reserved, notes):
+        return load(*unpivoted, options, groups, notes)
+    return load(page, find_roles(page, options, reserved, source.name, notes), options, groups, notes)
 
 
 def _is_column_name(exposure: Any) -> bool:
@@ -106,30 +108,36 @@ def _is_column_name(exposure: Any) -> bool:
 
 
 def _with_kind(entries: Entries) -> Entries:
-    """The name of the value, or the title of an HMD file, may say what the values are."""
-    kind = entries.options.kind or ("counts" if entries.values is None else names.kind_of(entries.value_name))
-    if entries.options.kind is None and entries.values is not None and stated_as_rates(entries):
-        kind = "rates"
-    if kind is None and entries.page.title and "age" in entries.keys:
-        kind = names.kind_of(entries.page.title.replace("Mortality Database", "").replace("Fertility Database", ""))
-        kind = None if kind == "rates" and not np.nansum(entries.values % 1) else kind  # type: ignore[operator]
-    if kind == "counts" and entries.options.kind is None and entries.values is not None and (entries.values < 0).any():
-        if "age" in entries.keys and is_lifetime(entries):
-            entries.refuse(entries.values < 0, partial(_negative_count, entries))
-        kind = "amounts"
-    if kind == "rates" and entries.values is not None and entries.exposures is not None:
+    """Settle whether the values are counts, amounts or rates. Rates with exposures become counts."""
+    values, exposures = entries.values, entries.exposures
+    if values is None:
+        return entries.with_options(kind=entries.options.kind or "counts")
+    kind = entries.options.kind or _implied_kind(entries, values)
+    if kind == "rates" and exposures is not None:
         entries.notes.append("The rates are multiplied by the exposures, to give the numbers of events.")
-        events = np.where(np.isnan(entries.exposures), 0 * entries.values, entries.values * entries.exposures)
+        events = np.where(np.isnan(exposures), 0 * values, values * exposures)
         entries, kind = entries.with_values(events, "the change from rates to numbers of events"), "counts"
-    return replace(entries, options=replace(entries.options, kind=kind))
+    return entries.with_options(kind=kind)
 
 
-def _negative_count(entries: Entries, entry: int) -> str:
-    assert entries.values is not None and entries.roles.value is not None
-    return (
-        f"{entries.cite(f'{entries.values[entry]:g}', entries.roles.value, entry)} is negative, which a count of "
-        "people cannot be. If it stands for a missing value, leave the cell empty; if not, give --kind amounts."
-    )
+def _implied_kind(entries: Entries, values: Array) -> Kind | None:
+    """From a column of units, the name of the value, or a title such as those of the Human Mortality Database."""
+
+    def negative_count(entry: int) -> str:
+        return (
+            f"{entries.cite(f'{values[entry]:g}', str(entries.roles.value), entry)} is negative, which a count of "
+            "people cannot be. If it stands for a missing value, leave the cell empty; if not, give --kind amounts."
+        )
+
+    kind = "rates" if stated_as_rates(entries) else names.kind_of(entries.value_name)
+    if kind is None and "age" in entries.keys:
+        kind = names.kind_of(entries.page.title.replace("Mortality Database", "").replace("Fertility Database", ""))
+        kind = None if kind == "rates" and not np.nansum(values % 1) else kind
+    if kind == "counts" and (values < 0).any():
+        if is_lifetime(entries):
+            entries.refuse(values < 0, negative_count)
+        return "amounts"
+    return kind
 
 
 def _note_columns(entries: Entries) -> None:
@@ -138,17 +146,14 @@ def _note_columns(entries: Entries) -> None:
         parts = [f"the {'columns' if name == wide.ACROSS else 'rows'} are {axis}s" for axis, name in roles.axes.items()]
         note = f"A wide table: {' and '.join(parts)} (--cohort, --age or --period, with rows or columns)."
     else:
-        parts = [
-            f"{role} {quoted(name)}"
-            for role, name in (*roles.axes.items(), ("value", roles.value), ("exposure", roles.exposure))
-            if name
-        ]
+        parts = [f"{role} {quoted(name)}" for role, name in {**roles.axes, **roles.numbers}.items()]
         note = f"Columns: {', '.join(parts)}{'' if roles.value else '; each row is one event'}."
     entries.notes.insert(0, note)
 
 
 def _planned(entries: Entries) -> tuple[Callable[[Entries], Draft], Entries]:
-    if "age" in entries.keys and is_lifetime(entries):
+    """Make the decisions that hold for the whole file. Returns the function that tabulates one segment."""
+    if is_lifetime(entries):
         ages, entries = lexis.plan(entries)
         return partial(lexis.tabulate, ages), entries
     delays, entries = run_off.plan(entries)
@@ -171,18 +176,18 @@ def _segments(entries: Entries, count: int) -> Iterator[Entries]:
         )
 
 
-def _second_file(entries: Entries, groups: Sequence[str]) -> Results | None:
-    """The exposures, read with those of the options that apply to them."""
+def _exposure_tables(entries: Entries, groups: Sequence[str]) -> Results | None:
+    """The tables of a separate source of exposures, read with those options that apply to it. None without one."""
     options, given = entries.options, entries.options.exposure
     if given is None or entries.roles.exposure or (isinstance(given, str) and given.lower() == "none"):
         return None
     dialect = {name: getattr(options, name) for name in ("separator", "decimal", "date_order", "encoding")}
     source = Source.of(given)
-    with _naming(source):
+    with _errors_naming(source):
         page = source.open(Options(**dialect), [])
     columns: dict[str, Any] = {**entries.roles.axes, "value": entries.roles.value}
     # A source with both deaths and a population gives its population.
-    named = [name for name in page.names if names.says(name, names.EXPOSURE) and not names.says(name, names.RATES)]
+    named = [name for name in page.names if names.is_exposure(name)]
     if len(named) == 1 and named[0] not in columns.values():
         columns["value"] = named[0]
     shape = ["grain", "age_grain", "year_end", "week_end", "weeks", "ages", "periods", "as_of", "age_unit"]
@@ -200,31 +205,12 @@ def _second_file(entries: Entries, groups: Sequence[str]) -> Results | None:
     return read_tables(source.content, second, groups)
 
 
-def _exposures_of(exposures: Results, key: tuple[Any, ...]) -> Table:
-    found = exposures.get(key, InputError("The exposures have no such segment."))
-    if isinstance(found, InputError):
-        raise found
-    return found
-
-
 def _finished(draft: Draft, entries: Entries) -> Table:
     options = entries.options
+    # The Human Mortality and Fertility Databases have a few events without exposure at the extreme ages.
     is_database = "Last modified" in entries.page.title
     if options.kind == "rates" and draft.exposure is not None:
         raise InputError("The values are rates already. Read the counts with these exposures, or the rates without.")
     table = draft.finished(options.allow_dropped or is_database)
     table = replace(table, kind=options.kind, value_name=entries.value_name, notes=(*entries.notes, *table.notes))
     return table if entries.values is None else table.with_notes(f"The values are {table.kind} (--kind).")
-
-
-def _recorded(options: Options) -> dict[str, Any]:
-    """The keywords given, as JSON can hold them."""
-
-    def plain(given: Any) -> Any:
-        if isinstance(given, list | tuple):
-            return [plain(part) for part in given]
-        if isinstance(given, dict):
-            return {str(name): plain(part) for name, part in given.items()}
-        return given if given is None or isinstance(given, str | int | float) else str(given)[:200]
-
-    return {name: plain(given) for name, given in options.given().items()}

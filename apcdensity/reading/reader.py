@@ -44,59 +44,98 @@ def read(
     date_order: str | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """Read records, a long table or a wide one. What is left out is guessed, and each guess is in `Table.notes`.
+    """Read individual records, a long table or a wide table as a cohort x age table.
+
+    Every option that is not given is inferred from the data, and each such guess is recorded in `Table.notes`.
 
     Parameters
     ----------
-    source
-        The path of a text, Excel, Parquet or Arrow file; "sample:NAME"; "-" for standard input; an open file; a
-        Polars, pandas or Arrow frame; an array whose rows are cohorts; or a triangle of the chainladder package.
-    cohort, age, period
-        The columns of any two axes. A wide table also takes "rows" and "columns".
-    value
-        The column of counts, amounts or rates. Without one, rows are counted.
-    exposure
-        A column, a second source with the same labels, or "none".
-    cumulative
-        Whether the values add up along each cohort. It must be given if they look as if they do.
-    count
+    source : str, path, file, frame or array
+        The path of a text, Excel, OpenDocument, Parquet or Arrow file; "sample:NAME" (see `samples`); "-" for standard
+        input; an open file; a Polars, pandas or Arrow frame; a dict of columns; an array whose rows are cohorts; or a
+        triangle of the chainladder package.
+    cohort : str, optional
+        The column of cohorts (x in the papers), such as the accident, onset or birth date. Any two of `cohort`, `age`
+        and `period` are enough. For a wide table, each also takes "rows" or "columns".
+    age : str, optional
+        The column of ages, delays or development lags (y).
+    period : str, optional
+        The column of calendar periods (x + y), such as the date of report, payment or death.
+    value : str, optional
+        The column of counts, amounts or rates. If the data have none, the rows are counted.
+    exposure : str, path or frame, optional
+        A column of exposures, a second source with the same labels, or "none" to ignore such a column.
+    cumulative : bool, optional
+        Whether the values are running totals along each cohort. It must be given if they look cumulative and no name or
+        title says so.
+    count : bool, default False
         Count the rows, whatever numbers they hold.
-    kind
-        "counts", "amounts" or "rates".
-    age_unit
-        What the ages count: "day", "week", "month", "quarter", "half" or "year".
-    absent
-        "zero" or "unobserved": how to take past cells that a table leaves out.
-    duplicates
-        What to do with several rows for one cell: "refuse"; "sum", which counts a total and its parts once and refuses
-        what does not add, such as counts and rates; or "sum-all", which takes every row for a part.
-    shared_exposure
+    kind : {"counts", "amounts", "rates"}, optional
+        What the values are. It chooses the noise of the bootstrap.
+    age_unit : {"day", "week", "month", "quarter", "half", "year"}, optional
+        The unit of the ages.
+    absent : {"zero", "unobserved"}, optional
+        How to treat past cells that the data do not list.
+    duplicates : {"refuse", "sum", "sum-all"}, optional
+        What to do with several rows for one cell. "sum" adds them, but counts a total and its parts once and refuses
+        rows that cannot be added, such as counts and rates. "sum-all" adds every row without these checks.
+    shared_exposure : bool, optional
         Whether the rows of one cell repeat one exposure, as causes of death do, or each have their own.
-    allow_dropped
-        Leave out any number of rows that cannot be placed, unreadable dates included.
-    grain, age_grain
-        "day", "week", "month", "quarter", "half", "year", or such as "4w" and "5y". `age_grain` may be finer.
-    as_of
+    allow_dropped : bool, default False
+        Leave out any number of rows that cannot be placed in a cell, including those with unreadable dates.
+    grain : str or float, optional
+        The width of a cohort and of a period: "day", "week", "month", "quarter", "half", "year", a multiple such as
+        "4w" or "5y", or a number in the units of the labels.
+    age_grain : str or float, optional
+        A finer width for the ages, as with annual cohorts that develop by quarters.
+    as_of : str, datetime.date or number, optional
         The last day or period that the data cover.
-    year_end, week_end
-        The last month of the year and the last day of the week, by name or number.
-    weeks
-        "iso" or "mmwr": the calendar of labels such as 2021-W05 and 202105.
-    cohorts, ages, periods
-        The labels to keep, as "FROM:TO" or a pair. Both ends are included, and either may be left out.
-    max_delay
-        Keep delays of at most so many periods.
-    where
-        Conditions such as "line=Motor" and "paid>0", or a mapping from columns to values.
-    sheet, range, header
-        The sheet's name or number; cells such as "B6:M17"; the row of the column names, or 0 for none.
-    separator, decimal, date_order, encoding
-        A character, "tab" or "space"; "point" or "comma"; "dmy", "mdy" or "ymd"; such as "cp1250".
+    year_end : str or int, optional
+        The last month of the year, by name or number.
+    week_end : str or int, optional
+        The last day of the week, by name or as a number from 1 (Monday) to 7.
+    weeks : {"iso", "mmwr"}, optional
+        The calendar of week labels such as 2021-W05 and 202105.
+    cohorts : str or sequence, optional
+        The cohorts to keep, as "FROM:TO" or a pair. Both ends are included, and either may be left out.
+    ages : str or sequence, optional
+        The ages to keep, in the same form.
+    periods : str or sequence, optional
+        The periods to keep, in the same form.
+    max_delay : int, optional
+        Keep delays of at most this many periods.
+    where : str, sequence of str or mapping, optional
+        Keep the rows that meet conditions such as "line=Motor" and "paid>0", or that match a mapping from columns to
+        values.
+    sheet : str or int, optional
+        The sheet of a workbook, by name or as a number from 1.
+    range : str, optional
+        The cells that hold the table, such as "B6:M17".
+    header : int, optional
+        The number of the row of column names, counted from 1, or 0 if there is none.
+    separator : str, optional
+        The separator of fields: one character, "tab" or "space".
+    decimal : {"point", "comma"}, optional
+        The decimal mark.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of day, month and year in dates such as 01/02/2020.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1250".
+
+    Returns
+    -------
+    Table
+        Incremental values of shape (cohorts, ages), with NaN in the unobserved cells. `Table.account` reconciles its
+        total with that of the source.
 
     Raises
     ------
     InputError
         If the data are damaged or ambiguous. The message names the row or column, the value and the remedy.
+
+    See Also
+    --------
+    read_groups : One table for each segment of a file.
 
     Examples
     --------
@@ -113,21 +152,34 @@ def read(
 
 
 def read_groups(source: Any, group: str | Sequence[str], **keywords: Any) -> dict[Any, Table | InputError]:
-    """Read a file once, and make a table of each segment. The keywords are those of `read`.
-
-    The grain, the date of the data and every other guess are made for the whole file, so the labels of the tables
-    match. Each table starts at its own first cohort.
+    """Read a source once, and make a table for each segment, such as each line of business.
 
     Parameters
     ----------
-    group
+    source : str, path, file or frame
+        As for `read`.
+    group : str or sequence of str
         The column, or the columns, whose values name the segments.
+    **keywords
+        Any keywords of `read`.
 
     Returns
     -------
     dict
-        Sorted by the value of the column (a tuple, for a list of columns). A segment that cannot be read has its
-        error in place of a table. A fault of the whole file is raised.
+        The `Table` of each segment, sorted by its key: the value in the column `group`, or a tuple of values if `group`
+        is a sequence. A segment that cannot be read has its `InputError` in place of a table.
+
+    Raises
+    ------
+    InputError
+        If a fault concerns the whole source.
+    TypeError
+        If a keyword is not one of `read`.
+
+    Notes
+    -----
+    The grain, the last period and every other guess are made once for the whole source, so the labels of the tables
+    match. Each table starts at its own first cohort.
 
     Examples
     --------

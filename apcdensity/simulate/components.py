@@ -1,4 +1,4 @@
-"""The truth of a multiplicative model, from its components."""
+"""A true model for simulation, built as a product of its components."""
 
 from collections.abc import Callable
 from numbers import Real
@@ -27,27 +27,65 @@ def from_components(
     dispersion: float = 1.0,
     fixed_total: bool = False,
 ) -> Truth:
-    """The model cohort(x) age(y speed(x)) period(x + y) season(x + y), on any scale.
+    """A true model whose expected counts are a product of cohort, age, period and seasonal components.
 
-    A component is an array with a value for each point, or a function on [0, 1]. Functions are evaluated at the
-    middle of each cohort and age, and at the end of each observed period and of each position in the cycle.
+    The expected count at cohort x and age y is proportional to
+    ``cohort(x) * age(y * speed(x)) * period(x + y) * season(x + y)``. Each component is an array with a value for each
+    point of its axis, or a function on [0, 1] that takes an array. The scale of a component does not matter, except
+    that of `speed`.
 
     Parameters
     ----------
-    period
-        Over the observed periods. It keeps its last value in the future, unless an array goes on into it.
-    season
-        Over one cycle, from period 0. A function needs `cycle`.
-    speed
-        Operational time, over the cohorts. It needs `age` as a function.
-    events
-        The expected number of observed events.
-    shape
-        (cohorts, ages). Left out, it is that of the arrays or of `observed`, and otherwise 100.
-    observed
-        A mask of shape (cohorts, ages). Left out, it is the run-off triangle up to the last cohort's first age.
-    dispersion, fixed_total
-        See `Truth`.
+    cohort : array_like or callable
+        The cohort component, f1 in the papers.
+    age : array_like or callable
+        The age or delay component, f2.
+    period : array_like or callable, optional
+        The calendar effect f3, over the observed periods. It keeps its last value in the future, unless it is an array
+        that is long enough to cover future periods too.
+    season : array_like or callable, optional
+        The seasonal effect (f3 in Lee et al., 2015) over one cycle, starting at period 0. A function needs `cycle`.
+    speed : array_like or callable, optional
+        Operational time, phi, over the cohorts. `age` must then be a function.
+    events : float, default 10_000
+        The expected number of observed events, n in the papers.
+    shape : tuple of int, optional
+        The numbers of cohorts and ages. The default is the shape of `observed`, or else the lengths of `cohort` and
+        `age`, with 100 for a function.
+    cycle : int, optional
+        The number of periods in a seasonal cycle. The default is the length of `season`.
+    observed : array_like of bool, optional
+        The observed cells, of shape (cohorts, ages). The default is the run-off triangle that ends with the first age
+        of the last cohort.
+    dispersion : float, default 1.0
+        The variance of a cell divided by its mean: 1 for Poisson counts, and more for negative binomial ones.
+    fixed_total : bool, default False
+        Whether every sample has exactly `events` observed events, like a sample of size n from a density.
+
+    Returns
+    -------
+    Truth
+        The expected counts of all cells, and the components on the scale of `Fit.effects`.
+
+    Raises
+    ------
+    InputError
+        If a component has the wrong length, is negative or not finite somewhere, or is zero everywhere.
+
+    Notes
+    -----
+    Functions are evaluated at the midpoint of each cohort and age, and at the end of each observed period and of each
+    position in the cycle.
+
+    References
+    ----------
+    Lee, Mammen, Nielsen and Park (2015). Asymptotics for in-sample density forecasting. Annals of Statistics 43,
+    620-651.
+
+    Lee, Mammen, Nielsen and Park (2016). Operational time and in-sample density forecasting. Annals of Statistics.
+
+    Mammen, Martínez-Miranda, Nielsen and Vogt (2021). Calendar effect and in-sample forecasting. Insurance: Mathematics
+    and Economics 96, 31-52.
 
     Examples
     --------

@@ -11,29 +11,41 @@ import polars as pl
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError, require_choice, require_whole
-from apcdensity.simulate.records import Grain, event_records
 from apcdensity.table import Table
 
 By = Literal["period", "cohort", "cell", "total"]
+Grain = Literal["day", "week", "month", "quarter", "year"]
 Seed = int | np.random.SeedSequence | np.random.Generator | None
+
+POLARS_UNITS = {"day": "d", "week": "w", "month": "mo", "quarter": "q", "year": "y"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Truth:
-    """A known model of counts. Make one with `from_components` or `design`, or from any grid of expected values.
+    """A known model of counts, from which samples are drawn.
 
-    Attributes
+    Make one with `from_components` or `design`, or directly from a grid of expected counts.
+
+    Parameters
     ----------
-    surface
-        The expected count of every cell, past and future, of shape (cohorts, ages) like `Fit.surface`.
-    observed
-        The cells that a sample shows.
-    effects
-        The true components by name, scaled like `Fit.effects`.
-    dispersion
-        A cell's variance over its mean: 1 for Poisson counts, more for negative binomial ones.
-    fixed_total
-        Every sample holds exactly the expected number of observed events, as in a sample of size n from a density.
+    surface : numpy.ndarray
+        The expected count of every cell, past and future, of shape (cohorts, ages) like `Fit.surface`. It is
+        proportional to the density f(x, y) of the papers.
+    observed : numpy.ndarray of bool
+        The cells that are observed in a sample, of the same shape.
+    effects : mapping of str to numpy.ndarray, optional
+        The true components, scaled like `Fit.effects`: any of "cohort" (f1), "age" (f2), "period" or "season" (f3) and
+        "speed" (phi).
+    dispersion : float, default 1.0
+        The variance of a cell divided by its mean: 1 for Poisson counts, and more for negative binomial ones.
+    fixed_total : bool, default False
+        Whether every sample has exactly the expected number of observed events, like a sample of size n from a density.
+
+    Raises
+    ------
+    InputError
+        If the shapes differ, an expected count is negative or not finite, no event is expected in the observed cells,
+        or `dispersion` is below 1.
 
     Examples
     --------
@@ -64,16 +76,44 @@ class Truth:
 
     @property
     def events(self) -> float:
-        """The expected number of observed events."""
+        """The expected number of observed events.
+
+        Returns
+        -------
+        float
+            The sum of `surface` over the observed cells, n in the papers.
+        """
         return float(self.surface[self.observed].sum())
 
     @cached_property
     def table(self) -> Table:
-        """The observed cells without noise."""
+        """The observed cells without noise.
+
+        Returns
+        -------
+        Table
+            The expected counts, of shape (cohorts, ages), with labels that count from 0.
+        """
         return Table(np.where(self.observed, self.surface, np.nan), kind="counts")
 
     def draw(self, seed: Seed = None) -> "Sample":
-        """One sample: a table, and the future that follows it."""
+        """Draw the counts of all cells, past and future.
+
+        Parameters
+        ----------
+        seed : int, numpy.random.SeedSequence or numpy.random.Generator, optional
+            The same seed gives the same sample.
+
+        Returns
+        -------
+        Sample
+            The observed table, and the future that follows it.
+
+        Notes
+        -----
+        The cells are independent Poisson counts, whose means are gamma distributed if `dispersion` is above 1. With
+        `fixed_total`, the observed cells are multinomial given those means.
+        """
         if not isinstance(seed, np.random.SeedSequence | np.random.Generator):
             require_whole("seed", seed, least=0)
         rng, excess = np.random.default_rng(seed), self.dispersion - 1
@@ -84,11 +124,32 @@ class Truth:
         return Sample(Table(np.where(self.observed, cells, np.nan), kind="counts"), cells, self)
 
     def forecast(self, by: By = "period", horizon: int | None = None) -> pl.DataFrame:
-        """The expected future, in the rows of `Fit.forecast`: its labels and `truth`."""
+        """The expected future counts, to compare with `Fit.forecast`.
+
+        Parameters
+        ----------
+        by : {"period", "cohort", "cell", "total"}, default "period"
+            How the future cells are summed.
+        horizon : int, optional
+            The number of future periods to include. The default is all of them.
+
+        Returns
+        -------
+        polars.DataFrame
+            The labels (``period``; ``cohort``; ``cohort``, ``age`` and ``period`` for cells; none for the total) and
+            the column ``truth``, in the rows of `Fit.forecast`.
+        """
         return _future_sums(self.table, self.surface, by, horizon, "truth")
 
     def components(self) -> pl.DataFrame:
-        """Component, at, truth: the rows and the scale of `Fit.components`."""
+        """The true components, to compare with `Fit.components`.
+
+        Returns
+        -------
+        polars.DataFrame
+            Columns ``component`` (a key of `effects`), ``at`` (the cohort, age, period or position in the cycle) and
+            ``truth``, in the rows and on the scale of `Fit.components`.
+        """
         firsts = {"period": self.table.first_period, "season": 1}
         rows = [
             (name, at, float(value))
@@ -107,19 +168,76 @@ class Truth:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """What `Truth.draw` returns: the `table` to fit, the counts in all `cells` of the grid, and the `truth`."""
+    """One simulated data set, as `Truth.draw` returns it.
+
+    Parameters
+    ----------
+    table : Table
+        The observed counts, to fit a model to.
+    cells : numpy.ndarray
+        The counts of all cells, past and future, of shape (cohorts, ages).
+    truth : Truth
+        The model that the sample was drawn from.
+
+    Examples
+    --------
+    >>> sample = Truth(np.full((2, 2), 10.0), np.array([[True, True], [True, False]]), fixed_total=True).draw(seed=1)
+    >>> sample.records().shape
+    (30, 2)
+    """
 
     table: Table
     cells: Array = field(repr=False)
     truth: Truth
 
     def outcome(self, by: By = "period", horizon: int | None = None) -> pl.DataFrame:
-        """The future as it fell out, in the rows of `Fit.forecast`: its labels and `outcome`."""
+        """The future counts of this sample, which a prediction interval should cover.
+
+        Parameters
+        ----------
+        by : {"period", "cohort", "cell", "total"}, default "period"
+            How the future cells are summed.
+        horizon : int, optional
+            The number of future periods to include. The default is all of them.
+
+        Returns
+        -------
+        polars.DataFrame
+            The labels, as in `Truth.forecast`, and the column ``outcome``.
+        """
         return _future_sums(self.table, self.cells, by, horizon, "outcome")
 
     def records(self, grain: Grain = "day", start: date = date(2001, 1, 1)) -> pl.DataFrame:
-        """A row for each observed event, with the dates `cohort` and `period`. Cohort 0 holds `start`."""
-        return event_records(self.table, grain, start)
+        """The observed events as dated records, such as `apcdensity.read` takes.
+
+        Parameters
+        ----------
+        grain : {"day", "week", "month", "quarter", "year"}, default "day"
+            The length of one cohort and of one period.
+        start : datetime.date, default 2001-01-01
+            A day in the first cohort.
+
+        Returns
+        -------
+        polars.DataFrame
+            One row for each event, with the dates ``cohort`` and ``period``, sorted by period. The events of a cell are
+            spread evenly over the days of its cohort and of its period.
+        """
+        require_choice("grain", grain, POLARS_UNITS)
+        unit = POLARS_UNITS[grain]
+        first = pl.lit(start).dt.truncate(f"1{unit}")
+        last = first.dt.offset_by(f"{sum(self.table.shape)}{unit}")
+        edges = pl.select(pl.date_range(first, last, f"1{unit}")).to_series().to_numpy()
+        rows, columns = np.nonzero(self.table.filled)
+        counts = self.table.filled[rows, columns].astype(np.int64)
+        rank = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        share = (rank + 0.5) / np.repeat(counts, counts)
+
+        def dates(positions: np.ndarray) -> np.ndarray:
+            at = np.repeat(positions, counts)
+            return edges[at] + (share * np.diff(edges).astype(np.int64)[at]).astype(np.int64)
+
+        return pl.DataFrame({"cohort": dates(rows), "period": dates(rows + columns)}).sort("period", "cohort")
 
 
 def _future_sums(table: Table, cells: Array, by: By, horizon: int | None, name: str) -> pl.DataFrame:

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from apcdensity import InputError
-from apcdensity.files import whole_file, write_file
+from apcdensity.files import write_file
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's permissions, links and devices")
 IS_ROOT = hasattr(os, "geteuid") and os.geteuid() == 0
@@ -231,17 +231,6 @@ def test_standard_output_that_is_a_file_is_added_to():
     with FILE.open("ab") as log:
         assert write_in_a_process("link", stdout=log) == ""
     assert FILE.read_bytes() == OLD + NEW
-
-
-def test_a_scratch_path_reaches_the_file_only_if_its_block_succeeds():
-    FILE.chmod(0o600)
-    with pytest.raises(InputError, match=r"result\.csv: No space"), whole_file(FILE) as scratch:
-        scratch.write_bytes(NEW)
-        raise OSError(errno.ENOSPC, "No space left on device")
-    assert (FILE.read_bytes(), scratch.exists()) == (OLD, False)
-    with whole_file(FILE) as scratch:
-        scratch.write_bytes(NEW)
-    assert (FILE.read_bytes(), mode(FILE), scratch.suffix, scratch.exists()) == (NEW, 0o600, ".csv", False)
 
 
 def test_any_thread_can_write():

@@ -1,1 +1,1 @@
-"""From a page to entries: what each column is, and what its labels and numbers say."""
+"""Interpreting a raw table: what each column is, and what its labels and numbers say."""

@@ -1,4 +1,4 @@
-"""The account of a file while it is read: its total, and what has been left out of each segment so far."""
+"""The running account of a source while it is read: its total, and what has been left out of each segment so far."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from apcdensity.table.ledger import Ledger, Line
 
 
 class Tally(NamedTuple):
-    """Rows and amounts by segment."""
+    """A line of the account for every segment: the number of rows and their sum, indexed by segment."""
 
     item: str
     rows: Array
@@ -24,7 +24,10 @@ class Tally(NamedTuple):
 
 @dataclass(frozen=True)
 class Books:
-    """`common` lines hold for every segment. `sizes` are the segments as they were when the rows were grouped."""
+    """The total of the `source`, less the `common` lines, which apply to every segment, and each segment's `own`.
+
+    `sizes` holds the total of each segment when the rows were grouped, and is None before that.
+    """
 
     source: Line = Line("", 0, 0.0)  # noqa: RUF009
     common: tuple[Line, ...] = ()
@@ -45,5 +48,5 @@ class Books:
 
     @property
     def ledger(self) -> Ledger:
-        """Still to be closed on a table."""
+        """The account as a table keeps it. Its last line is filled in once the table exists."""
         return Ledger(self.source, (), self.source).less(*self.common)

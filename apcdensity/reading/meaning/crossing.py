@@ -10,21 +10,24 @@ import polars as pl
 from apcdensity.reading.sources.page import Page, exactly
 from apcdensity.reading.spelling import names
 
-# Chance gives no repeat with probability exp(-expected repeats): here 5% and 0.1%.
+# Records have no repeat with probability exp(-expected repeats), which is 5% and 0.1% at these thresholds.
 LIKELY, CERTAIN = 3, 7
 # A few stray rows, such as repeated totals, do not make a table into records.
 STRAY_SHARE = 0.02
 
 
 def evidence_of_strata(page: Page, axes: Collection[str], values: Collection[str]) -> float:
-    """How many rows would repeat their labels and their stratum by chance, if next to none do; otherwise zero."""
+    """The number of pairs of rows expected to share both cell and stratum if the rows were independent records.
+
+    It is evidence of a table only if almost no pair does share them; otherwise the result is zero.
+    """
     others = [
         name
         for name, dtype in page.head.schema.items()
         if name not in (*axes, *values) and not dtype.is_nested() and dtype != pl.Object and not names.is_measured(name)
     ]
     # A serial number would set every row apart.
-    others = [name for name in others if not _is_serial(page.head[name])]
+    others = [name for name in others if page.head[name].n_unique() <= max(0.9 * page.head.height, 3)]
     if not others:
         return 0.0
     hashed = {"cell": pl.struct(map(exactly, axes)).hash(), "stratum": pl.struct(map(exactly, others)).hash()}
@@ -36,10 +39,6 @@ def evidence_of_strata(page: Page, axes: Collection[str], values: Collection[str
         if _pairs(frame, "cell", "stratum") > STRAY_SHARE * expected:
             return 0.0
     return expected
-
-
-def _is_serial(column: pl.Series) -> bool:
-    return column.n_unique() > max(0.9 * len(column), 3)
 
 
 def _pairs(frame: pl.DataFrame, *columns: str) -> float:

@@ -1,8 +1,9 @@
-"""The rows of a page as arrays: labels, values and segments."""
+"""The rows of a raw table as arrays: labels, values and segments."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from apcdensity.reading.meaning.roles import Roles
 from apcdensity.reading.meaning.wide import ACROSS, CELL
 from apcdensity.reading.options import Options
 from apcdensity.reading.sources.page import Page
-from apcdensity.reading.spelling.labels import Labels
+from apcdensity.reading.spelling.labels import Labels, Status
 from apcdensity.reading.spelling.numbers import Mark
 from apcdensity.reading.wording import first_rows, quoted
 from apcdensity.wording import counted
@@ -47,6 +48,15 @@ class Key:
         """From an array with an element for each label to one with an element for each row."""
         return gather(by_label, self.codes)
 
+    def having(self, *statuses: Status) -> Mask:
+        """For each row, whether its label has one of these statuses."""
+        chosen = np.isin(self.labels.status, statuses) & self.used
+        return self.spread(chosen) if chosen.any() else np.zeros(len(self.codes), bool)
+
+    def texts(self, chosen: Mask) -> list[str]:
+        """Those of the chosen labels that are in use, as written."""
+        return list(compress(self.labels.texts, chosen & self.used))
+
     def text(self, entry: int | np.integer) -> str:
         return self.labels.texts[self.codes[entry]]
 
@@ -56,31 +66,33 @@ class Key:
 
 @dataclass(frozen=True)
 class Entries:
-    """One entry for each row that is still in play.
+    """The rows that have not been left out, or the cells of a wide table. The arrays have one element for each.
 
     Parameters
     ----------
+    rows
+        The number of each entry's row in the source, for messages.
     keys
-        By axis.
+        The column of labels of each axis.
     values
         None if the rows are counted.
     marks
         The `Mark` of each entry; None if all are numbers.
     sizes
-        How many rows each entry stands for; None if one each.
+        How many rows of the source each entry stands for; None if one each.
     places
-        In a wide table, where a row has many entries: the position of each on the page.
+        For a wide table, where a row has many entries: the position of each in the unpivoted table.
     segments
         The number of each entry's segment, if the rows are grouped.
     ticks
-        The time of each entry by axis, once that is worked out.
+        The time of each entry on each axis, once that is worked out. See `placing.grains`.
     holes
-        Entries that were left out as their value is not known. Their cells are never taken as zero.
-    books
-        What the source held, and what has been left out. Entries leave only through `without`, which notes them there.
+        Entries that were left out because their value is not known. Their cells are never taken as zero.
+    account
+        What the source held, and what has been left out. Entries must be removed with `without`, which records them.
     notes, unplaced, failed
-        Shared by all the entries taken from one page: what was guessed or left out, the numbers of rows that could not
-        be placed, and the error of each segment that has one.
+        Shared by all entries from one source: what was guessed or left out, the counts of rows that could not be
+        placed, and the error of each segment that has one.
     """
 
     page: Page
@@ -113,9 +125,25 @@ class Entries:
         return "count" if self.roles.value is None else "value" if self.roles.value == CELL else self.roles.value
 
     @property
-    def nil(self) -> Mask | None:
-        """Entries that stand for zero if they lie in the past and for nothing if not, such as a dash in a triangle."""
-        return None if self.marks is None else self.marks == Mark.DASH
+    def axis_keys(self) -> list[Key]:
+        """The labels of the two axes that place the entries. `keys` may hold a third."""
+        return [self.keys[axis] for axis in self.roles.axes]
+
+    @property
+    def numbers(self) -> Array:
+        """`values`, for code that never sees counted records."""
+        assert self.values is not None
+        return self.values
+
+    @property
+    def segment_numbers(self) -> Index:
+        """`segments`, or zeros if the rows are not grouped."""
+        return np.zeros(len(self), np.intp) if self.segments is None else self.segments
+
+    @property
+    def dashes(self) -> Mask:
+        """Entries such as a dash in a triangle, which mean zero in a past cell and nothing in a future one."""
+        return np.zeros(len(self), bool) if self.marks is None else self.marks == Mark.DASH
 
     @property
     def unknown(self) -> Mask:
@@ -145,7 +173,11 @@ class Entries:
         amount = values.sum()  # nansum would copy every value.
         return Tally(item, np.array([rows]), np.array([np.nansum(values) if np.isnan(amount) else amount]))
 
+    def with_options(self, **changes: Any) -> "Entries":
+        return replace(self, options=replace(self.options, **changes))
+
     def with_values(self, values: Array, why: str) -> "Entries":
+        """Replace the values, and record the change of their sum in the account."""
         before, after = self.tally(why), replace(self, values=values).tally(why)
         change = Tally(why, 0 * before.rows, before.amounts - after.amounts)
         return replace(self, values=values, books=self.books.less(change))
@@ -158,6 +190,7 @@ class Entries:
         return replace(self, keys=keys, ticks={axis: ticks[chosen] for axis, ticks in self.ticks.items()}, **taken)
 
     def without(self, unwanted: Mask, why: str) -> "Entries":
+        """The other entries. The unwanted ones are recorded in the account, but get no note."""
         if unwanted.all():
             raise InputError(f"No row of data is left. {' '.join(self.notes[-1:])}".strip())
         if not unwanted.any():
@@ -165,7 +198,7 @@ class Entries:
         return replace(self.take(~unwanted), books=self.books.less(self.tally(why, unwanted)))
 
     def leave_out(self, unwanted: Mask, why: str) -> "Entries":
-        """The other entries. A note gives the count, the sum and the first rows of these."""
+        """Like `without`, with a note that gives the count, the sum and the first rows of the unwanted entries."""
         if note := self.describe(unwanted):
             self.notes.append(f"Left out {note}: {why}.")
         return self.without(unwanted, why)
@@ -178,7 +211,7 @@ class Entries:
         return f"{counted(chosen.sum(), self.noun)} ({total}{first_rows(self.rows[chosen])})"
 
     def refuse(self, faulty: Mask, fault: Callable[[int], str]) -> None:
-        """Raise the fault of the first such entry. With segments, only those that have one fail."""
+        """Raise an error for the first faulty entry. If the rows are grouped, record one for each segment concerned."""
         entries = np.flatnonzero(faulty)
         if self.segments is None:
             if entries.size:
@@ -198,7 +231,7 @@ class Entries:
         return self.without(lost, "the segment cannot be read")
 
     def cite(self, text: object, column: str, entry: int) -> str:
-        """Such as: "abc" in column "paid"."""
+        """Name a cell for a message, as in: "abc" in column "paid"."""
         if column == CELL:
             column = next(key for key in self.keys.values() if key.name == ACROSS).text(entry)
         return f"the column label {quoted(text)}" if column == ACROSS else f"{quoted(text)} in column {quoted(column)}"

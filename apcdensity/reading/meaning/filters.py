@@ -33,7 +33,7 @@ class Condition:
     def matches(self, texts: list[str], options: Options, separator: str | None) -> Mask:
         """For each distinct cell of the column, whether its rows are kept."""
         if self.relation in ORDERINGS:
-            cells, bound = self._measured(texts, self.wanted[0], options, separator)
+            cells, bound = self._as_numbers(texts, self.wanted[0], options, separator)
             if np.isnan(bound) or np.isnan(cells).all():
                 raise InputError(f"--where {quoted(self)} compares sizes, so it needs numbers or dates on both sides.")
             return ORDERINGS[self.relation](cells, bound)
@@ -43,7 +43,7 @@ class Condition:
             for wanted in [whole] if whole.casefold() in folded else map(str.strip, whole.split(",")):
                 same = np.array([text == wanted.casefold() or (not wanted and is_missing(text)) for text in folded])
                 if not same.any():
-                    same = np.equal(*self._measured(texts, wanted, options, separator))
+                    same = np.equal(*self._as_numbers(texts, wanted, options, separator))
                 if not same.any() and self.relation == "=":
                     shown = listed(sorted(filter(None, texts)), 15)
                     raise InputError(f"No row has {quoted(wanted)} in column {quoted(self.column)}. It holds {shown}.")
@@ -51,7 +51,7 @@ class Condition:
         return ~equal if self.relation == "!=" else equal
 
     @staticmethod
-    def _measured(texts: list[str], wanted: str, options: Options, separator: str | None) -> tuple[Array, float]:
+    def _as_numbers(texts: list[str], wanted: str, options: Options, separator: str | None) -> tuple[Array, float]:
         if day := parse_date(wanted, options.date_order or settle_order([wanted], [], texts)):
             labels = parse_labels(texts, options.date_order or settle_order(texts, []))
             return labels.starts if labels.span else np.full(len(texts), np.nan), (day.first - EPOCH).days

@@ -1,7 +1,8 @@
-"""The one pass over all the rows of a page."""
+"""Loading the entries, in the one pass over all the rows of a raw table."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -14,7 +15,7 @@ from apcdensity.reading.meaning.books import Books
 from apcdensity.reading.meaning.entries import Entries, Key
 from apcdensity.reading.meaning.filters import conditions
 from apcdensity.reading.meaning.roles import Roles
-from apcdensity.reading.meaning.screening import find_furniture, without_unlabelled
+from apcdensity.reading.meaning.screening import find_empty_and_totals, without_unlabelled
 from apcdensity.reading.meaning.spans import without_misfits, without_sums
 from apcdensity.reading.options import Options
 from apcdensity.reading.sources.page import ROW, SPILL, Page, exactly
@@ -30,47 +31,49 @@ MAX_LABELS = 1_000_000
 def load(page: Page, roles: Roles, options: Options, groups: Sequence[str], notes: list[str]) -> tuple[Entries, list]:
     """The entries that have labels and a value, and the key of each segment."""
     axes = {**roles.axes, **({"spare": roles.spare_age} if roles.spare_age else {})}
-    numbers = {role: name for role, name in (("value", roles.value), ("exposure", roles.exposure)) if name}
     filters = [(condition, page.column(condition.column, "where")) for condition in conditions(options)]
     frame = page.rows.select(
         ROW,
         *(_encoded(page, name).alias(axis) for axis, name in axes.items()),
-        *(_number_column(page, name).alias(role) for role, name in numbers.items()),
+        *(_number_column(page, name).alias(role) for role, name in roles.numbers.items()),
         *(_encoded(page, name).alias(f"where {at}") for at, (_, name) in enumerate(filters)),
         *(exactly(name).alias(f"group {at}") for at, name in enumerate(groups)),
         spills=pl.col(SPILL).is_not_null() if SPILL in page.rows.collect_schema() else False,
     ).collect()
-    coded = {axis: _codes(frame.drop_in_place(axis), name) for axis, name in axes.items()}
-    keys = _keys(page, axes, coded, options, notes)
+    keys = _keys(page, frame, axes, options, notes)
     rows, places = frame.drop_in_place(ROW).to_numpy(), np.arange(frame.height) if roles.wide else None
     entries = Entries(page, roles, options, rows, keys, places=places, notes=notes)
-    empty, furniture = find_furniture(entries, frame["spills"])
-    kept = ~(empty | furniture)
+    empty, totals = find_empty_and_totals(entries, frame["spills"])
+    kept = ~(empty | totals)
     for at, (condition, name) in enumerate(filters):
         codes, found = _codes(frame.drop_in_place(f"where {at}"), name)
         kept &= condition.matches(found, options, page.separator)[codes]
-    entries, decimal = _with_numbers(entries, frame, numbers, kept)
+    entries, decimal = _with_numbers(entries, frame, kept)
     if roles.wide and entries.marks is not None:
         empty |= entries.marks == Mark.BLANK
         kept &= ~empty
     shown = " and ".join(str(condition) for condition, _ in filters)
     if filters:
         notes.append(f"Kept the {counted(kept.sum(), 'cell' if roles.wide else 'row')} where {shown}.")
-    entries = _opened(entries, empty, furniture, kept, f"rows that fail --where {shown}")
+    entries = _with_account(entries, empty, totals, kept, f"rows that fail --where {shown}")
     frame = frame if kept.all() else frame.filter(kept)
-    segments, names = _segments(frame.select(f"group {at}" for at in range(len(groups)))) if groups else (None, [])
+    segment_keys: list[tuple[Any, ...]] = []
     if groups:
+        segments, segment_keys = _segments(frame.select(f"group {at}" for at in range(len(groups))))
         entries = replace(entries, segments=segments)
         entries = replace(entries, books=replace(entries.books, sizes=entries.tally("the other segments")))
-    _refuse_unreadable(entries, frame, numbers, decimal)
-    return without_misfits(without_unlabelled(without_sums(entries))), names
+    if entries.marks is not None:
+        entries.refuse(entries.marks == Mark.UNREADABLE, partial(_not_a_number, entries, frame, decimal))
+    return without_misfits(without_unlabelled(without_sums(entries))), segment_keys
 
 
-def _keys(
-    page: Page, axes: dict[str, str], coded: dict[str, tuple[Index, list[str]]], options: Options, notes: list[str]
-) -> dict[str, Key]:
+def _keys(page: Page, frame: pl.DataFrame, axes: dict[str, str], options: Options, notes: list[str]) -> dict[str, Key]:
+    """Parse the labels of the axes. Their columns are taken out of the frame, to free the memory."""
+    coded = {axis: _codes(frame.drop_in_place(axis), name) for axis, name in axes.items()}
     texts = [text for axis in axes if axis != "spare" for text in coded[axis][1]]
-    order = _date_order(page, texts, options, notes)
+    if short := next(filter(dates.has_short_year, texts[:50]), None):
+        notes.append(f"Two-digit years, as in {quoted(short)}, are taken to lie in 1969 to 2068.")
+    order = options.date_order or dates.settle_order(texts, notes, chain.from_iterable(map(page.texts, page.names)))
     labels = {axis: parse_labels(found, order, options.weeks or "iso") for axis, (_, found) in coded.items()}
     weekly = [axis for axis in axes if labels[axis].span == "week"]
     if weekly and options.weeks is None:
@@ -80,12 +83,12 @@ def _keys(
     return {axis: Key(name, labels[axis], coded[axis][0]) for axis, name in axes.items()}
 
 
-def _opened(entries: Entries, empty: Mask, furniture: Mask, kept: Mask, filtered: str) -> Entries:
-    """The kept entries, with books that start from all that are not empty."""
+def _with_account(entries: Entries, empty: Mask, totals: Mask, kept: Mask, filtered: str) -> Entries:
+    """The kept entries, with an account that starts from all rows that are not empty."""
     if empty.any() and not empty.all():
-        entries, furniture, kept = entries.take(~empty), furniture[~empty], kept[~empty]
+        entries, totals, kept = entries.take(~empty), totals[~empty], kept[~empty]
     entries = replace(entries, books=Books(entries.tally("In the source").of(0)))
-    return entries.without(furniture, "totals and remarks").without(~kept[~furniture], filtered)
+    return entries.without(totals, "totals and remarks").without(~kept[~totals], filtered)
 
 
 def _encoded(page: Page, name: str) -> pl.Expr:
@@ -126,14 +129,8 @@ def _codes(column: pl.Series, name: str) -> tuple[Index, list[str]]:
     return codes.to_numpy(), [*texts.cast(pl.String).str.strip_chars(), ""]
 
 
-def _date_order(page: Page, texts: list[str], options: Options, notes: list[str]) -> str:
-    if short := next(filter(dates.has_short_year, texts[:50]), None):
-        notes.append(f"Two-digit years, as in {quoted(short)}, are taken to lie in 1969 to 2068.")
-    return options.date_order or dates.settle_order(texts, notes, chain.from_iterable(map(page.texts, page.names)))
-
-
 def _segments(frame: pl.DataFrame) -> tuple[Index, list[tuple[Any, ...]]]:
-    """Whole numbers in a text file become numbers, so that segment 2 comes before segment 10."""
+    """The segment number of each row, and the key of each segment. Whole numbers in text are sorted as numbers."""
     frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
     frame = frame.with_columns(pl.col(pl.String).str.strip_chars())
     distinct = frame.unique()
@@ -149,9 +146,9 @@ def _segments(frame: pl.DataFrame) -> tuple[Index, list[tuple[Any, ...]]]:
     return numbered["index"].to_numpy(), distinct.rows()
 
 
-def _with_numbers(entries: Entries, frame: pl.DataFrame, columns: dict[str, str], kept: Mask) -> tuple[Entries, str]:
-    """The numbers of all rows, for the account, with the decimal mark of the kept ones."""
-    options, notes = entries.options, entries.notes
+def _with_numbers(entries: Entries, frame: pl.DataFrame, kept: Mask) -> tuple[Entries, str]:
+    """Parse the numbers of all rows, which the account needs. Only the kept rows decide the decimal mark."""
+    options, notes, columns = entries.options, entries.notes, entries.roles.numbers
     if not columns:
         return entries, "point"
     if "value" not in columns:
@@ -176,14 +173,10 @@ def _with_numbers(entries: Entries, frame: pl.DataFrame, columns: dict[str, str]
     return replace(entries, values=values, exposures=exposures, marks=marks if marks.any() else None), decimal
 
 
-def _refuse_unreadable(entries: Entries, frame: pl.DataFrame, columns: dict[str, str], decimal: str) -> None:
-    def fault(entry: int) -> str:
-        cells = {role: frame[role][int(entry) : int(entry) + 1] for role in columns}
-        role = max(cells, key=lambda role: parse_numbers(cells[role], decimal).marks[0])
-        text = str(cells[role][0])
-        mark = f" with a decimal {decimal} (--decimal)" if "," in text or "." in text else ""
-        what = "infinite" if "inf" in text.lower() else f"not a number{mark}"
-        return f"{entries.cite(text, columns[role], entry)} is {what}. Correct it, or leave the cell empty."
-
-    if entries.marks is not None:
-        entries.refuse(entries.marks == Mark.UNREADABLE, fault)
+def _not_a_number(entries: Entries, frame: pl.DataFrame, decimal: str, entry: int) -> str:
+    cells = {name: frame[role].slice(int(entry), 1) for role, name in entries.roles.numbers.items()}
+    name = max(cells, key=lambda name: parse_numbers(cells[name], decimal).marks[0])
+    text = str(cells[name][0])
+    mark = f" with a decimal {decimal} (--decimal)" if "," in text or "." in text else ""
+    what = "infinite" if "inf" in text.lower() else f"not a number{mark}"
+    return f"{entries.cite(text, name, entry)} is {what}. Correct it, or leave the cell empty."

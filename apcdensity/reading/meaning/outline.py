@@ -7,7 +7,7 @@ from itertools import pairwise
 import polars as pl
 
 from apcdensity.reading.options import Options
-from apcdensity.reading.sources.page import HEAD_ROWS, ROW, SPILL, Page, exactly
+from apcdensity.reading.sources.page import ROW, SPILL, Page, exactly
 from apcdensity.reading.spelling import names
 from apcdensity.reading.spelling.labels import looks_like_data
 from apcdensity.reading.wording import listed, quoted
@@ -21,7 +21,7 @@ MOST_BLOCKS_ALIKE = 0.8
 def with_labels_in_every_row(page: Page, options: Options, notes: list[str]) -> Page:
     page = _with_headings_as_a_column(page, notes)
     leading = page.names[: LEADING_COLUMNS + 1]
-    pairs = [(outer, inner) for outer, inner in pairwise(leading) if _heads(page, outer, inner)]
+    pairs = [(outer, inner) for outer, inner in pairwise(leading) if _labels_blocks(page, outer, inner)]
     for outer, inner in reversed(pairs):
         column = exactly(outer)
         page = page.with_column(
@@ -32,12 +32,12 @@ def with_labels_in_every_row(page: Page, options: Options, notes: list[str]) -> 
     return page if options.value is not None and page.find(options.value) else _with_tiers_stacked(page, notes)
 
 
-def _heads(page: Page, outer: str, inner: str) -> bool:
-    """Whether each label of `outer` opens a block in which those of `inner` run through their course once more."""
+def _labels_blocks(page: Page, outer: str, inner: str) -> bool:
+    """Whether `outer` is written once for each block of rows, and the labels of `inner` start again in each block."""
     column = page.head[outer]
     if column[0] is None or column.null_count() < LEAST_BLANK * len(column) or not page.texts(inner):
         return False
-    if names.says(outer, names.REMARKS) or names.says(inner, names.VALUE - names.PERIOD - names.COHORT):
+    if names.says(outer, names.REMARKS) or names.says(inner, names.ONLY_VALUE):
         return False
     rows = page.rows.select(outer=exactly(outer), inner=exactly(inner))
     blocks = (
@@ -104,7 +104,7 @@ def _with_tiers_stacked(page: Page, notes: list[str]) -> Page:
     )
     frame = pl.concat(blocks, how="vertical_relaxed").sort(ROW, maintain_order=True)
     notes.append(f"The words {listed(tiers, 5)} in the column names are taken as a column {quoted(name)}.")
-    return replace(page, rows=frame.lazy(), head=frame.head(HEAD_ROWS).drop(ROW, SPILL, strict=False))
+    return page.with_rows(frame)
 
 
 def _new_name(page: Page) -> str:

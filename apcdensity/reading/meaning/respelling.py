@@ -10,7 +10,6 @@ import polars as pl
 from apcdensity.reading.options import Options
 from apcdensity.reading.sources.page import Page, exactly
 from apcdensity.reading.spelling import names
-from apcdensity.reading.spelling.labels import parse_any_order
 from apcdensity.reading.wording import quoted
 
 _YEAR_AND_NUMBER = r"^\s*((?:19|20)\d\d)(?:(?:[-/_ ]|[-/_ ]?[Ss][Ee]? ?)(\d\d?)|\.?(\d\d))\s*$"
@@ -43,15 +42,15 @@ def respelled(page: Page, options: Options, notes: list[str]) -> Page:
 def _are_weeks(name: str, texts: list[str], options: Options) -> bool:
     is_named = options.weeks is not None or names.says(name, names.WEEK)
     coded = [text for text in texts if re.match(f"{_YEAR_AND_NUMBER}|{_NUMBER_AND_YEAR}", text)]
-    return is_named and len(coded) > len(texts) / 2 and not names.says(name, names.VALUE - names.PERIOD - names.COHORT)
+    return is_named and len(coded) > len(texts) / 2 and not names.says(name, names.ONLY_VALUE)
 
 
 def _has_ages_down_the_side(page: Page, options: Options) -> bool:
-    """Then groups across the top are no ages."""
+    """Whether the rows are ages, so that columns such as 83-87 must be years."""
     if sum(bool(_SHORT_YEARS.fullmatch(name)) for name in page.names) < 2 or options.age == "columns":
         return False
     others = [name for name in page.names if not _SHORT_YEARS.fullmatch(name)]
-    sides = [parse_any_order(tuple(page.texts(name)[:300])) for name in others]
+    sides = [page.labels(name) for name in others]
     if any(side.are_times for side in sides):
         return False
     is_named = any(names.says(name, names.AGE) for name in others) or options.period == "columns"
@@ -64,7 +63,7 @@ def _passes_a_century(texts: Sequence[str]) -> bool:
 
 
 def _with_centuries(texts: Sequence[str], notes: list[str]) -> dict[str, str]:
-    """The full years of labels such as 98-02. The last period is the one after which the longest gap opens."""
+    """Four-digit years for labels such as 98-02. On a circle of 100 years, the longest gap follows the last period."""
     spans = {text: (int(found[1]), int(found[2])) for text in texts if (found := _SHORT_YEARS.fullmatch(text.strip()))}
     starts = sorted({low for low, _ in spans.values()})
     if len(starts) < 2 or any((high - low) % 100 > 10 for low, high in spans.values()):

@@ -5,20 +5,17 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 
-import numpy as np
 import polars as pl
 
 from apcdensity.errors import InputError
 from apcdensity.reading.meaning.crossing import CERTAIN, LIKELY, evidence_of_strata
 from apcdensity.reading.options import Options
-from apcdensity.reading.sources.page import Page, exactly, is_unnamed
+from apcdensity.reading.sources.page import SAMPLED_LABELS, Page, exactly, is_unnamed
 from apcdensity.reading.spelling import names
-from apcdensity.reading.spelling.labels import Labels, parse_any_order
 from apcdensity.reading.spelling.numbers import stands_for_number
 from apcdensity.reading.wording import listed, quoted
 
 AXES = ("cohort", "age", "period")
-SAMPLED_LABELS = 300
 
 
 @dataclass(frozen=True)
@@ -32,7 +29,7 @@ class Roles:
     value
         None if the rows are counted.
     spare_age
-        A third axis, whose labels the table keeps if they fit.
+        A column of ages beside both cohorts and periods. The table keeps its labels if they match the delays.
     wide
         Whether the rows were unpivoted from a wide table.
     """
@@ -43,9 +40,14 @@ class Roles:
     spare_age: str | None = None
     wide: bool = False
 
+    @property
+    def numbers(self) -> dict[str, str]:
+        """The columns of the value and the exposure, if there are any, by role."""
+        return {role: name for role, name in (("value", self.value), ("exposure", self.exposure)) if name}
+
 
 def find_roles(page: Page, options: Options, reserved: Collection[str], source: str, notes: list[str]) -> Roles:
-    """`reserved` columns group the rows, so they take no other role."""
+    """Assign the roles, by the options or else by names and contents. `reserved` columns group or filter the rows."""
     value = None if options.value is None else page.column(options.value, "value")
     exposure = named_exposure(page, options)
     given = {axis: page.column(name, axis) for axis in AXES if (name := getattr(options, axis)) is not None}
@@ -55,12 +57,13 @@ def find_roles(page: Page, options: Options, reserved: Collection[str], source: 
     free = [name for name in page.names if name not in (*chosen, *reserved)]
     axes = _axes(page, given, free, source)
     numeric = [name for name in free if name not in axes.values() and _is_numeric(page, name)]
-    if options.exposure is None:
-        exposure = _one([name for name in numeric if _names_exposure(name, numeric, value)], "exposure")
+    # A lone column of numbers is the value, even if it is named like an exposure.
+    if options.exposure is None and (value is not None or len(numeric) > 1):
+        exposure = _one([name for name in numeric if names.is_exposure(name)], "exposure")
     numeric = [name for name in numeric if name != exposure]
     spare_age = axes.pop("age") if len(axes) == 3 else None
     if value is None and not options.count:
-        dated = all(labels_of(page, name).span for name in axes.values())
+        dated = all(page.labels(name).span for name in axes.values())
         events = dated and not (options.cumulative or exposure or options.kind == "rates" or options.duplicates)
         value = _value_of_events(page, axes, numeric) if events else _value_of_cells(page, axes, numeric, free)
     if unused := [name for name in numeric if name != value]:
@@ -73,12 +76,8 @@ def named_exposure(page: Page, options: Options) -> str | None:
     return page.find(options.exposure) if isinstance(options.exposure, str) else None
 
 
-def labels_of(page: Page, name: str) -> Labels:
-    return parse_any_order(tuple(page.texts(name)[:SAMPLED_LABELS]))
-
-
 def _axes(page: Page, given: dict[str, str], free: list[str], source: str) -> dict[str, str]:
-    if "age" in given and "period" not in given and labels_of(page, given["age"]).are_times:
+    if "age" in given and "period" not in given and page.labels(given["age"]).are_times:
         given["period"] = given.pop("age")
     if len(given) >= 2:
         return given
@@ -92,18 +91,18 @@ def _axes(page: Page, given: dict[str, str], free: list[str], source: str) -> di
         found["age"] = lags
     axes = given | {axis: fit[0] for axis, fit in found.items() if len(fit) == 1 and axis != "time"}
     rivals = [name for axis, fit in found.items() if len(fit) > 1 and axis != "time" for name in fit]
-    times = [name for name in found["time"] if labels_of(page, name).are_times] or found["time"]
+    times = [name for name in found["time"] if page.labels(name).are_times] or found["time"]
     # A stamp such as "LAST UPDATE" has one date in every row.
     times = [name for name in times if len(page.texts(name)) > 1] or times
     times = [name for name in times if not names.says(name, names.STAMP)] or times
-    if len(axes) == 3 and not given and labels_of(page, axes["age"]).are_groups:
+    if len(axes) == 3 and not given and page.labels(axes["age"]).are_groups:
         # Beside two dates, the ages are strata. Beside years, the cohorts only follow from them.
-        dated = all(labels_of(page, axes[axis]).span for axis in ("cohort", "period"))
+        dated = all(page.labels(axes[axis]).span for axis in ("cohort", "period"))
         del axes["age" if dated and not names.says(axes["cohort"], names.BIRTH) else "cohort"]
     if len(axes) == 2 and "age" in axes and not lags and len(times) == 1 and "age" not in given:
         # Beside two dates, an age is that of the patient.
         (other,) = set(axes) - {"age"}
-        if labels_of(page, axes[other]).span and labels_of(page, times[0]).span:
+        if page.labels(axes[other]).span and page.labels(times[0]).span:
             del axes["age"]
     if len(axes) == 1 and len(times) == 1 and not rivals:
         axes["time" if "age" in axes else "period" if "cohort" in axes else "cohort"] = times[0]
@@ -113,14 +112,14 @@ def _axes(page: Page, given: dict[str, str], free: list[str], source: str) -> di
 
 
 def _axis_of(page: Page, name: str) -> str | None:
-    """The name proposes an axis, and the cells must agree."""
-    axis, labels = names.axis_of(name), labels_of(page, name)
+    """The axis that the column's name suggests, if its cells agree."""
+    axis, labels = names.axis_of(name), page.labels(name)
     if not labels.mostly_read and axis != "age":
         return None
     spelled = labels.span is not None and labels.coding is None
     if axis is None or names.is_identifier(name) or names.says(name, names.EXPOSURE):
         return "time" if spelled else None
-    # "Paid" and "reported" head dates, but more often amounts.
+    # "Paid" and "reported" can name columns of dates, but more often name amounts.
     if not spelled and names.says(name, names.VALUE) and not names.says(name, names.TIME | names.AGE):
         return None
     if not labels.are_times and names.says(name, names.VALUE) and names.words(name)[-1] not in names.TIME:
@@ -131,17 +130,17 @@ def _axis_of(page: Page, name: str) -> str | None:
 
 
 def _unrecognised(page: Page, axes: dict[str, str], rivals: list[str], free: list[str], source: str) -> InputError:
-    """Lists the columns and shows the likeliest command."""
+    """An error that lists the columns and suggests the likeliest command."""
     if len(page.names) < 2:
         return InputError(
             f"There is only one column, {quoted(page.names[0])}, and a table needs two axes. "
-            "If the fields are parted in some other way, give --separator."
+            "If the fields are separated in some other way, give --separator."
         )
-    left = [name for name in free if name not in axes.values() and labels_of(page, name).known.size]
-    left.sort(key=lambda name: (name not in rivals, not labels_of(page, name).are_times, is_unnamed(name)))
+    left = [name for name in free if name not in axes.values() and page.labels(name).known.size]
+    left.sort(key=lambda name: (name not in rivals, not page.labels(name).are_times, is_unnamed(name)))
     proposal = dict(axes)
     for name in (left + ["COLUMN"] * 2)[: max(2 - len(axes), 0)]:
-        is_time = name in left and labels_of(page, name).are_times
+        is_time = name in left and page.labels(name).are_times
         order = ("cohort", "period", "age") if is_time else ("cohort", "age", "period")
         proposal[next(axis for axis in order if axis not in proposal)] = name
     numeric = [name for name in left if name not in proposal.values() and _is_numeric(page, name)]
@@ -157,18 +156,10 @@ def _unrecognised(page: Page, axes: dict[str, str], rivals: list[str], free: lis
 
 def _is_numeric(page: Page, name: str) -> bool:
     texts = [text for text in page.texts(name)[:SAMPLED_LABELS] if not names.is_missing(text)]
-    if names.is_identifier(name) or not texts or (is_unnamed(name) and page.named and _counts_rows(page, name)):
+    is_index = page.named and is_unnamed(name) and name == page.names[0] and page.head[name].is_unique().all()
+    if names.is_identifier(name) or not texts or is_index:
         return False
     return sum(map(stands_for_number, texts)) >= len(texts) / 2 and any(map(str.isdecimal, "".join(texts)))
-
-
-def _counts_rows(page: Page, name: str) -> bool:
-    return name == page.names[0] and page.head[name].n_unique() == page.head.height
-
-
-def _names_exposure(name: str, numeric: list[str], value: str | None) -> bool:
-    is_only_number = value is None and len(numeric) == 1
-    return names.says(name, names.EXPOSURE) and not names.says(name, names.RATES) and not is_only_number
 
 
 def _one(candidates: list[str], flag: str) -> str | None:
@@ -190,18 +181,18 @@ def _value_of_events(page: Page, axes: Mapping[str, str], numeric: list[str]) ->
     if not numeric:
         return None
     if any(names.says_cumulative(name) for name in numeric):
-        return _value_of_cells(page, axes, numeric, [])
+        return _value_of_cells(page, axes, numeric)
     if _pairs_repeat(page, axes):
         return _count_of_rows(page, axes, numeric)
     if len(tallies := _tallies(page, numeric)) == 1:
         return tallies[0]
     cohorts = min(len(page.texts(name)) for name in axes.values())
     is_grid = page.head.height >= 2 * cohorts
-    return _value_of_cells(page, axes, numeric, []) if len(numeric) == 1 or is_grid else None
+    return _value_of_cells(page, axes, numeric) if len(numeric) == 1 or is_grid else None
 
 
 def _count_of_rows(page: Page, axes: Mapping[str, str], numeric: list[str]) -> str | None:
-    """The value of rows that share their dates, if its name or the strata show that they are no single events."""
+    """For rows that repeat their dates: the column that counts their events, or None if each row is one event."""
     measured = [name for name in numeric if not names.axis_of(name) or names.says(name, names.VALUE)]
     measured = [name for name in measured if not names.says(name, names.PEOPLE)]
     counts = [name for name in measured if names.kind_of(name) == "counts" and not _is_yes_or_no(page, name)]
@@ -211,7 +202,7 @@ def _count_of_rows(page: Page, axes: Mapping[str, str], numeric: list[str]) -> s
     worded = [name for name in measured if names.says(name, names.VALUE)]
     evidence = {name: evidence_of_strata(page, axes.values(), [name]) for name in worded or measured[:5]}
     if certain := [name for name, strength in evidence.items() if strength >= CERTAIN]:
-        return _value_of_cells(page, axes, certain, [])
+        return _value_of_cells(page, axes, certain)
     if named := [name for name in counts if _only_counts(name) and evidence[name]]:
         return _one(named, "value")
     doubtful = [name for name, strength in evidence.items() if strength >= LIKELY and names.kind_of(name) != "amounts"]
@@ -231,9 +222,8 @@ def _tallies(page: Page, numeric: list[str]) -> list[str]:
 
 def _is_running_number(page: Page, name: str) -> bool:
     numbers = page.head[name].cast(pl.Float64, strict=False).drop_nulls()
-    return numbers.n_unique() == len(numbers) > 0 and (
-        numbers.is_sorted() or not names.says(name, names.TALLY - names.SERIAL)
-    )
+    are_distinct = numbers.n_unique() == len(numbers) > 0
+    return are_distinct and (numbers.is_sorted() or not names.says(name, names.TALLY - names.SERIAL))
 
 
 def _only_counts(name: str) -> bool:
@@ -244,7 +234,8 @@ def _is_yes_or_no(page: Page, name: str) -> bool:
     return {text.lower().removesuffix(".0") for text in page.texts(name)} <= {"0", "1", "true", "false", "na"}
 
 
-def _value_of_cells(page: Page, axes: Mapping[str, str], numeric: list[str], free: list[str]) -> str | None:
+def _value_of_cells(page: Page, axes: Mapping[str, str], numeric: list[str], free: Collection[str] = ()) -> str | None:
+    """The column of values of an aggregated table, preferring one that is named as a value and is no rate."""
     worded = [name for name in numeric if names.says(name, names.VALUE) or name.lower() == "val"]
     totals = [name for name in numeric if names.words(name) == ("total",)]
     counts = [name for name in worded if names.kind_of(name) != "rates"]
@@ -262,4 +253,4 @@ def _value_of_cells(page: Page, axes: Mapping[str, str], numeric: list[str], fre
 
 def _has_digits(page: Page, name: str) -> bool:
     texts = page.texts(name)[:SAMPLED_LABELS]
-    return bool(texts) and bool(np.mean([text[:1].isdecimal() for text in texts]) >= 0.5)
+    return bool(texts) and sum(text[:1].isdecimal() for text in texts) >= len(texts) / 2

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -28,34 +29,27 @@ UNKNOWN = {
 }
 
 
-def find_furniture(entries: Entries, spills: pl.Series) -> tuple[Mask, Mask]:
+def find_empty_and_totals(entries: Entries, spills: pl.Series) -> tuple[Mask, Mask]:
     """Which rows are empty, and which are totals, remarks, repeated names or a footer. A field too many is an error."""
-    keys = [entries.keys[axis] for axis in entries.roles.axes if entries.keys[axis].name != ACROSS]
-    totals = _any(entries, Status.TOTAL, Status.REMARK)
-    furniture = totals.copy()
-    nameless = np.logical_and.reduce(
-        [_having(key, *set(Status) - {Status.LABEL, Status.OPEN, Status.PARTIAL}) for key in keys]
-    )
-    if (nameless := nameless & ~totals).any():
-        rows = entries.rows[nameless]
+    keys = [key for key in entries.axis_keys if key.name != ACROSS]
+    empty, totals = np.zeros(len(entries), bool), _on_either_axis(entries, Status.TOTAL, Status.REMARK)
+    nameless = np.logical_and.reduce([key.having(Status.MISSING, Status.UNREADABLE) for key in keys]) & ~totals
+    if nameless.any():
         last = entries.rows[~nameless & ~totals].max(initial=0)
-        empty, other = _sort_nameless(entries, keys, entries.page.look_up(np.unique(rows)), last)
-        furniture[nameless] = np.isin(rows, empty + other)
-        totals[nameless] = np.isin(rows, other)
-    if (unlabelled := _any(entries, Status.MISSING) & ~furniture).any():
-        totals[unlabelled] = furniture[unlabelled] = _marked_as_totals(entries, entries.rows[unlabelled])
+        empty[nameless], totals[nameless] = _classify_nameless(entries, keys, entries.rows[nameless], last)
+    if (unlabelled := _on_either_axis(entries, Status.MISSING) & ~empty & ~totals).any():
+        totals[unlabelled] = _marked_as_totals(entries, entries.rows[unlabelled])
     if totals.any():
-        rows = entries.rows[totals]
-        what = counted(totals.sum(), "cell") if entries.roles.wide else counted(len(rows), "row")
-        entries.notes.append(f"Left out {what} of totals or remarks ({first_rows(rows)}).")
-    if spills.any() and (long := spills.to_numpy() & ~furniture).any():
+        what = counted(totals.sum(), "cell" if entries.roles.wide else "row")
+        entries.notes.append(f"Left out {what} of totals or remarks ({first_rows(entries.rows[totals])}).")
+    if spills.any() and (long := spills.to_numpy() & ~empty & ~totals).any():
         row = entries.rows[long][:1]
         raise InputError(
             f"row {row[0]}: there are more fields than column names, the first extra one being "
             f"{quoted(entries.page.look_up(row)[SPILL][0])}. Quote any value that holds the separator, name the "
             "column, or choose the table with --range."
         )
-    return furniture & ~totals, totals
+    return empty, totals
 
 
 def without_unlabelled(entries: Entries) -> Entries:
@@ -66,32 +60,28 @@ def without_unlabelled(entries: Entries) -> Entries:
         entries = _without_marked(entries, entries.unknown & _beyond_the_numbers(entries))
     for axis in entries.roles.axes:
         key = entries.keys[axis]
-        if groups := [text for text, open_ in zip(key.labels.texts, _in_use(key, Status.OPEN), strict=True) if open_]:
-            entries = entries.leave_out(_having(key, Status.OPEN), f"open groups have no width ({listed(groups, 5)})")
-        entries = entries.leave_out(
-            _having(entries.keys[axis], Status.PARTIAL), "the label says that the period is partial"
-        )
-    for axis in entries.roles.axes:
-        key = entries.keys[axis]
-        if _in_use(key, Status.UNREADABLE).any() and not entries.options.allow_dropped:
+        if groups := key.texts(key.labels.status == Status.OPEN):
+            entries = entries.leave_out(key.having(Status.OPEN), f"open groups have no width ({listed(groups, 5)})")
+        partial = entries.keys[axis].having(Status.PARTIAL)
+        entries = entries.leave_out(partial, "the label says that the period is partial")
+    for key in entries.axis_keys:
+        if key.texts(key.labels.status == Status.UNREADABLE) and not entries.options.allow_dropped:
             _refuse_unreadable(entries, key)
         if key.labels.coding:
             entries.notes.append(f"The numbers in {quoted(key.name)} are read as {key.labels.coding}.")
     entries = entries.surviving()
-    unlabelled = _any(entries, Status.MISSING, Status.UNREADABLE)
-    if entries.values is not None and "age" in entries.keys:
+    if entries.values is not None and (age := entries.keys.get("age")):
         # Tables of deaths have a row for those of unknown age in every year, however few they are.
-        stated = np.array([bool(text) for text in entries.keys["age"].labels.texts])[entries.keys["age"].codes]
-        unstated = stated & _having(entries.keys["age"], Status.MISSING)
-        if unstated.any() and np.nansum(np.abs(entries.values[unstated])) <= MOST_UNPLACED * np.nansum(
-            np.abs(entries.values)
-        ):
-            entries, unlabelled = entries.leave_out(unstated, "the age is not stated"), unlabelled[~unstated]
+        unstated = age.having(Status.MISSING) & age.spread(np.array([bool(text) for text in age.labels.texts]))
+        sizes = np.abs(entries.values)
+        if unstated.any() and np.nansum(sizes[unstated]) <= MOST_UNPLACED * np.nansum(sizes):
+            entries = entries.leave_out(unstated, "the age is not stated")
+    unlabelled = _on_either_axis(entries, Status.MISSING, Status.UNREADABLE)
     return leave_out_unplaced(entries, unlabelled, "a date or label is missing")
 
 
 def without_unknown(entries: Entries) -> Entries:
-    """Entries whose value is not known become holes."""
+    """Move the entries whose value is not known to `holes`."""
     unknown = entries.unknown
     return replace(_without_marked(entries, unknown), holes=entries.take(unknown)) if unknown.any() else entries
 
@@ -114,13 +104,12 @@ def _without_marked(entries: Entries, chosen: Mask) -> Entries:
 
 
 def _beyond_the_numbers(entries: Entries) -> Mask:
-    """Entries with no label, or with one before or after all that have a number. They must not shape the table."""
-    assert entries.values is not None
-    beyond, numbered = np.zeros(len(entries), bool), ~np.isnan(entries.values) & ~entries.unknown
-    for starts in (entries.keys[axis].starts for axis in entries.roles.axes):
-        known = starts[numbered & ~np.isnan(starts)]
+    """Entries without a number whose label is missing, or outside those with one. They must not enlarge the table."""
+    beyond, no_number = np.zeros(len(entries), bool), np.isnan(entries.numbers)
+    for starts in (key.starts for key in entries.axis_keys):
+        known = starts[~no_number & ~entries.unknown & ~np.isnan(starts)]
         beyond |= ~((starts >= known.min(initial=np.inf)) & (starts <= known.max(initial=-np.inf)))
-    return beyond & np.isnan(entries.values)
+    return beyond & no_number
 
 
 def _marked_as_totals(entries: Entries, rows: Index) -> Mask:
@@ -130,7 +119,7 @@ def _marked_as_totals(entries: Entries, rows: Index) -> Mask:
 
 
 def leave_out_unplaced(entries: Entries, unplaced: Mask, why: str) -> Entries:
-    """Leave them out with a note, unless they are too many."""
+    """Leave out entries that fit no cell, with a note. Too many of them are an error."""
     real = entries.with_numbers(unplaced)
     before = sum(entries.unplaced)
     share = (real.sum() + before) / (len(entries) + before)
@@ -143,22 +132,14 @@ def leave_out_unplaced(entries: Entries, unplaced: Mask, why: str) -> Entries:
     return entries.leave_out(unplaced, why)
 
 
-def _in_use(key: Key, *statuses: Status) -> Mask:
-    return np.isin(key.labels.status, statuses) & key.used
+def _on_either_axis(entries: Entries, *statuses: Status) -> Mask:
+    first, second = entries.axis_keys
+    return first.having(*statuses) | second.having(*statuses)
 
 
-def _having(key: Key, *statuses: Status) -> Mask:
-    chosen = _in_use(key, *statuses)
-    return key.spread(chosen) if chosen.any() else np.zeros(len(key.codes), bool)
-
-
-def _any(entries: Entries, *statuses: Status) -> Mask:
-    first, second = (_having(entries.keys[axis], *statuses) for axis in entries.roles.axes)
-    return first | second
-
-
-def _sort_nameless(entries: Entries, keys: list[Key], rows: pl.DataFrame, last: int) -> tuple[list[int], list[int]]:
-    """Of the rows with no label, those that are empty and those that are totals, names or a footer."""
+def _classify_nameless(entries: Entries, keys: list[Key], numbers: Index, last: int) -> tuple[Mask, Mask]:
+    """Which of these rows with no label are empty, and which are totals, names or a footer after row `last`."""
+    rows = entries.page.look_up(np.unique(numbers))
     shown = [name for name, dtype in rows.schema.items() if name not in (ROW, ACROSS) and not dtype.is_nested()]
     texts = pl.concat_list(pl.selectors.by_name(shown).cast(pl.String).str.strip_chars().replace("", None))
     by_row = rows.select(ROW, texts=texts).explode("texts").group_by(ROW).agg(pl.col("texts").drop_nulls())
@@ -176,7 +157,7 @@ def _sort_nameless(entries: Entries, keys: list[Key], rows: pl.DataFrame, last: 
             or (entries.roles.wide and not has_numbers)
         ):
             other.append(row)
-    return empty, other
+    return np.isin(numbers, empty), np.isin(numbers, other)
 
 
 def _is_summary(entries: Entries, keys: list[Key], row: int) -> bool:
@@ -190,7 +171,7 @@ def _is_summary(entries: Entries, keys: list[Key], row: int) -> bool:
 
 def _refuse_unreadable(entries: Entries, key: Key) -> None:
     labels = key.labels
-    model = next((text for text, status in zip(labels.texts, labels.status, strict=True) if status == 0), None)
+    model = next(compress(labels.texts, labels.status == Status.LABEL), None)
     what = "a date" if labels.span else "a label" if model else "a date or a number"
     like = f" like {quoted(model)}" if model else ""
 
@@ -198,4 +179,4 @@ def _refuse_unreadable(entries: Entries, key: Key) -> None:
         cited = entries.cite(key.text(entry), key.name, entry)
         return f"{cited} is not {what}{like}. Correct it, or give --allow-dropped to leave such rows out."
 
-    entries.refuse(_having(key, Status.UNREADABLE), fault)
+    entries.refuse(key.having(Status.UNREADABLE), fault)

@@ -28,8 +28,7 @@ def without_misfits(entries: Entries) -> Entries:
         for why, test in tests.items():
             key = entries.keys[axis]
             if key.labels.span is None and (chosen := test(key)).any():
-                texts = [key.labels.texts[code] for code in np.flatnonzero(chosen).tolist()]
-                entries = entries.leave_out(key.spread(chosen), f"{why} ({listed(texts, 5)})")
+                entries = entries.leave_out(key.spread(chosen), f"{why} ({listed(key.texts(chosen), 5)})")
     return entries
 
 
@@ -47,8 +46,7 @@ def without_sums(entries: Entries) -> Entries:
 
 
 def _is_sum(entries: Entries, chosen: Mask, across: Key) -> bool:
-    assert entries.values is not None
-    values = np.nan_to_num(entries.values)
+    values = np.nan_to_num(entries.numbers)
     totals, parts = (np.bincount(across.codes, values * side) for side in (chosen, ~chosen))
     terms = np.bincount(across.codes, ~chosen & (values != 0))
     return bool((terms[totals != 0] >= 2).sum() >= 2 and np.abs(totals - parts).sum() <= NEARLY * np.abs(totals).sum())
@@ -62,7 +60,7 @@ def _codes(key: Key) -> Mask:
 
 
 def _covering(key: Key) -> Mask:
-    """Groups such as 15-49, all of whose years narrower labels cover too."""
+    """Groups such as 15-49 whose years are all covered by narrower labels as well."""
     starts, widths = key.labels.starts, np.nan_to_num(key.labels.widths, nan=1)
     ends, covering = starts + widths, np.zeros(len(starts), bool)
     for code in np.flatnonzero(key.used & (widths > 1)):
@@ -73,7 +71,7 @@ def _covering(key: Key) -> Mask:
 
 
 def _short_ends(key: Key) -> Mask:
-    """Such as 1951-1954 before 1955-1959, and 2020 after 2015-2019."""
+    """A first or last period that is shorter than the rest, as 1951-1954 before 1955-1959 or 2020 after 2015-2019."""
     starts, widths = key.labels.starts, np.nan_to_num(key.labels.widths, nan=1)
     used = widths[key.used]
     if not key.labels.are_years or used.max() <= 1:

@@ -7,7 +7,6 @@ import polars as pl
 
 from apcdensity.reading.sources.page import Page, exactly
 from apcdensity.reading.spelling import names
-from apcdensity.reading.spelling.labels import parse_any_order
 from apcdensity.reading.wording import quoted
 
 # The letter that spells each part of a year, and the highest number that it takes.
@@ -15,7 +14,7 @@ PARTS = {"week": ("W", 53), "month": ("M", 12), "quarter": ("Q", 4)}
 
 
 def with_times_joined(page: Page, named: Collection[str | None], notes: list[str]) -> Page:
-    """The finer column takes in its year, unless an option has `named` the column of years."""
+    """Merge each column of years into its column of weeks, months or quarters, unless an option has `named` it."""
     pairs = [(year, part, unit) for year, part, unit in _pairs(page) if year not in named]
     joined = {name for year, part, _ in pairs for name in (year, part)}
     others = [name for name in page.names if name not in joined]
@@ -35,8 +34,7 @@ def _pairs(page: Page) -> Iterator[tuple[str, str, str]]:
     """Columns whose names differ only in the unit, and whose cells are years and numbers within a year."""
     timed = [name for name in page.names if names.unit_of(name) and not names.says(name, names.LAG | names.AGE)]
     for year in timed:
-        labels = parse_any_order(tuple(page.texts(year)[:300]))
-        if names.unit_of(year) != "year" or not labels.are_years:
+        if names.unit_of(year) != "year" or not page.labels(year).are_years:
             continue
         parts = [
             (name, unit)
@@ -48,7 +46,7 @@ def _pairs(page: Page) -> Iterator[tuple[str, str, str]]:
 
 
 def _subject(name: str) -> set[str]:
-    """Without the unit and the calendar: "onset_year" goes with "onset_mmwr_week"."""
+    """The words of a name without its unit and calendar, so that "onset_year" matches "onset_mmwr_week"."""
     return set(names.words(name)).difference(*names.UNITS.values(), {"mmwr", "iso", "epi", "cdc", "of"})
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from apcdensity.errors import InputError
-from apcdensity.reading.meaning.roles import AXES, Roles, labels_of, named_exposure
+from apcdensity.reading.meaning.roles import AXES, Roles, named_exposure
 from apcdensity.reading.options import Options
-from apcdensity.reading.sources.page import HEAD_ROWS, ROW, SPILL, Page, exactly, is_unnamed
+from apcdensity.reading.sources.page import ROW, SPILL, Page, exactly, is_unnamed
 from apcdensity.reading.spelling import names
 from apcdensity.reading.spelling.labels import Labels, Status, looks_like_data, parse_any_order, stem
 from apcdensity.reading.spelling.numbers import looks_like_number
@@ -53,13 +53,13 @@ def as_long(page: Page, options: Options, reserved: Collection[str], notes: list
 
 
 def _numbered(page: Page, options: Options, notes: list[str]) -> Page:
-    """Names for a bare block of numbers. One that reads as a long table is left as it is."""
+    """Number the columns of a block of numbers that has no header. One that looks like a long table is left alone."""
     first, *rest = page.names
-    down = labels_of(page, first)
+    down = page.labels(first)
     steps = np.diff(down.known)
     distinct = len(page.texts(first)) == page.head[first].count()
-    is_ladder = steps.size > 0 and (abs(steps) == 1).all() and (down.are_years or down.known.min() <= 1)
-    has_labels = distinct and (is_ladder or (down.span is not None and down.coding != "Excel's serial dates"))
+    is_consecutive = steps.size > 0 and (abs(steps) == 1).all() and (down.are_years or down.known.min() <= 1)
+    has_labels = distinct and (is_consecutive or (down.span is not None and down.coding != "Excel's serial dates"))
     values = rest if has_labels else page.names
     texts = [text for name in values for text in page.texts(name)[:50] if not names.is_missing(text)]
     is_ragged = page.head[page.names[-1]].null_count() > 0
@@ -92,7 +92,7 @@ def _columns_of_values(page: Page, taken: Collection[str]) -> list[str]:
             )
     labels = parse_any_order(tuple(free))
     inside = free[free.index(across[0]) : free.index(across[-1])]
-    # A name among the labels that is none itself is a slip, and is kept so that it is reported.
+    # A name between the labels that is not a label is a typing error. It is kept so that it is reported.
     return [
         name
         for name, status in zip(free, labels.status, strict=True)
@@ -106,12 +106,12 @@ def _is_error(name: str) -> bool:
 
 def _column_of_labels(page: Page, others: list[str], first_value: str) -> str | None:
     def merit(name: str) -> tuple[bool, ...]:
-        labels, axis = labels_of(page, name), names.axis_of(name)
+        labels, axis = page.labels(name), names.axis_of(name)
         is_time = labels.are_times and (axis is not None or is_unnamed(name) or labels.coding is None)
         return is_time and axis == "cohort", is_time, axis is not None, not is_unnamed(name)
 
     left = page.names[: page.names.index(first_value)]
-    readable = [name for name in others if labels_of(page, name).mostly_read and not names.says(name, names.EXPOSURE)]
+    readable = [name for name in others if page.labels(name).mostly_read and not names.says(name, names.EXPOSURE)]
     candidates = [name for name in readable if name in left or names.axis_of(name)]
     if not candidates and (worded := [name for name in others if name in left and len(page.texts(name)) > 1]):
         return worded[0]
@@ -124,8 +124,8 @@ def _with_row_labels(page: Page, across: list[str]) -> Page:
 
 
 def _orient(page: Page, down: str, across: list[str], chosen: dict[str, str]) -> dict[str, str]:
-    """The axis of each side, from the options, else the kinds of label, else the name in the corner."""
-    side, top = labels_of(page, down), parse_any_order(tuple(across))
+    """Which axis is down the side and which across the top: from the options, the labels, or the name in the corner."""
+    side, top = page.labels(down), parse_any_order(tuple(across))
     corner = names.axis_of(re.split(r"[\\/]", down)[0])
     if side.are_times and top.are_times:
         periods_down = _later_down(page, down, across, top)
@@ -144,7 +144,7 @@ def _orient(page: Page, down: str, across: list[str], chosen: dict[str, str]) ->
 
 
 def _later_down(page: Page, down: str, across: list[str], top: Labels) -> bool:
-    """Periods do not come before cohorts, so the side with the later labels where there are values is the period."""
+    """Whether the rows are periods. No period precedes its cohort, so periods are the later labels of filled cells."""
     head = page.head.filter(exactly(down).is_not_null())
     side = parse_any_order(tuple(head[down].cast(pl.String)))
     years = [labels.starts if labels.span is None else 1970 + labels.starts / 365.25 for labels in (side, top)]
@@ -166,4 +166,4 @@ def _unpivoted(page: Page, down: str, across: list[str]) -> Page:
         pl.Series(ACROSS, across, pl.Enum(across)).gather(columns),
         cells.gather(columns * frame.height + rows).alias(CELL),
     )
-    return replace(page, rows=long.lazy(), head=long.head(HEAD_ROWS).drop(ROW, SPILL, strict=False))
+    return page.with_rows(long)

@@ -1,1 +1,1 @@
-"""From entries to tables: grains, the date of the data, and the cells."""
+"""Placing entries in the cells of a table: the grain, the last period, and cumulative or incremental values."""

@@ -1,4 +1,4 @@
-"""Cumulative or incremental? The option says, else the names, and the values must bear out what is only implied."""
+"""Whether the values are cumulative: from the option, else from names and titles, checked against the values."""
 
 import numpy as np
 
@@ -31,13 +31,12 @@ def may_be_cumulative(entries: Entries) -> bool:
 
 
 def judge(entries: Entries, is_daily: bool) -> bool:
-    """For one entry to a cell, with nothing declared. `is_daily` holds for periods of days or weeks."""
-    assert entries.values is not None
+    """Whether undeclared values, one to a cell, are cumulative. `is_daily` is true for periods of days or weeks."""
     if _are_exempt(entries):
         return False
     real, said = entries.numbered, names.says_cumulative(_title(entries))
-    lines = joint(entries.ticks["cohort"], *([] if entries.segments is None else [entries.segments]))
-    rows = Rows.of(entries.values[real], lines[real], entries.ticks["period"][real])
+    lines = joint(entries.ticks["cohort"], entries.segment_numbers)
+    rows = Rows.of(entries.numbers[real], lines[real], entries.ticks["period"][real])
     # Only amounts are revised downwards by much.
     may_fall = may_be_cumulative(entries) or not (is_daily or entries.options.kind == "counts")
     sign = sign_of_rising(rows) or (sign_of_staying(rows) if may_fall else None)
@@ -81,15 +80,11 @@ def _are_incurred(entries: Entries) -> bool:
 
 
 def _are_exempt(entries: Entries) -> bool:
-    """Rates, and a table's own frame read back."""
+    """Rates are never cumulative, and neither is the output of `Table.to_frame` when it is read back."""
     axes = {axis: key.name for axis, key in entries.keys.items()}
-    is_own = entries.value_name == "value" and axes == {"cohort": "cohort", "period": "period", "spare": "age"}
-    # A premium holds for a whole cohort; a population changes with age.
-    at_risk = entries.exposures is not None and len(np.unique(entries.exposures)) > len(
-        np.unique(entries.ticks["cohort"])
-    )
-    return (
-        entries.options.kind == "rates"
-        or is_own
-        or (at_risk and entries.value_name == "value" and entries.segments is None)
-    )
+    has_own_axes = axes == {"cohort": "cohort", "period": "period", "spare": "age"}
+    # A premium is the same along a cohort, but a population changes with age.
+    exposures, cohorts = entries.exposures, entries.ticks["cohort"]
+    has_population = exposures is not None and len(np.unique(exposures)) > len(np.unique(cohorts))
+    is_own_frame = entries.value_name == "value" and (has_own_axes or (has_population and entries.segments is None))
+    return entries.options.kind == "rates" or is_own_frame

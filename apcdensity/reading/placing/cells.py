@@ -1,4 +1,4 @@
-"""What the cells of an aggregated table need, whatever its axes: room, a rule for absent ones, and books."""
+"""Steps that run-off triangles and age x period tables share: the size limit, the account, and absent cells."""
 
 from dataclasses import replace
 
@@ -9,10 +9,9 @@ from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.wording import quoted
 from apcdensity.table import MAX_CELLS, Table
-from apcdensity.table.bookkeeping import closed
+from apcdensity.table.bookkeeping import closed, restated
 from apcdensity.wording import counted
 
-AVERAGED = "the change made by averaging rates"
 # If one listed cell in twenty is 1 and none is 0, the zeros were left out when the table was made.
 SHARE_OF_ONES = 0.05
 
@@ -22,10 +21,9 @@ def require_room(entries: Entries, cohorts: int, ages: int) -> None:
     if cohorts * ages <= MAX_CELLS:
         return
     ends = []
-    for key in (entries.keys[axis] for axis in entries.roles.axes):
-        low, high = (
-            f"{quoted(key.text(at))} (row {entries.rows[at]})" for at in (key.starts.argmin(), key.starts.argmax())
-        )
+    for key in entries.axis_keys:
+        extremes = key.starts.argmin(), key.starts.argmax()
+        low, high = (f"{quoted(key.text(at))} (row {entries.rows[at]})" for at in extremes)
         ends.append(f"{quoted(key.name)} runs from {low} to {high}")
     raise InputError(
         f"The table would have {cohorts:,} cohorts x {ages:,} ages, and the limit is {MAX_CELLS:,} cells. "
@@ -34,13 +32,13 @@ def require_room(entries: Entries, cohorts: int, ages: int) -> None:
 
 
 def booked(table: Table, entries: Entries, rows: Array) -> Table:
-    """A table just summed from the entries takes over their books. `rows` counts those of each cell."""
+    """Attach the entries' account to the table summed from them. `rows` counts the source's rows in each cell."""
     is_even = (rows == 1)[table.observed].all()
     return closed(replace(table, source_rows=None if is_even else rows), entries.books.ledger)
 
 
 def marked(rows: Index, columns: Index, shape: tuple[int, int]) -> Mask:
-    """Those of the positions that lie in a grid of that shape."""
+    """A mask of that shape, true at those of the positions that lie inside it."""
     inside = (rows >= 0) & (rows < shape[0]) & (columns >= 0) & (columns < shape[1])
     grid = np.zeros(shape, bool)
     grid[rows[inside], columns[inside]] = True
@@ -58,9 +56,16 @@ def absent_is_zero(entries: Entries, cumulative: bool = False) -> bool:
     return bool(np.mean(values == 1) >= SHARE_OF_ONES and not (values % 1).any() and (values > 0).all())
 
 
-def absent_note(number: int, first: str, as_zero: bool) -> str:
-    taken, other = ("zero", "unobserved") if as_zero else ("unobserved", "zero")
-    return (
-        f"{counted(number, 'past cell')} with no value (first: {first}) {'is' if number == 1 else 'are'} taken as "
-        f"{taken}. For the other way, give --absent {other}."
-    )
+def note_absent(entries: Entries, table: Table, absent: Mask) -> None:
+    if number := absent.sum():
+        taken, other = ("zero", "unobserved") if entries.options.absent == "zero" else ("unobserved", "zero")
+        entries.notes.append(
+            f"{counted(number, 'past cell')} with no value (first: {table.name_cell(*np.argwhere(absent)[0])}) "
+            f"{'is' if number == 1 else 'are'} taken as {taken}. For the other way, give --absent {other}."
+        )
+
+
+def with_mean_rates(table: Table, entries: Entries, means: Array) -> Table:
+    """Rates without exposures cannot be summed into wider cells, so their means replace the sums."""
+    entries.notes.append("The rate of a wide cell is the plain mean of the rates in it.")
+    return restated(table, means, "the change made by averaging rates")

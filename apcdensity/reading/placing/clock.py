@@ -1,11 +1,12 @@
-"""How ticks are written: as dates, years or plain numbers."""
+"""Converting between labels (dates, years or plain numbers) and ticks, the whole numbers that time is counted in."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
 
-from apcdensity.arrays import Array, Index
+from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.reading.options import Options
 from apcdensity.reading.placing.grains import NAMED, YEAR, Bins, Grain, first_days, months_of, parse_grain
@@ -19,9 +20,9 @@ TICKS_PER_UNIT = 12
 
 @dataclass(frozen=True)
 class Clock:
-    """`per` ticks make one unit of plain numbers; it is None for the calendar.
+    """The time scale of a table: the calendar, whose ticks are days, or plain numbers with `per_unit` ticks to a unit.
 
-    The year labelled 2021 starts `year_shift` months after January 2021.
+    On the calendar `per_unit` is None, and the year labelled 2021 starts `year_shift` months after January 2021.
     """
 
     per: int | None = None
@@ -36,15 +37,24 @@ class Clock:
                 break
         return cls(per)
 
+    @property
+    def is_calendar(self) -> bool:
+        return self.per is None
+
+    @property
+    def per_year(self) -> int:
+        """The size of the grain of one year: 12 months, or the ticks of one unit of plain numbers."""
+        return self.per or 12
+
     def ticks(self, numbers: Array) -> Index:
-        """Of years or plain numbers."""
+        """The ticks of years or plain numbers."""
         numbers = np.nan_to_num(numbers)
         if self.per is None:
             return first_days((np.clip(numbers, -9999, 99_999) - 1970) * 12 + self.year_shift)
         return np.rint(np.clip(numbers * self.per, -(2**53), 2**53)).astype(np.intp)
 
     def grain(self, given: object, option: str = "grain") -> Grain:
-        """A bare number counts the units of the labels, and a plain unit passes for a year."""
+        """The grain that the user gave. A bare number is in the labels' units. A plain unit counts as a year."""
         number, unit = parse_grain(given, option)
         if self.per is None and (unit or number.is_integer()):
             return Grain.named(unit or "year", int(number))
@@ -56,7 +66,7 @@ class Clock:
         return Grain("tick", round(size))
 
     def name(self, grain: Grain) -> str:
-        """As `--grain` takes it."""
+        """The grain as `--grain` takes it."""
         if self.per is not None:
             return f"{grain.size / self.per:g}"
         for name in NAMED:
@@ -67,15 +77,14 @@ class Clock:
 
     def label(self, tick: int, as_year: bool = False) -> Label:
         if self.per is not None:
-            return self._number(tick)
+            return plain(tick / self.per)
         if as_year:
             return (int(months_of(tick)) - self.year_shift) // 12 + 1970
         try:
             return EPOCH + timedelta(int(tick))
         except OverflowError as error:
-            raise InputError(
-                "The table reaches outside the years 1 to 9999. Check the labels and the grain."
-            ) from error
+            message = "The table reaches outside the years 1 to 9999. Check the labels and the grain."
+            raise InputError(message) from error
 
     def axis(self, bins: Bins, index: int, name: str, as_years: bool = False) -> Axis:
         """The labels of the bins from that one on."""
@@ -83,7 +92,7 @@ class Clock:
         as_years = as_years and grain.holds(YEAR)
         start = self.label(int(bins.start(index)), as_years)
         if grain.unit == "tick":
-            step = self._number(grain.size)
+            step = plain(grain.size / self.per_year)
             return Axis(start if isinstance(step, int) else float(start), step, None, name)  # type: ignore[arg-type]
         return Axis(start, grain.size // 12, "year", name) if as_years else Axis(start, grain.size, grain.unit, name)
 
@@ -92,11 +101,8 @@ class Clock:
         text = (given.isoformat()[:10] if isinstance(given, date) else str(given)).strip()
         labels = parse_labels([text], options.date_order or settle_order([text], []))
         if labels.known.size and self.per is not None:
-            try:
+            with suppress(ValueError):
                 tick = int(self.ticks(np.array(float(text))))
-            except ValueError:
-                pass
-            else:
                 return tick, tick
         if labels.known.size and self.per is None and labels.are_times:
             first = int(labels.starts[0] if labels.span else self.ticks(labels.starts)[0])
@@ -108,11 +114,15 @@ class Clock:
     def limits(self, option: str, options: Options) -> tuple[float, float]:
         """The first and last tick of the range `cohorts` or `periods`."""
         low, high = options.bounds(option)
-        return (
-            -np.inf if low is None else self.span(low, option, options)[0],
-            np.inf if high is None else self.span(high, option, options)[1],
-        )
+        first = -np.inf if low is None else self.span(low, option, options)[0]
+        return first, np.inf if high is None else self.span(high, option, options)[1]
 
-    def _number(self, ticks: int) -> int | float:
-        whole, rest = divmod(int(ticks), self.per or 1)
-        return ticks / (self.per or 1) if rest else whole
+    def outside(self, ticks: Index, option: str, options: Options) -> Mask:
+        """Which ticks lie outside the range `cohorts` or `periods`."""
+        low, high = self.limits(option, options)
+        return (ticks < low) | (ticks > high)
+
+
+def plain(number: float) -> int | float:
+    """A Python int if the number is whole, so that labels print without a decimal point."""
+    return int(number) if float(number).is_integer() else float(number)

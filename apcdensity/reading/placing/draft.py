@@ -36,6 +36,7 @@ class Draft:
         return Draft(kept, None if self.exposure is None else self.exposure[table.block_of(kept)])
 
     def within_ages(self, options: Options, first_delay: int = 0) -> "Draft":
+        """Apply --ages and --max-delay. The table's first column is at `first_delay`."""
         table = self.table
         positions = np.arange(table.shape[1])
         low, high = age_limits(options)
@@ -53,17 +54,15 @@ class Draft:
         return draft.without(delays > options.max_delay, "beyond --max-delay")
 
     def within_periods(self, options: Options, clock: Clock, bins: Bins, first: int) -> "Draft":
-        """Position 0 of the table's periods is bin `first`."""
+        """Apply --periods. The table's period 0 is bin number `first`."""
         if options.periods is None:
             return self
-        low, high = clock.limits("periods", options)
         starts = bins.start(first + np.arange(self.table.period_index[-1, -1] + 1))
-        return self.without(
-            ((starts < low) | (starts > high))[self.table.period_index], "outside the range of --periods"
-        )
+        outside = clock.outside(starts, "periods", options)
+        return self.without(outside[self.table.period_index], "outside the range of --periods")
 
     def with_exposures_from(self, other: Table) -> "Draft":
-        """The values of another table, matched by their labels."""
+        """Take the values of another table as the exposures, matching the cells by their labels."""
         table = self.table
         if (table.cohorts.step, table.ages.step) != (other.cohorts.step, other.ages.step):
             raise InputError("The exposures have another grain than the values. Give --grain to bring both to one.")
@@ -78,7 +77,7 @@ class Draft:
         return Draft(table, exposure)
 
     def finished(self, lenient: bool) -> Table:
-        """Cells with no one at risk are left out. One that has events all the same is an error, unless `lenient`."""
+        """The table, without the cells that have no exposure. Events in such a cell are an error, unless `lenient`."""
         if self.exposure is None:
             return self.table
         table = self.table

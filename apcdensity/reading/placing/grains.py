@@ -28,7 +28,7 @@ WIDEST = 100_000
 
 @dataclass(frozen=True)
 class Grain:
-    """So many days or months; or, for plain numbers, so many ticks."""
+    """The width of a period: a number of days or months, or of ticks if the labels are plain numbers."""
 
     unit: Literal["day", "month", "tick"]
     size: int
@@ -89,6 +89,14 @@ class Bins:
 
     def end(self, index: Any) -> Any:
         return self.start(index + 1) - 1
+
+    def start_of(self, ticks: Any) -> Any:
+        """The first tick of the bin that holds each tick."""
+        return self.start(self.index(ticks))
+
+    def end_of(self, tick: Any) -> int:
+        """The last tick of the bin that holds this tick."""
+        return int(self.end(self.index(tick)))
 
     def last_whole(self, end: int) -> int:
         """The last bin that is over by that tick."""

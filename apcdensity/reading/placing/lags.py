@@ -7,7 +7,8 @@ import numpy as np
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries, Key
-from apcdensity.reading.placing.clock import Clock
+from apcdensity.reading.meaning.roles import AXES
+from apcdensity.reading.placing.clock import Clock, plain
 from apcdensity.reading.placing.grains import DAY, WEEK, Grain
 from apcdensity.reading.placing.times import Times
 from apcdensity.reading.spelling import names
@@ -20,7 +21,7 @@ USUAL_RATIOS = (1, 4, 12, 2, 3, 6)
 
 @dataclass(frozen=True)
 class Lags:
-    """The age `own + k * step` lies k periods of this `grain` after the start of its cohort."""
+    """How ages map to delays: the age ``own + k * step`` is k periods of `grain` after its cohort's first period."""
 
     own: float
     step: float
@@ -39,10 +40,6 @@ class Lags:
         return Axis(plain(own + first * step), plain(step), None, self.name)
 
 
-def plain(number: float) -> int | float:
-    return int(number) if float(number).is_integer() else float(number)
-
-
 def settle_axes(entries: Entries) -> Entries:
     """Decide from the shape what names leave open. A column such as "year" is a cohort if the rows form a triangle."""
     keys = dict(entries.keys)
@@ -50,14 +47,16 @@ def settle_axes(entries: Entries) -> Entries:
         keys["cohort" if _time_is_cohort(entries) else "period"] = keys.pop("time")
     if "age" in keys and "cohort" in keys and entries.options.age is None and _ages_are_periods(entries, keys):
         keys["period"] = keys.pop("age")
-    return replace(entries, keys=keys, roles=replace(entries.roles, axes=_names_of(keys)))
+    axes: dict[str, str] = {axis: keys[axis].name for axis in AXES if axis in keys}
+    return replace(entries, keys=keys, roles=replace(entries.roles, axes=axes))
 
 
 def is_lifetime(entries: Entries) -> bool:
     """Whether the ages are those of people, as against the delays of a run-off triangle."""
-    age, options = entries.keys["age"], entries.options
-    unit = _stated_unit(entries)
-    if options.cumulative or names.says(age.name, names.LAG) or unit not in (None, "year"):
+    age = entries.keys.get("age")
+    if age is None or entries.options.cumulative:
+        return False
+    if names.says(age.name, names.LAG) or _stated_unit(entries) not in (None, "year"):
         return False
     if "period" in entries.keys:
         return True
@@ -72,10 +71,10 @@ def is_lifetime(entries: Entries) -> bool:
 
 def find_lags(entries: Entries, times: Times, clock: Clock) -> Lags:
     """How long a step of the ages is, and which age falls in the cohort's own period."""
-    age, width = entries.keys["age"], times.native.grain
+    age, width = entries.keys["age"], times.grain
     ages, unit = age.distinct, _stated_unit(entries)
     step = step_of(ages) or (ages[0] if ages[0] in MONTH_STEPS else 1.0)
-    if unit and clock.per is None:
+    if unit and clock.is_calendar:
         step = 1.0 if entries.values is None and not (ages % 1).any() else step
         grain = _stated_grain(unit, step, age.name)
     else:
@@ -92,7 +91,7 @@ def find_lags(entries: Entries, times: Times, clock: Clock) -> Lags:
     else:
         own = lowest % step
     lags = Lags(round(own, 6), step, grain, age.name if not entries.roles.wide else "")
-    length = f"one {clock.name(grain)}" if clock.per is None else f"{grain.size / width.size:g} of a cohort's width"
+    length = f"one {clock.name(grain)}" if clock.is_calendar else f"{grain.size / width.size:g} of a cohort's width"
     entries.notes.append(
         f"A step of {plain(step)} in the ages is taken as {length}, and age {plain(lags.own)} falls in the cohort's "
         "own period (--age-unit)."
@@ -105,14 +104,10 @@ def step_of(labels: Array) -> float:
     return float(np.gcd.reduce(np.rint(np.diff(np.clip(labels, -1e12, 1e12)) * 1e6).astype(np.int64))) / 1e6
 
 
-def _names_of(keys: dict[str, Key]) -> dict[str, str]:
-    return {axis: keys[axis].name for axis in ("cohort", "age", "period") if axis in keys}
-
-
 def _stated_unit(entries: Entries) -> str | None:
     age = entries.keys["age"]
     named = names.unit_of(age.name)
-    # "Development year" heads 12, 24, 36 as often as 1, 2, 3.
+    # "Development year" is the name of months (12, 24, 36) as often as of years (1, 2, 3).
     if named in ("year", "quarter") and step_of(age.distinct) in MONTH_STEPS and age.distinct[0] <= 12:
         named = None
     return entries.options.age_unit or age.labels.unit or named
@@ -126,7 +121,7 @@ def _stated_grain(unit: str, step: float, name: str) -> Grain:
 
 
 def _guessed_grain(entries: Entries, times: Times, step: float, clock: Clock) -> Grain:
-    width, unit = times.native.grain, _stated_unit(entries)
+    width, unit = times.grain, _stated_unit(entries)
     if width == DAY:
         return DAY
     in_months = 12 * width.size // clock.per if clock.per else width.size if width != WEEK else 0
@@ -154,12 +149,8 @@ def _last_ages(entries: Entries, axis: str) -> tuple[Index, Array]:
 def _is_staircase(starts: Array, lasts: Array, least_steps: int) -> bool:
     """Whether the unfinished cohorts all end in one period, and no other ends later."""
     ends, unfinished = starts + lasts, lasts < lasts.max()
-    if unfinished.sum() < least_steps:
-        return False
-    return bool(
-        np.allclose(ends[unfinished], ends.max(), rtol=0)
-        and unfinished.sum() + np.isclose(ends[~unfinished], ends.max(), rtol=0).sum() > 1
-    )
+    on_last_diagonal = np.isclose(ends, ends.max(), rtol=0)
+    return bool(unfinished.sum() >= least_steps and on_last_diagonal[unfinished].all() and on_last_diagonal.sum() > 1)
 
 
 def _time_is_cohort(entries: Entries) -> bool:

@@ -1,4 +1,4 @@
-"""Tables of people's ages by period, or by birth cohort."""
+"""Lexis tables: people's ages by period, or by birth cohort."""
 
 from dataclasses import dataclass, replace
 
@@ -9,16 +9,16 @@ from apcdensity.errors import InputError
 from apcdensity.reading.long_arrays import summed
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.screening import leave_out_unplaced
+from apcdensity.reading.options import Options
 from apcdensity.reading.placing import cells, window
-from apcdensity.reading.placing.clock import Clock
+from apcdensity.reading.placing.clock import Clock, plain
 from apcdensity.reading.placing.draft import Draft, age_limits
 from apcdensity.reading.placing.grains import DAY, Bins, Grain
-from apcdensity.reading.placing.lags import plain, step_of
-from apcdensity.reading.placing.times import SPARE_DAYS, Times, choose_clock, read_times, refuse_strays
+from apcdensity.reading.placing.lags import step_of
+from apcdensity.reading.placing.times import SPARE_DAYS, Times, choose_clock, read_times, without_outliers
 from apcdensity.reading.strata.merging import one_for_each_cell
 from apcdensity.reading.wording import quoted
 from apcdensity.table import Axis, Table
-from apcdensity.table.bookkeeping import restated
 from apcdensity.wording import counted
 
 ABRIDGED = (0, 1, 5, 10)
@@ -27,10 +27,24 @@ PARTLY_KNOWN = "only part of each cell is known"
 
 @dataclass(frozen=True)
 class Lexis:
-    """The time `axis` (period or cohort) and the ages, cut into bins of one `width` in years.
+    """How the entries of a whole file are summed into square cells of time x age.
 
-    `times` are the whole bins, and age group 0 starts at `first_age`. `shares` is the part of a bin that each label of
-    the time axis and of the ages covers. The entries that go with it have `ticks` for "time", and for "age" its group.
+    The entries that go with it have `ticks` for "time", and for "age" the number of their age group.
+
+    Parameters
+    ----------
+    axis
+        "period" or "cohort": which of them the time axis is.
+    labels
+        The time axis as the source labels it.
+    bins, times
+        The bins of the time axis, and the numbers of those that the data cover in full.
+    width
+        The width of the bins and of the age groups, in years.
+    first_age
+        The age at which group 0 starts.
+    shares
+        The share of a bin that each time label covers, and of an age group that each age label covers.
     """
 
     clock: Clock
@@ -48,22 +62,21 @@ def plan(entries: Entries) -> tuple[Lexis, Entries]:
     axis = "period" if "period" in entries.keys else "cohort"
     options, of_cells = entries.options, entries.values is not None
     clock = choose_clock([entries.keys[axis]], options)
-    strays = refuse_strays(entries, axis, read_times(entries.keys[axis], clock, options, of_cells), clock)
-    entries = entries.leave_out(strays, "the date is far from all the others").surviving()
+    entries = without_outliers(entries, axis, clock, of_cells).surviving()
     entries = leave_out_unplaced(entries, entries.keys["age"].starts < 0, "the age is negative")
-    labels = read_times(entries.keys[axis], clock, options, of_cells)
+    labels = read_times(entries, axis, clock, of_cells)
     age_widths = _age_widths(entries)
     entries = _selected(replace(entries, ticks={"time": labels.ticks[entries.keys[axis].codes]}), axis, clock)
     entries = one_for_each_cell(entries) if of_cells else entries
-    grain = _grain(entries, labels.native.grain, age_widths, clock)
-    width = grain.size / (clock.per or 12)
+    grain = _grain(entries, labels.grain, age_widths, clock)
+    width = grain.size / clock.per_year
     spans = _spans(entries, axis, labels, clock)
     bins, times, entries = _whole_times(entries, labels, spans, grain, clock)
     first_age, entries = _whole_ages(entries, age_widths, width)
     entries.notes.append(f"The grain is {clock.name(grain)} (--grain), and cohort = period - age.")
     absent = "zero" if cells.absent_is_zero(entries) else "unobserved"
     layout = Lexis(clock, axis, labels, bins, times, width, first_age, (spans / width, age_widths / width))
-    return layout, replace(entries, options=replace(options, absent=absent))
+    return layout, entries.with_options(absent=absent)
 
 
 def tabulate(layout: Lexis, entries: Entries) -> Draft:
@@ -83,10 +96,9 @@ def tabulate(layout: Lexis, entries: Entries) -> Draft:
         covered = summed(rows, columns, shares, shape)
         if entries.options.kind == "rates" and exposure is None and (shares < 0.999).any():
             means = summed(rows, columns, shares * np.nan_to_num(entries.values), shape)
-            table = restated(table, _by_cohort(layout, means), cells.AVERAGED)
-            entries.notes.append("The rate of a wide cell is the plain mean of the rates in it.")
-    if entries.nil is not None and entries.nil.any():
-        entries.notes.append(f"Took {counted(entries.nil.sum(), 'cell')} with a dash or no value as zero (--absent).")
+            table = cells.with_mean_rates(table, entries, _by_cohort(layout, means))
+    if dashes := entries.dashes.sum():
+        entries.notes.append(f"Took {counted(dashes, 'cell')} with a dash or no value as zero (--absent).")
     draft = Draft(table, None if exposure is None else _by_cohort(layout, exposure))
     holes = _by_cohort(layout, 1.0 * _holes(layout, entries, (first, first_group), shape)) > 0
     return _without_absent(layout, entries, draft, _by_cohort(layout, covered), holes, first)
@@ -100,37 +112,34 @@ def _holes(layout: Lexis, entries: Entries, corner: tuple[int, int], shape: tupl
 
 
 def _without_absent(layout: Lexis, entries: Entries, draft: Draft, covered: Array, holes: Mask, first: int) -> Draft:
-    table, as_zero = draft.table, entries.options.absent == "zero"
-    periods = table.period_index[covered > 0]
+    """Settle the cells that the entries do not cover in full, and apply the range of the axis that they do not name."""
+    table, options, clock = draft.table, entries.options, layout.clock
+    has_data = (table.filled if layout.axis == "cohort" and entries.values is None else covered) > 0
+    periods = table.period_index[has_data]
     past = (table.period_index >= periods.min()) & (table.period_index <= periods.max())
-    if layout.axis == "cohort" and entries.values is None:
-        periods = table.period_index[table.filled > 0]
-        past = (table.period_index >= periods.min()) & (table.period_index <= periods.max())
     absent = past & (covered < 0.999)
-    if (unlisted := absent & ~holes).any():
-        entries.notes.append(cells.absent_note(unlisted.sum(), table.name_cell(*np.argwhere(unlisted)[0]), as_zero))
-    partial = holes if as_zero else absent
+    cells.note_absent(entries, table, absent & ~holes)
+    partial = holes if options.absent == "zero" else absent
     unobserved = ~past | (partial & (covered == 0))
     draft = replace(draft, table=replace(table, values=np.where(unobserved, np.nan, table.values)))
-    if layout.axis == "cohort":
-        options, first = entries.options, first + round(table.ages.start / layout.width)  # type: ignore[operator]
-        starts = layout.bins.start(first + table.period_index)
-        low, high = layout.clock.limits("periods", options)
-        high = high if options.as_of is None else min(high, layout.clock.span(options.as_of, "as_of", options)[1])
-        outside = (starts < low) | (starts > high)
-        inside = draft.without(outside, "outside --periods or after --as-of")
-        return inside.without(partial[table.block_of(inside.table)], PARTLY_KNOWN)
-    return _within_cohorts(layout, entries, draft.without(partial, PARTLY_KNOWN))
+    if layout.axis == "period":
+        return _within_cohorts(draft.without(partial, PARTLY_KNOWN), clock, options)
+    first += round(table.ages.start / layout.width)  # type: ignore[operator]
+    starts = layout.bins.start(first + table.period_index)
+    outside = clock.outside(starts, "periods", options)
+    if options.as_of is not None:
+        outside |= starts > clock.span(options.as_of, "as_of", options)[1]
+    inside = draft.without(outside, "outside --periods or after --as-of")
+    return inside.without(partial[table.block_of(inside.table)], PARTLY_KNOWN)
 
 
-def _within_cohorts(layout: Lexis, entries: Entries, draft: Draft) -> Draft:
-    """For a table by period, whose cohorts no row names."""
-    if entries.options.cohorts is None:
+def _within_cohorts(draft: Draft, clock: Clock, options: Options) -> Draft:
+    """Apply --cohorts to a table by period, whose entries name no cohort."""
+    if options.cohorts is None:
         return draft
-    clock, labels = layout.clock, draft.table.cohorts.labels(np.arange(draft.table.shape[0]))
+    labels = draft.table.cohorts.labels(np.arange(draft.table.shape[0]))
     starts = clock.ticks(labels.to_numpy()) if labels.dtype.is_numeric() else labels.to_physical().to_numpy()
-    low, high = clock.limits("cohorts", entries.options)
-    return draft.without(((starts < low) | (starts > high))[:, None], "outside the range of --cohorts")
+    return draft.without(clock.outside(starts, "cohorts", options)[:, None], "outside the range of --cohorts")
 
 
 def _age_widths(entries: Entries) -> Array:
@@ -147,10 +156,8 @@ def _age_widths(entries: Entries) -> Array:
         widths = np.where(widths > 5, 1, widths) if (stated > 0).any() else widths
     widths = np.where(key.labels.widths > 0, key.labels.widths, widths)
     order = np.flatnonzero(key.used)[np.argsort(starts[key.used], kind="stable")]
-    overlap = (starts[order][:-1] + widths[order][:-1] > starts[order][1:] + 1e-6) & (
-        (np.diff(starts[order]) > 0) | (np.diff(widths[order]) != 0)
-    )
-    if overlap.any():
+    is_other_group = (np.diff(starts[order]) > 0) | (np.diff(widths[order]) != 0)
+    if (overlap := is_other_group & ((starts + widths)[order][:-1] > starts[order][1:] + 1e-6)).any():
         one, other = (quoted(key.labels.texts[code]) for code in order[overlap.argmax() :][:2])
         raise InputError(f"The age groups {one} and {other} overlap. Leave one out with --where.")
     return widths
@@ -163,20 +170,14 @@ def _selected(entries: Entries, axis: str, clock: Clock) -> Entries:
         raise InputError("--max-delay is for delays, but these are ages by period. Give --ages FROM:TO.")
     whole_ages = np.floor(ages) if entries.values is None else ages
     entries = entries.leave_out((ages < low) | (whole_ages > high), "outside the range of --ages")
-    first, last = clock.limits(f"{axis}s", options)
-    ticks = entries.ticks["time"]
-    return entries.leave_out((ticks < first) | (ticks > last), f"outside the range of --{axis}s")
+    outside = clock.outside(entries.ticks["time"], f"{axis}s", options)
+    return entries.leave_out(outside, f"outside the range of --{axis}s")
 
 
 def _grain(entries: Entries, native: Grain, age_widths: Array, clock: Clock) -> Grain:
-    options, unit = entries.options, clock.per or 12
+    options, unit = entries.options, clock.per_year
     widths = age_widths[entries.keys["age"].used]
-    steps = np.unique(np.rint(widths * unit).astype(np.int64).clip(1))
-    usual = int(
-        np.lcm.reduce(
-            steps[steps >= np.median(steps)][-3:] if len(widths) < 3 else [round(np.median(widths) * unit) or unit]
-        )
-    )
+    usual = max(round(widths.max() * unit), 1) if len(widths) < 3 else round(np.median(widths) * unit) or unit
     common = Grain("tick" if clock.per else "month", int(np.lcm(usual, 1 if native.unit == "day" else native.size)))
     grain = common if options.grain is None else window.given_grain(options.grain, native, clock)
     is_square = entries.values is None or (native.unit != "day" and native.size == usual)
@@ -194,7 +195,7 @@ def _spans(entries: Entries, axis: str, labels: Times, clock: Clock) -> Array:
     native, stated = labels.native, entries.keys[axis].labels.widths
     if native.grain.unit == "day":
         return np.full(len(stated), native.grain.size / 365.25)
-    usual = native.grain.size / (clock.per or 12)
+    usual = native.grain.size / clock.per_year
     return np.where(stated > 0, np.minimum(stated, usual), usual)
 
 
@@ -206,14 +207,11 @@ def _whole_times(
     end = window.find_end(ticks, native, grain, clock, options if by_period else replace(options, as_of=None))
     entries = entries.leave_out(ticks > end, "later than --as-of")
     ticks = entries.ticks["time"]
-    start = int(native.start(native.index(ticks.min())))
+    start = int(native.start_of(ticks.min()))
     if native.grain == DAY:
         # The first record comes some days after recording began: more, the rarer the records are.
         start -= int(max(SPARE_DAYS, 10 * (end - start) / len(entries)))
-        start = max(
-            start,
-            int(Bins(grain, options.last_month or 0).start(Bins(grain, options.last_month or 0).index(ticks.min()))),
-        )
+        start = max(start, int(Bins(grain, options.last_month or 0).start_of(ticks.min())))
     bins = window.choose_bins(grain, native, end, clock, options)
     low, high = options.bounds("periods" if by_period else "cohorts")
     if low is not None and high is None and grain != native.grain and native.grain.unit == grain.unit:
@@ -258,10 +256,10 @@ def _by_cohort(layout: Lexis, grid: Array) -> Array:
 def _table(layout: Lexis, entries: Entries, values: Array, first: int, first_group: int) -> Table:
     clock, labels, width = layout.clock, layout.labels, layout.width
     age = layout.first_age + first_group * width
-    ages = Axis(plain(age), plain(width), "year" if clock.per is None else None, entries.keys["age"].name)
+    ages = Axis(plain(age), plain(width), "year" if clock.is_calendar else None, entries.keys["age"].name)
 
     def axis(years_later: float, name: str) -> Axis:
-        anchor = layout.bins.anchor + round(years_later * (clock.per or 12))
+        anchor = layout.bins.anchor + round(years_later * clock.per_year)
         if labels.as_years and years_later % 1:
             known = clock.axis(layout.bins, first, name, True)
             return replace(known, start=known.start + years_later)  # type: ignore[operator]

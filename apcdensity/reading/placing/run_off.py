@@ -1,5 +1,6 @@
-"""Cohorts that develop over periods: what is decided once for a whole file."""
+"""Run-off data, whose cohorts develop over periods: the decisions that are made once for a whole file."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,13 +9,13 @@ from apcdensity.arrays import Index
 from apcdensity.errors import InputError
 from apcdensity.reading.long_arrays import narrowed
 from apcdensity.reading.meaning.crossing import LIKELY, evidence_of_strata
-from apcdensity.reading.meaning.entries import Entries, Key
+from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.screening import leave_out_unplaced
 from apcdensity.reading.placing import accumulation, cells, window
 from apcdensity.reading.placing.clock import Clock
-from apcdensity.reading.placing.grains import DAY, Bins, Grain, months_of
+from apcdensity.reading.placing.grains import DAY, Bins, months_of
 from apcdensity.reading.placing.lags import Lags, find_lags
-from apcdensity.reading.placing.times import Times, aligned, choose_clock, read_times, refuse_strays
+from apcdensity.reading.placing.times import Times, aligned, choose_clock, read_times, without_outliers
 from apcdensity.reading.spelling import names
 from apcdensity.reading.strata.merging import as_records, one_for_each_cell, repeats
 
@@ -23,10 +24,46 @@ FULL = 0.9
 
 
 @dataclass(frozen=True)
-class RunOff:
-    """The cohorts and periods as labelled, the bins that they are summed into, and the last tick of the data.
+class CellBins:
+    """The bins of the cohorts and of the periods, which together cut the data into cells."""
 
-    The entries that go with it have `ticks` for "cohort" and "period".
+    cohorts: Bins
+    periods: Bins
+
+    @property
+    def ages_per_cohort(self) -> int:
+        return self.cohorts.grain.size // self.periods.grain.size
+
+    def own_period(self, cohort: int) -> int:
+        """The period in which a cohort starts."""
+        return int(self.periods.index(self.cohorts.start(cohort)))
+
+    def positions(self, ticks: Mapping[str, Index]) -> tuple[int, Index, Index]:
+        """The first cohort, and each entry's row and delay. Both dates are binned, and only then subtracted."""
+        rows, delays = self.cohorts.index(ticks["cohort"]), self.periods.index(ticks["period"])
+        first = int(rows.min())
+        rows -= first
+        delays -= rows if self.ages_per_cohort == 1 else rows * self.ages_per_cohort
+        delays -= self.own_period(first)
+        return first, rows, delays
+
+
+@dataclass(frozen=True)
+class RunOff:
+    """How the entries of a whole file are summed into cells. They have `ticks` for "cohort" and "period".
+
+    Parameters
+    ----------
+    cohorts, periods
+        The two axes as the source labels them.
+    lags
+        What the ages mean, if the source has ages.
+    events
+        Whether the entries are records of events, so that a cell without one is zero.
+    bins
+        The cells of the table.
+    end
+        The last tick that the data cover.
     """
 
     clock: Clock
@@ -34,28 +71,22 @@ class RunOff:
     periods: Times
     lags: Lags | None
     events: bool
-    cohort_bins: Bins
-    period_bins: Bins
+    bins: CellBins
     end: int
 
     @property
     def last(self) -> int:
         """The last whole period."""
-        return self.period_bins.last_whole(self.end)
-
-    @property
-    def ages_per_cohort(self) -> int:
-        return self.cohort_bins.grain.size // self.period_bins.grain.size
+        return self.bins.periods.last_whole(self.end)
 
 
 def plan(entries: Entries) -> tuple[RunOff, Entries]:
     """The plan, and the entries that lie in whole periods, with `cumulative` and `absent` settled in their options."""
     cumulative = accumulation.declared(entries)
-    entries = replace(entries, options=replace(entries.options, cumulative=cumulative))
-    by_age = "age" in entries.keys
+    entries = entries.with_options(cumulative=cumulative)
     events = _are_events(entries)
     clock = choose_clock([entries.keys[axis] for axis in entries.roles.axes if axis != "age"], entries.options)
-    entries, cohorts, periods, lags = (_by_age if by_age else _by_period)(entries, clock, not events)
+    entries, cohorts, periods, lags = (_by_age if "age" in entries.keys else _by_period)(entries, clock, not events)
     entries = _without_early(entries, cohorts, periods)
     if events and entries.values is not None:
         entries = as_records(entries)
@@ -65,15 +96,16 @@ def plan(entries: Entries) -> tuple[RunOff, Entries]:
         _refuse_padding(entries, cohorts, periods, clock)
         zero = cells.absent_is_zero(entries, presumed)
         events = zero and not presumed and _are_sparse(entries, cohorts, periods)
-        entries = replace(entries, options=replace(entries.options, absent="zero" if zero else entries.options.absent))
-    layout = _with_bins(entries, clock, cohorts, periods, lags, events)
+        entries = entries.with_options(absent="zero") if zero else entries
+    layout = RunOff(clock, cohorts, periods, lags, events, *_bins_and_end(entries, clock, cohorts, periods, events))
     entries = _within(entries, layout)
     if cumulative is None:
-        cumulative = not events and accumulation.judge(entries, periods.native.grain.unit == "day")
-    return layout, replace(entries, options=replace(entries.options, cumulative=cumulative))
+        cumulative = not events and accumulation.judge(entries, periods.grain.unit == "day")
+    return layout, entries.with_options(cumulative=cumulative)
 
 
 def _are_events(entries: Entries) -> bool:
+    """Whether the entries are records of events, as against the cells of an aggregated table."""
     options = entries.options
     if entries.values is None:
         return True
@@ -93,7 +125,7 @@ def _are_events(entries: Entries) -> bool:
 
 
 def _as_of(entries: Entries, periods: Times, clock: Clock) -> Entries:
-    """A stratum may lack later values without harm."""
+    """Apply --as-of before the strata are added, so that a stratum which lacks later values is no error."""
     if entries.options.as_of is None:
         return entries
     end = window.find_end(entries.ticks["period"], periods.native, DAY, clock, entries.options)
@@ -101,50 +133,44 @@ def _as_of(entries: Entries, periods: Times, clock: Clock) -> Entries:
 
 
 def _by_period(entries: Entries, clock: Clock, of_cells: bool) -> tuple[Entries, Times, Times, None]:
-    def times(axis: str, evidence: int = 0) -> Times:
-        return read_times(entries.keys[axis], clock, entries.options, of_cells, evidence)
-
-    for axis in ("cohort", "period"):
-        entries = _without_strays(entries, axis, times(axis), clock)
+    """Work out the ticks of entries that have a cohort and a period."""
+    axes = "cohort", "period"
+    for axis in axes:
+        entries = without_outliers(entries, axis, clock, of_cells)
     if of_cells:
-        entries = _without_interim(entries, times("period"))
-    cohorts, periods = times("cohort", 3), times("period", 3)
-    if (cohorts.native.grain.unit, cohorts.native.grain == DAY) != (
-        periods.native.grain.unit,
-        periods.native.grain == DAY,
-    ):
-        cohorts, periods = times("cohort"), times("period")
-    if len(entries.keys["cohort"].distinct) == 1 and periods.native.grain.holds(cohorts.native.grain):
-        cohorts = replace(cohorts, native=replace(cohorts.native, grain=periods.native.grain))
+        entries = _without_interim(entries, read_times(entries, "period", clock, of_cells))
+    # A few dates are enough to show whole periods, provided that both columns show the same kind.
+    cohorts, periods = (read_times(entries, axis, clock, of_cells, evidence=3) for axis in axes)
+    if cohorts.grain.unit != periods.grain.unit or (cohorts.grain == DAY) != (periods.grain == DAY):
+        cohorts, periods = (read_times(entries, axis, clock, of_cells) for axis in axes)
+    if len(entries.keys["cohort"].distinct) == 1 and periods.grain.holds(cohorts.grain):
+        cohorts = replace(cohorts, native=replace(cohorts.native, grain=periods.grain))
     cohorts, periods = aligned(cohorts, periods)
-    starts = cohorts.native.start(cohorts.native.index(cohorts.ticks))
-    ticks = {
-        "cohort": _spread(starts, entries.keys["cohort"]),
-        "period": _spread(periods.ticks, entries.keys["period"]),
-    }
+    by_label = {"cohort": cohorts.native.start_of(cohorts.ticks), "period": periods.ticks}
+    ticks = {axis: entries.keys[axis].spread(narrowed(by_label[axis])) for axis in axes}
     return replace(entries, ticks=ticks), cohorts, periods, None
 
 
 def _by_age(entries: Entries, clock: Clock, of_cells: bool) -> tuple[Entries, Times, Times, Lags]:
+    """Work out the ticks of entries that have an age, and a cohort or a period."""
     axis = "cohort" if "cohort" in entries.keys else "period"
-    entries = _without_strays(entries, axis, read_times(entries.keys[axis], clock, entries.options, of_cells), clock)
-    known = read_times(entries.keys[axis], clock, entries.options, of_cells)
+    entries = without_outliers(entries, axis, clock, of_cells)
+    known = read_times(entries, axis, clock, of_cells)
     lags = find_lags(entries, known, clock)
-    width, step = known.native.grain, lags.grain
+    width, step = known.grain, lags.grain
     if len(entries.keys[axis].distinct) == 1 and step.holds(width):
         known, width = replace(known, native=replace(known.native, grain=step)), step
+    mismatch = f"The {axis}s are periods of one {clock.name(width)}, but the ages step by one {clock.name(step)}"
     if not (width.holds(step) or (width.unit == step.unit and step.holds(width))):
         raise InputError(
-            f"The {axis}s are periods of one {clock.name(width)}, but the ages step by one {clock.name(step)}, and "
-            "neither is a whole number of the other. Check --age-unit, or give both dates."
+            f"{mismatch}, and neither is a whole number of the other. Check --age-unit, or give both dates."
         )
     fine = Bins(step if width.holds(step) else width, 0 if step == DAY else known.native.anchor)
-    at = fine.index(known.native.start(known.native.index(known.ticks)))[entries.keys[axis].codes]
+    at = fine.index(known.native.start_of(known.ticks))[entries.keys[axis].codes]
     delays = lags.delays(entries.keys["age"].labels.starts)[entries.keys["age"].codes] * (step.size // fine.grain.size)
     if step != fine.grain and entries.values is not None:
         raise InputError(
-            f"The {axis}s are periods of one {clock.name(width)}, but the ages step by one {clock.name(step)}, so a "
-            "diagonal is no single period. If the ages count something else, give --age-unit."
+            f"{mismatch}, so a diagonal is no single period. If the ages count something else, give --age-unit."
         )
     other = Times("", np.empty(0, np.intp), fine, known.as_years)
     if axis == "cohort":
@@ -154,20 +180,10 @@ def _by_age(entries: Entries, clock: Clock, of_cells: bool) -> tuple[Entries, Ti
     return replace(entries, ticks={"cohort": fine.start(at - delays), "period": fine.start(at)}), other, known, lags
 
 
-def _spread(ticks: Index, key: Key) -> Index:
-    """The tick of each entry, in half the memory where it fits."""
-    return key.spread(narrowed(ticks))
-
-
-def _without_strays(entries: Entries, axis: str, times: Times, clock: Clock) -> Entries:
-    strays = refuse_strays(entries, axis, times, clock)
-    return entries.leave_out(strays, "the date is far from all the others").surviving() if strays.any() else entries
-
-
 def _without_interim(entries: Entries, periods: Times) -> Entries:
-    """After regular valuations, one that comes early covers part of a period."""
+    """Leave out a last valuation that comes before the regular date, since it covers only part of a period."""
     key = entries.keys["period"]
-    ticks = periods.in_use(key)
+    ticks = np.unique(periods.ticks[key.used])
     gaps = np.diff(months_of(ticks))
     if not key.labels.span or len(gaps) < 3 or np.ptp(gaps[:-1]) or not 0 < gaps[-1] < gaps[0] or gaps[0] < 3:
         return entries
@@ -190,11 +206,10 @@ def _without_early(entries: Entries, cohorts: Times, periods: Times) -> Entries:
 
 def _refuse_padding(entries: Entries, cohorts: Times, periods: Times, clock: Clock) -> None:
     """A square whose lower triangle is all zero is nearly always a triangle, but only the user can say so."""
-    assert entries.values is not None
     real = entries.numbered
-    edge = int(cohorts.native.end(cohorts.native.index(entries.ticks["cohort"][real].max())))
-    later = entries.values[real][entries.ticks["period"][real] > edge]
-    if entries.options.as_of is None and later.size >= 3 and not later.any() and entries.values[real].any():
+    edge = cohorts.native.end_of(entries.ticks["cohort"][real].max())
+    later = entries.numbers[real][entries.ticks["period"][real] > edge]
+    if entries.options.as_of is None and later.size >= 3 and not later.any() and entries.numbers[real].any():
         last, very_last = (
             clock.axis(periods.native, int(periods.native.index(tick)), "", periods.as_years).start
             for tick in (edge, entries.ticks["period"].max())
@@ -206,11 +221,11 @@ def _refuse_padding(entries: Entries, cohorts: Times, periods: Times, clock: Clo
 
 
 def _are_sparse(entries: Entries, cohorts: Times, periods: Times) -> bool:
-    """Dated counts with most cells absent are records that happen to be summed."""
+    """Whether dated counts leave so many cells unlisted that they are best read as summed records."""
     dated = all(entries.keys[axis].labels.span for axis in entries.roles.axes if axis != "age")
     if not dated or entries.roles.wide or entries.exposures is not None:
         return False
-    if not cohorts.native.grain.holds(periods.native.grain) or cohorts.native.grain.unit != periods.native.grain.unit:
+    if not cohorts.grain.holds(periods.grain) or cohorts.grain.unit != periods.grain.unit:
         return True
     firsts, at = (periods.native.index(entries.ticks[axis]) for axis in ("cohort", "period"))
     oldest, youngest = cohorts.native.index(periods.native.start([firsts.min(), firsts.max()]))
@@ -223,67 +238,53 @@ def _are_sparse(entries: Entries, cohorts: Times, periods: Times) -> bool:
     return True
 
 
-def _with_bins(
-    entries: Entries, clock: Clock, cohorts: Times, periods: Times, lags: Lags | None, events: bool
-) -> RunOff:
+def _bins_and_end(entries: Entries, clock: Clock, cohorts: Times, periods: Times, events: bool) -> tuple[CellBins, int]:
+    """The cells of the table, at the grain that was given or else a default, and the last tick of the data."""
     options, ticks = entries.options, entries.ticks["period"][slice(None) if events else entries.numbered]
     coarser = max(cohorts.native, periods.native, key=lambda bins: bins.grain.length)
     if options.grain is not None:
         grain = window.given_grain(options.grain, coarser.grain, clock)
-    elif events or periods.native.grain == DAY != coarser.grain:
+    elif events or periods.grain == DAY != coarser.grain:
         first = int(max(entries.ticks["cohort"].min(), clock.limits("cohorts", options)[0]))
-        grain = window.default_grain(
-            coarser.grain, window.find_end(ticks, periods.native, DAY, clock, options) - first, clock
-        )
+        length = window.find_end(ticks, periods.native, DAY, clock, options) - first
+        grain = window.default_grain(coarser.grain, length, clock)
     else:
         grain = coarser.grain
-    nests = grain.unit == periods.native.grain.unit
-    age_grain = periods.native.grain if options.grain is None and not events and nests else grain
+    nests = grain.unit == periods.grain.unit
+    age_grain = periods.grain if options.grain is None and not events and nests else grain
     if options.age_grain is not None:
-        age_grain = window.given_grain(options.age_grain, periods.native.grain, clock, "age_grain")
-    _require_nesting(grain, age_grain, clock)
-    end = window.find_end(ticks, periods.native, age_grain, clock, options)
-    bins = window.choose_bins(grain, coarser, end, clock, options)
-    return RunOff(clock, cohorts, periods, lags, events, bins, Bins(age_grain, bins.anchor), end)
-
-
-def _require_nesting(grain: Grain, age_grain: Grain, clock: Clock) -> None:
+        age_grain = window.given_grain(options.age_grain, periods.grain, clock, "age_grain")
     if grain.unit != age_grain.unit or not grain.holds(age_grain):
         raise InputError(
             f"A cohort of one {clock.name(grain)} is no whole number of ages of one {clock.name(age_grain)}. "
             "Change --grain or --age-grain."
         )
+    end = window.find_end(ticks, periods.native, age_grain, clock, options)
+    bins = window.choose_bins(grain, coarser, end, clock, options)
+    return CellBins(bins, Bins(age_grain, bins.anchor)), end
 
 
 def _within(entries: Entries, layout: RunOff) -> Entries:
     """Only the entries in whole periods and in the range of cohorts."""
     clock, options, notes = layout.clock, entries.options, entries.notes
-    grain, end = layout.period_bins.grain, clock.label(layout.end, layout.periods.as_years and _ends_a_year(layout))
-    if clock.per is not None:
-        end = clock.label(int(layout.periods.native.start(layout.periods.native.index(layout.end))))
-    ages = "" if layout.ages_per_cohort == 1 else f" for cohorts and {clock.name(grain)} for ages"
-    notes.append(f"The grain is {clock.name(layout.cohort_bins.grain)}{ages} (--grain), as of {end} (--as-of).")
-    if layout.periods.native.grain.unit == "day" != grain.unit and layout.periods.native.grain != DAY:
+    grain, native = layout.bins.periods.grain, layout.periods.native
+    ends_a_year = native.end_of(layout.end) == layout.end and native.grain.size % 12 == 0
+    tick = layout.end if clock.is_calendar else int(native.start_of(layout.end))
+    end = clock.label(tick, layout.periods.as_years and ends_a_year)
+    ages = "" if layout.bins.ages_per_cohort == 1 else f" for cohorts and {clock.name(grain)} for ages"
+    notes.append(f"The grain is {clock.name(layout.bins.cohorts.grain)}{ages} (--grain), as of {end} (--as-of).")
+    if native.grain.unit == "day" != grain.unit and native.grain != DAY:
         notes.append("Weeks do not fit into months: each is counted where its label falls.")
-    whole = int(layout.period_bins.end(layout.last))
+    whole = int(layout.bins.periods.end(layout.last))
     if entries.ticks["period"].max() > whole:
         entries = entries.leave_out(entries.ticks["period"] > max(layout.end, whole), f"later than {end} (--as-of)")
         partial = entries.ticks["period"] > whole
         if described := entries.describe(partial):
-            advice = window.finer_grain(grain, layout.periods.native.grain, clock)
-            notes.append(
-                f"Left out {described}: the period from {clock.label(whole + 1)} is only partly observed.{advice}"
-            )
+            advice = window.finer_grain(grain, native.grain, clock)
+            start = clock.label(whole + 1)
+            notes.append(f"Left out {described}: the period from {start} is only partly observed.{advice}")
         entries = entries.without(partial, "the last period is only partly observed")
     if options.cohorts is not None:
-        low, high = clock.limits("cohorts", options)
-        starts = layout.cohort_bins.start(layout.cohort_bins.index(entries.ticks["cohort"]))
-        entries = entries.leave_out((starts < low) | (starts > high), "outside the range of --cohorts")
+        starts = layout.bins.cohorts.start_of(entries.ticks["cohort"])
+        entries = entries.leave_out(clock.outside(starts, "cohorts", options), "outside the range of --cohorts")
     return entries
-
-
-def _ends_a_year(layout: RunOff) -> bool:
-    return (
-        layout.periods.native.end(layout.periods.native.index(layout.end)) == layout.end
-        and layout.periods.native.grain.size % 12 == 0
-    )

@@ -1,6 +1,7 @@
-"""What the values of a triangle show of being cumulative.
+"""Evidence in the values of a triangle that they are cumulative.
 
-Increments die away and jump about. Cumulative values stay up and come to rest, though incurred claims often fall.
+Increments are noisy and tend to zero along a cohort. Cumulative values level off at a positive amount, though incurred
+claims often fall on the way.
 """
 
 from dataclasses import dataclass
@@ -49,13 +50,13 @@ class Rows:
 
     @cached_property
     def changes(self) -> Array:
-        """Each step beside the larger of its two values. NaN from zero to zero."""
+        """The size of each step relative to the larger of its two values. NaN from zero to zero."""
         larger = np.maximum(np.abs(self.before), np.abs(self.before + self.steps))
         return np.abs(self.steps) / np.where(larger > 0, larger, np.nan)
 
     @cached_property
     def kept_up(self) -> float:
-        """The share of their peaks at which the longer rows end."""
+        """The last values of the longer rows as a share of their peaks."""
         lengths = np.diff(np.flatnonzero(np.r_[self.starts, True]))
         alive = (self.peaks > 0) & (lengths > 1)
         longer = alive & (2 * lengths >= lengths[alive].max(initial=0))
@@ -104,7 +105,7 @@ def sign_of_doubt(rows: Rows, are_paid: bool) -> str | None:
 
 
 def _repeat_beyond_chance(rows: Rows) -> bool:
-    """An increment of n units equals the one before about once in 2n times. Small ones must repeat often to count."""
+    """Whether values repeat too often for increments. One of n units equals the one before about once in 2n times."""
     unit = np.gcd.reduce(np.rint(np.clip(rows.values, -1e15, 1e15) * 100).astype(np.int64)) / 100 or 0.01
     units = np.abs(rows.before) / unit
     repeats, large = (rows.steps == 0) & (units > 0), units > 10
@@ -114,7 +115,7 @@ def _repeat_beyond_chance(rows: Rows) -> bool:
 
 
 def _level_off(rows: Rows) -> bool:
-    """Beside their own size, increments change more with age, or as much. Cumulative values come to rest."""
+    """Whether the relative changes become tiny with age. Those of increments stay as large, or grow."""
     steps, before, is_first = rows.steps, rows.before, rows.is_first
     later = ~is_first & (before != 0)
     if later.sum() < FEWEST_STEPS / 2 or not before[is_first].any():

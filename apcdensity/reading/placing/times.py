@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from apcdensity.arrays import Index, Mask
+from apcdensity.arrays import Index
 from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries, Key
 from apcdensity.reading.options import Options
@@ -27,8 +27,9 @@ class Times:
     native: Bins
     as_years: bool = False
 
-    def in_use(self, key: Key) -> Index:
-        return np.unique(self.ticks[key.used])
+    @property
+    def grain(self) -> Grain:
+        return self.native.grain
 
 
 def choose_clock(keys: list[Key], options: Options) -> Clock:
@@ -46,8 +47,13 @@ def choose_clock(keys: list[Key], options: Options) -> Clock:
     return Clock.for_numbers(np.concatenate([key.distinct for key in keys]))
 
 
-def read_times(key: Key, clock: Clock, options: Options, cells: bool, evidence: int = 0) -> Times:
-    """`cells` says that the labels head the cells of a table. `evidence` counts other dates of the same pattern."""
+def read_times(entries: Entries, axis: str, clock: Clock, cells: bool, evidence: int = 0) -> Times:
+    """The times of an axis.
+
+    `cells` is true for an aggregated table, whose labels name whole periods, and false for records. Dates of records
+    are taken for whole periods only if three show the pattern; `evidence` counts such dates in another column.
+    """
+    key, options = entries.keys[axis], entries.options
     labels = key.labels
     ticks = np.nan_to_num(labels.starts).astype(np.intp) if labels.span else clock.ticks(labels.starts)
     used = np.unique(ticks[key.used])
@@ -55,12 +61,11 @@ def read_times(key: Key, clock: Clock, options: Options, cells: bool, evidence: 
         widths = labels.widths[key.used]
         width = np.nanmax(widths, initial=0) if len(used) == 1 or (widths > 1).any() else 0
         steps = np.diff(used if clock.per else months_of(used))
-        unit = clock.per or 12
-        size = int(np.gcd.reduce(steps)) or int(width * unit) or unit
+        size = int(np.gcd.reduce(steps)) or int(width * clock.per_year) or clock.per_year
         if not (cells or width):
-            size = int(np.gcd(size, unit))
+            size = int(np.gcd(size, clock.per_year))
         anchor = int(used[0] if clock.per else months_of(used[0]))
-        return Times(key.name, ticks, Bins(Grain("tick" if clock.per else "month", size), anchor), clock.per is None)
+        return Times(key.name, ticks, Bins(Grain("tick" if clock.per else "month", size), anchor), clock.is_calendar)
     if labels.span == "day" and not cells and len(used) + evidence < 3:
         return Times(key.name, ticks, Bins(DAY))
     native = _whole_months(used, labels.span, options, cells) or _whole_weeks(used, key.name, labels.span, options)
@@ -97,8 +102,8 @@ def _whole_weeks(days: Index, name: str, span: str, options: Options) -> Bins | 
 
 
 def aligned(cohorts: Times, periods: Times) -> tuple[Times, Times]:
-    """On bins that nest. A valuation is a moment within a period, and the cohorts say where periods start."""
-    cohort, period = cohorts.native.grain, periods.native.grain
+    """Put both axes on bins that nest. A valuation date lies within a period, so the cohorts set where it starts."""
+    cohort, period = cohorts.grain, periods.grain
     if cohort.holds(period):
         return cohorts, replace(periods, native=Bins(period, 0 if period == DAY else cohorts.native.anchor))
     if period.length > cohort.length and cohort.unit != period.unit:
@@ -111,23 +116,23 @@ def aligned(cohorts: Times, periods: Times) -> tuple[Times, Times]:
     return replace(cohorts, native=common), replace(periods, native=common)
 
 
-def refuse_strays(entries: Entries, axis: str, times: Times, clock: Clock) -> Mask:
-    """A few dates far from all the others are slips. They would stretch the table, or move its last period."""
-    key, options = entries.keys[axis], entries.options
-    ticks = times.in_use(key)
+def without_outliers(entries: Entries, axis: str, clock: Clock, cells: bool) -> Entries:
+    """Refuse, or leave out, a few dates far from all others. They would stretch the table, or move its last period."""
+    key, options, times = entries.keys[axis], entries.options, read_times(entries, axis, clock, cells)
+    ticks = np.unique(times.ticks[key.used])
     gaps, year = np.diff(ticks), YEAR.length
-    if clock.per is not None or gaps.max(initial=0) < 2 * year:
-        return np.zeros(len(entries), bool)
+    if not clock.is_calendar or gaps.max(initial=0) < 2 * year:
+        return entries
     at = int(gaps.argmax())
     early = (times.ticks <= ticks[at])[key.codes]
     is_early = early.mean() < 0.5 or (early.mean() == 0.5 and -ticks[0] > ticks[-1])
-    strays, extent = (early, ticks[-1] - ticks[at + 1]) if is_early else (~early, ticks[at] - ticks[0])
-    is_few = strays.sum() <= max(1, len(entries) / 100) and len(entries) >= 20
+    outliers, extent = (early, ticks[-1] - ticks[at + 1]) if is_early else (~early, ticks[at] - ticks[0])
+    is_few = outliers.sum() <= max(1, len(entries) / 100) and len(entries) >= 20
     is_far = gaps[at] > max(extent, FAR_YEARS * year) or (is_few and not is_early and gaps[at] > extent)
     option = "cohorts" if axis == "cohort" else "periods"
     bounded = options.bounds(option)[not is_early] is not None or (not is_early and options.as_of is not None)
     if not is_far or bounded:
-        return np.zeros(len(entries), bool)
+        return entries
 
     def fault(entry: int) -> str:
         return (
@@ -136,5 +141,5 @@ def refuse_strays(entries: Entries, axis: str, times: Times, clock: Clock) -> Ma
         )
 
     if not options.allow_dropped:
-        entries.refuse(strays, fault)
-    return strays
+        entries.refuse(outliers, fault)
+    return entries.leave_out(outliers, "the date is far from all the others").surviving()

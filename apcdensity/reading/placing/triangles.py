@@ -9,10 +9,9 @@ from apcdensity.errors import InputError
 from apcdensity.reading.long_arrays import summed
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.placing import cells
+from apcdensity.reading.placing.clock import plain
 from apcdensity.reading.placing.draft import Draft, age_limits
-from apcdensity.reading.placing.grains import Bins
-from apcdensity.reading.placing.lags import plain
-from apcdensity.reading.placing.run_off import RunOff
+from apcdensity.reading.placing.run_off import CellBins, RunOff
 from apcdensity.reading.spelling import names
 from apcdensity.reading.strata.merging import CARRIED
 from apcdensity.reading.wording import first_rows
@@ -23,70 +22,55 @@ from apcdensity.wording import counted
 
 def tabulate(layout: RunOff, entries: Entries) -> Draft:
     draft, first, delay = (_of_records if layout.events else _of_cells)(layout, entries)
-    own = _own_period(layout.cohort_bins, layout.period_bins, first)
-    chosen = draft.within_periods(entries.options, layout.clock, layout.period_bins, own + delay)
+    own = layout.bins.own_period(first)
+    chosen = draft.within_periods(entries.options, layout.clock, layout.bins.periods, own + delay)
     return chosen.within_ages(entries.options, delay + draft.table.block_of(chosen.table)[1].start)
 
 
-def _own_period(cohort_bins: Bins, period_bins: Bins, cohort: int) -> int:
-    return int(period_bins.index(cohort_bins.start(cohort)))
-
-
-def _positions(cohort_bins: Bins, period_bins: Bins, ticks: dict[str, Index]) -> tuple[int, Index, Index]:
-    """The first cohort, and each entry's row and delay. Both dates are binned, and only then subtracted."""
-    rows, delays = cohort_bins.index(ticks["cohort"]), period_bins.index(ticks["period"])
-    first, ratio = int(rows.min()), cohort_bins.grain.size // period_bins.grain.size
-    rows -= first
-    delays -= rows if ratio == 1 else rows * ratio
-    delays -= _own_period(cohort_bins, period_bins, first)
-    return first, rows, delays
-
-
-def _holes(entries: Entries, bins: tuple[Bins, Bins], corner: tuple[int, int], shape: tuple[int, int]) -> Mask:
+def _holes(entries: Entries, bins: CellBins, corner: tuple[int, int], shape: tuple[int, int]) -> Mask:
     """The cells that hold a value which is not known, in a grid that starts at that cohort and delay."""
     if not entries.holes:
         return np.zeros(shape, bool)
-    first, rows, delays = _positions(*bins, dict(entries.holes.ticks))
+    first, rows, delays = bins.positions(entries.holes.ticks)
     return cells.marked(rows + first - corner[0], delays - corner[1], shape)
 
 
-def _table(layout: RunOff, values: Array, first: int, delay: int, bins: tuple[Bins, Bins] | None = None) -> Table:
+def _table(layout: RunOff, bins: CellBins, values: Array, first: int, delay: int) -> Table:
     """A table whose first cell is at that cohort and delay. Its kind is settled later."""
-    cohort_bins, period_bins = bins or (layout.cohort_bins, layout.period_bins)
-    clock, period = layout.clock, _own_period(cohort_bins, period_bins, first) + delay
-    cohorts = clock.axis(cohort_bins, first, layout.cohorts.name, layout.cohorts.as_years)
-    periods = clock.axis(period_bins, period, layout.periods.name, layout.periods.as_years)
-    ratio = cohort_bins.grain.size // period_bins.grain.size
+    cohorts = layout.clock.axis(bins.cohorts, first, layout.cohorts.name, layout.cohorts.as_years)
+    periods = layout.clock.axis(
+        bins.periods, bins.own_period(first) + delay, layout.periods.name, layout.periods.as_years
+    )
     ages = Axis(delay)
     if layout.lags is not None:
-        ages = layout.lags.axis(delay, period_bins.grain)
-    elif ratio == 1 and cohorts.unit == periods.unit in (None, "year"):
+        ages = layout.lags.axis(delay, bins.periods.grain)
+    elif bins.ages_per_cohort == 1 and cohorts.unit == periods.unit in (None, "year"):
         ages = Axis(plain(round(delay * periods.step, 9)), periods.step)
-    return Table(values, cohorts, ages, periods, kind="amounts", ages_per_cohort=ratio)
+    return Table(values, cohorts, ages, periods, kind="amounts", ages_per_cohort=bins.ages_per_cohort)
 
 
 def _of_records(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
-    """No row means zero, in every cell from the first cohort to the last period."""
-    options, ratio, cohort_bins = entries.options, layout.ages_per_cohort, layout.cohort_bins
-    first, rows, delays = _positions(cohort_bins, layout.period_bins, dict(entries.ticks))
-    periods = layout.last - _own_period(cohort_bins, layout.period_bins, first) + 1
-    last_cohort = min(layout.period_bins.start(layout.last), layout.clock.limits("cohorts", options)[1])
+    """The table of records, with its first cohort and delay. Every past cell without a record is zero."""
+    options, bins, ratio = entries.options, layout.bins, layout.bins.ages_per_cohort
+    first, rows, delays = bins.positions(entries.ticks)
+    periods = layout.last - bins.own_period(first) + 1
+    last_cohort = min(bins.periods.start(layout.last), layout.clock.limits("cohorts", options)[1])
     limit = min(np.inf if options.max_delay is None else options.max_delay, max(age_limits(options)[1], 0))
-    shape = int(cohort_bins.index(int(last_cohort))) - first + 1, int(min(periods, limit + 1))
+    shape = int(bins.cohorts.index(int(last_cohort))) - first + 1, int(min(periods, limit + 1))
     cells.require_room(entries, *shape)
     _note_start(layout, entries, int((rows * ratio + delays).min()))
     if shape[1] < periods and (late := delays >= shape[1]).any():
         entries = entries.leave_out(late, "beyond --max-delay or --ages")
         rows, delays = rows[~late], delays[~late]
-    if entries.nil is not None and entries.nil.any():
-        where = first_rows(entries.rows[entries.nil])
-        entries.notes.append(f"{counted(entries.nil.sum(), 'row')} with no amount ({where}) add nothing to the sums.")
+    if (dashes := entries.dashes).any():
+        where = first_rows(entries.rows[dashes])
+        entries.notes.append(f"{counted(dashes.sum(), 'row')} with no amount ({where}) add nothing to the sums.")
     values = summed(rows, delays, None if entries.values is None else np.nan_to_num(entries.values), shape)
     for row in range(shape[0]):
         values[row, periods - row * ratio :] = np.nan
     sizes = values if entries.values is None else summed(rows, delays, entries.sizes, shape)
-    draft = Draft(cells.booked(_table(layout, values, first, 0), entries, sizes))
-    holes = _holes(entries, (cohort_bins, layout.period_bins), (first, 0), shape)
+    draft = Draft(cells.booked(_table(layout, bins, values, first, 0), entries, sizes))
+    holes = _holes(entries, bins, (first, 0), shape)
     kept = draft.without(holes, "a value in the cell is not known").table
     if names.says(layout.cohorts.name, names.BIRTH):
         early = (draft.table.period_index < (rows * ratio + delays).min()) & (options.periods is None)
@@ -98,7 +82,7 @@ def _of_records(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
 
 
 def _note_start(layout: RunOff, entries: Entries, empty_periods: int) -> None:
-    if empty_periods > max(1, layout.ages_per_cohort) and entries.options.bounds("periods")[0] is None:
+    if empty_periods > max(1, layout.bins.ages_per_cohort) and entries.options.bounds("periods")[0] is None:
         start = layout.clock.label(int(entries.ticks["period"].min()), layout.periods.as_years)
         entries.notes.append(
             f"The first {empty_periods:,} periods have no record and count as zeros. If recording only began on "
@@ -107,53 +91,52 @@ def _note_start(layout: RunOff, entries: Entries, empty_periods: int) -> None:
 
 
 def _of_cells(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
-    """The table at the grain of its labels, then its increments, then their sums at the grain asked for."""
-    assert entries.values is not None
-    fine_periods = layout.periods.native
-    fine_cohorts = layout.cohorts.native
+    """The table of aggregated cells, with its first cohort and delay.
+
+    It is built at the grain of its labels, differenced if it is cumulative, and then summed to the grain asked for.
+    """
+    fine_cohorts, fine_periods = layout.cohorts.native, layout.periods.native
     if not fine_cohorts.grain.holds(fine_periods.grain):
         fine_cohorts = fine_periods
     elif fine_cohorts.grain.unit != fine_periods.grain.unit:
-        fine_periods = layout.period_bins
+        fine_periods = layout.bins.periods
         if entries.options.cumulative:
             raise InputError("Cumulative values need regular valuation dates, such as the ends of months or years.")
-    bins = fine_cohorts, fine_periods
-    first, rows, delays = _positions(*bins, dict(entries.ticks))
+    bins = CellBins(fine_cohorts, fine_periods)
+    first, rows, delays = bins.positions(entries.ticks)
     delay = int(delays.min())
     columns = delays - delay
     shape = int(rows.max()) + 1, int(columns.max()) + 1
     cells.require_room(entries, *shape)
     sizes = summed(rows, columns, entries.sizes, shape)
     listed = sizes > 0
-    values = np.where(listed, summed(rows, columns, np.nan_to_num(entries.values), shape), np.nan)
-    table = _with_ages_as_given(_table(layout, values, first, delay, bins), entries, columns)
+    values = np.where(listed, summed(rows, columns, np.nan_to_num(entries.numbers), shape), np.nan)
+    table = _with_ages_as_given(_table(layout, bins, values, first, delay), entries, columns)
     _note_early_end(layout, entries)
-    if entries.nil is not None and entries.nil.any():
-        entries.notes.append(
-            f"Took {counted(entries.nil.sum(), 'past cell')} with a dash or no value as zero (--absent)."
-        )
+    if (dashes := entries.dashes).any():
+        entries.notes.append(f"Took {counted(dashes.sum(), 'past cell')} with a dash or no value as zero (--absent).")
         if entries.options.cumulative and entries.options.absent == "zero":
-            real = summed(rows, columns, 1.0 * ~entries.nil, shape) > 0
+            real = summed(rows, columns, 1.0 * ~dashes, shape) > 0
             table = replace(table, values=np.where(real, values, np.nan))
     past = table.period_index <= max(table.last_period, int((rows * table.ages_per_cohort + columns).max()))
     past &= ((table.period_index >= table.first_period) | listed) & ~_holes(entries, bins, (first, delay), shape)
     filled = _filled(table, entries, past)
-    # Carried values are no part of the file.
+    # Values that are carried forward are not in the source, so they get their own line in the account.
     table = cells.booked(replace(table, values=np.where(np.isnan(filled), np.nan, table.filled)), entries, sizes)
     table = _increments(restated(table, filled, CARRIED), entries, delay)
     exposure = None
     if entries.exposures is not None:
         exposure = np.where(listed, summed(rows, columns, entries.exposures, shape), np.nan)
-    if (fine_cohorts.grain, fine_periods.grain) == (layout.cohort_bins.grain, layout.period_bins.grain):
-        return Draft(table, exposure), int(layout.cohort_bins.index(fine_cohorts.start(first))), delay
+    if (fine_cohorts.grain, fine_periods.grain) == (layout.bins.cohorts.grain, layout.bins.periods.grain):
+        return Draft(table, exposure), int(layout.bins.cohorts.index(fine_cohorts.start(first))), delay
     return _coarsened(layout, entries, Draft(table, exposure), bins, (first, delay))
 
 
 def _note_early_end(layout: RunOff, entries: Entries) -> None:
     last = int(entries.ticks["period"][entries.numbered].max(initial=entries.ticks["period"].min()))
-    if layout.period_bins.index(last) < layout.last and entries.options.cohorts is None:
+    if layout.bins.periods.index(last) < layout.last and entries.options.cohorts is None:
         clock, as_years = layout.clock, layout.periods.as_years
-        own, whole = (clock.label(tick, as_years) for tick in (last, int(layout.period_bins.start(layout.last))))
+        own, whole = (clock.label(tick, as_years) for tick in (last, int(layout.bins.periods.start(layout.last))))
         entries.notes.append(f"The values end in period {own}, not {whole}, so the periods between are forecast too.")
 
 
@@ -171,12 +154,10 @@ def _with_ages_as_given(table: Table, entries: Entries, columns: Index) -> Table
 
 
 def _filled(table: Table, entries: Entries, past: Mask) -> Array:
+    """The values, with absent past cells as zero increments if --absent is zero."""
     absent = past & ~table.observed
-    if not absent.any():
-        return table.values
-    as_zero = entries.options.absent == "zero"
-    entries.notes.append(cells.absent_note(absent.sum(), table.name_cell(*np.argwhere(absent)[0]), as_zero))
-    if not as_zero:
+    cells.note_absent(entries, table, absent)
+    if not absent.any() or entries.options.absent != "zero":
         return table.values
     if not entries.options.cumulative:
         return np.where(absent, 0.0, table.values)
@@ -201,18 +182,14 @@ def _increments(table: Table, entries: Entries, delay: int) -> Table:
 
 
 def _coarsened(
-    layout: RunOff, entries: Entries, fine: Draft, bins: tuple[Bins, Bins], corner: tuple[int, int]
+    layout: RunOff, entries: Entries, fine: Draft, bins: CellBins, corner: tuple[int, int]
 ) -> tuple[Draft, int, int]:
-    """A wide cell is observed only if all its narrow cells are."""
+    """Sum a table into the cells of the layout. A wide cell is observed only if all its narrow cells are."""
     table = fine.table
-    first_period = _own_period(*bins, corner[0]) + corner[1]
-    past = bins[1].start(first_period + table.period_index) <= layout.period_bins.end(layout.last)
-    rows = np.nonzero(past)[0]
-    ticks = {
-        "cohort": bins[0].start(corner[0] + rows),
-        "period": bins[1].start(first_period + table.period_index[past]),
-    }
-    first, rows, delays = _positions(layout.cohort_bins, layout.period_bins, ticks)
+    starts = bins.periods.start(bins.own_period(corner[0]) + corner[1] + table.period_index)
+    past = starts <= layout.bins.periods.end(layout.last)
+    ticks = {"cohort": bins.cohorts.start(corner[0] + np.nonzero(past)[0]), "period": starts[past]}
+    first, rows, delays = layout.bins.positions(ticks)
     delay = int(delays.min())
     shape = int(rows.max()) + 1, int(delays.max()) - delay + 1
     sizes = summed(rows, delays - delay, None, shape)
@@ -229,14 +206,13 @@ def _coarsened(
             f"Left out {counted(lost.sum(), 'cell')} (sum {table.values[lost].sum():,.10g}): they make up only "
             f"part of a wider cell. A finer --grain keeps them."
         )
-    if ticks["cohort"].min() > layout.cohort_bins.start(first):
+    if ticks["cohort"].min() > layout.bins.cohorts.start(first):
         entries.notes.append(f"The first cohort is short: its data start at {table.cohorts.start}.")
     source_rows = totals(1.0 * table.observed if table.source_rows is None else table.source_rows)
-    coarse = replace(_table(layout, values, first, delay), source_rows=source_rows, notes=table.notes)
+    coarse = replace(_table(layout, layout.bins, values, first, delay), source_rows=source_rows, notes=table.notes)
     coarse = closed(coarse, ledger)
     if entries.options.kind == "rates" and fine.exposure is None:
-        coarse = restated(coarse, values / np.maximum(sizes, 1), cells.AVERAGED)
-        entries.notes.append("The rate of a wide cell is the plain mean of the rates in it.")
+        coarse = cells.with_mean_rates(coarse, entries, values / np.maximum(sizes, 1))
     kept = coarse.keep(coarse.observed)
     block = coarse.block_of(kept)
     exposure = None if fine.exposure is None else totals(fine.exposure)[block]

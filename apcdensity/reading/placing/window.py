@@ -16,19 +16,20 @@ MOST_PERIODS = 410
 def find_end(ticks: Index, native: Bins, grain: Grain, clock: Clock, options: Options) -> int:
     """The last tick that the data cover. `ticks` are those of the periods in the data."""
     if options.as_of is None:
-        end = int(native.end(native.index(ticks.max())))
+        end = native.end_of(ticks.max())
         month_end = int(Bins(MONTH).end(months_of(end))) if grain.unit == "month" else end
         return month_end if month_end - end <= SPARE_DAYS else end
     first, last = clock.span(options.as_of, "as_of", options)
     index = native.index(last)
     names_the_period = first == native.start(index) or (first == last and (ticks == first).any())
-    is_whole_word = last > first and native.grain.length > 1.1 * (last - first + 1) and not (ticks == first).any()
-    return int(native.end(index)) if names_the_period and not is_whole_word else last
+    # --as-of 2021-01 with annual labels means the end of January, not the year that starts then.
+    is_shorter_period = last > first and native.grain.length > 1.1 * (last - first + 1) and not (ticks == first).any()
+    return int(native.end(index)) if names_the_period and not is_shorter_period else last
 
 
 def default_grain(native: Grain, length: int, clock: Clock) -> Grain:
     """The finest grain, no finer than the labels, that cuts so many ticks into about 400 periods at most."""
-    return next(grain for grain in _ladder(native, clock) if length / grain.length <= MOST_PERIODS)
+    return next(grain for grain in _ever_coarser(native, clock) if length / grain.length <= MOST_PERIODS)
 
 
 def given_grain(given: object, native: Grain, clock: Clock, option: str = "grain") -> Grain:
@@ -63,7 +64,7 @@ def finer_grain(grain: Grain, native: Grain, clock: Clock) -> str:
     """The advice that goes with a period left out."""
     named = (Grain.named(name) for name in NAMED if name != "half")
     finer = [other for other in named if other.holds(native) and other.length < grain.length]
-    choice = finer[-1] if finer and clock.per is None else native
+    choice = finer[-1] if finer and clock.is_calendar else native
     return "" if choice.length >= grain.length else f" A finer grain, such as --grain {clock.name(choice)}, keeps more."
 
 
@@ -71,11 +72,11 @@ def _nests(native: Bins, base: Bins) -> bool:
     return base.grain.holds(native.grain) and (base.anchor - native.anchor) % native.grain.size == 0
 
 
-def _ladder(native: Grain, clock: Clock) -> Iterator[Grain]:
+def _ever_coarser(native: Grain, clock: Clock) -> Iterator[Grain]:
     yield native
     if native == WEEK:
         yield from (Grain.named("week", times) for times in (2, 4, 13, 26))
-    elif clock.per is None:
+    elif clock.is_calendar:
         yield from (grain for name in NAMED if name != "half" and (grain := Grain.named(name)).holds(native))
     base = YEAR if native == DAY or (native.unit == "month" and YEAR.holds(native)) else native
     yield from (replace(base, size=base.size * times * 10**power) for power in range(18) for times in (2, 5, 10))

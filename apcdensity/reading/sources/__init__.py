@@ -1,1 +1,1 @@
-"""From a file or a frame to a page of named columns."""
+"""Opening a file or a frame as a raw table of named columns."""

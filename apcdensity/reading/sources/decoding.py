@@ -16,12 +16,6 @@ from apcdensity.reading.wording import listed
 
 MAX_UNPACKED_BYTES = 2_000_000_000
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _PACKED: dict[bytes, Callable[[io.BytesIO], Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
 _PACKED |= {b"BZh%d" % level: bz2.open for level in range(1, 10)} | {b"]\0\0": lzma.open}
 _NOT_UNPACKED = {b"\x28\xb5\x2f\xfd": "Zstandard", b"7z\xbc\xaf": "7-Zip", b"Rar!\x1a": "RAR", b"\x04\x22M\x18": "LZ4"}
@@ -29,12 +23,12 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(data: bytes) -> bool:
-    """Of bytes that `unpacked` has passed: any zip archive left is a workbook."""
+    """Whether the result of `unpacked` is a workbook. Any zip archive that it leaves packed is one."""
     return data.startswith((_ZIP, _OLD_EXCEL))
 
 
 def is_plain_text(start: bytes) -> bool:
-    """Whether a file that starts so can be scanned as it lies: UTF-8, not packed, and with line feeds."""
+    """Whether Polars can scan a file with this start directly: uncompressed UTF-8, with line feeds."""
     if start.startswith((*_PACKED, _ZIP, _OLD_EXCEL)) or b"\0" in start or re.search(rb"\r[^\n]", start):
         return False
     try:
@@ -98,9 +92,11 @@ def read_within_limit(stream: Any) -> bytes:
 
 
 def _detect(data: bytes, notes: list[str]) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # UTF-16 without a byte-order mark: every other byte of ASCII text is zero.
     start = data[:2000]
     for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high_bytes.count(0) > len(start) / 4:
@@ -115,7 +111,7 @@ def _detect(data: bytes, notes: list[str]) -> str:
 
 
 def _code_page(data: bytes) -> str:
-    """Accents among ASCII letters are Western. A detector is asked only about whole words of other bytes."""
+    """Western, unless whole words are outside ASCII: charset-normalizer misreads most files with only a few accents."""
     foreign = b"\n".join(re.findall(rb"[\x80-\xff]{4}[^\n]*", data[:1_000_000])[:200])
     if foreign:
         from charset_normalizer import from_bytes

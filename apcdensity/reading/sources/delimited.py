@@ -21,7 +21,7 @@ _TOKEN = re.compile(r'"[^"]*"|[^ \t]+')
 
 
 def choose_separator(text: str, given: str | None) -> str:
-    """The separator that leaves the most text standing as whole numbers and dates."""
+    """The given separator, or else the one that splits the most text into fields that are numbers or dates."""
     if given is not None:
         separator = (SEPARATORS | {"\\t": "\t"}).get(given.lower(), given)
         if len(separator) != 1 or not separator.isascii() or separator in '"\r\n':
@@ -29,7 +29,7 @@ def choose_separator(text: str, given: str | None) -> str:
         return separator
     lines = [line[:2000] for line in text[:200_000].split("\n") if line.strip()][:SNIFFED_LINES]
     scores = {mark: sum(_data_length(line, mark) for line in lines) for mark in SEPARATORS.values()}
-    # Spaces also part the words of free text and the thousands of a number, so they must win clearly.
+    # Spaces also separate the words of free text and the thousands of a number, so they must win clearly.
     scores[SPACE] = int(0.7 * scores[SPACE])
     best = max(scores.values())
     if not best:
@@ -107,7 +107,7 @@ def _fields(row: list[re.Match[str]], fullest: list[re.Match[str]]) -> list[str]
 
 
 def _aligned(row: list[re.Match[str]], fullest: list[re.Match[str]]) -> list[str]:
-    """A short row of a table set in columns has its gaps where the spaces are."""
+    """The fields of a short row in a fixed-width table, each in the column of the fullest row that it lines up with."""
     for edge in (re.Match.end, re.Match.start):
         fields = {edge(token): token[0] for token in row[1:]}
         if row and row[0].start() >= fullest[0].end():
@@ -121,7 +121,7 @@ def _aligned(row: list[re.Match[str]], fullest: list[re.Match[str]]) -> list[str
 
 
 def _joined(row: list[re.Match[str]], width: int) -> list[str]:
-    """Names such as Accident Year hold single spaces, and wider gaps part them."""
+    """The fields of a row with too many words: names such as "Accident Year" have single spaces, and columns more."""
     fields = [token[0].strip('"') for token in row]
     extra = len(row) - width
     if extra and width and not looks_like_data(fields[0]):

@@ -4,7 +4,6 @@ import io
 import re
 import zipfile
 
-from apcdensity.errors import InputError
 from apcdensity.reading.sources.decoding import read_within_limit
 
 _EXCEL_ERROR = re.compile(rb"""(<(?:\w+:)?c\s[^>]*?\bt=["'])e(["'])""")
@@ -17,19 +16,16 @@ def with_errors_as_text(data: bytes) -> bytes:
     """An .xlsx or .ods workbook in which each error cell holds its text, as it would in a CSV file."""
     if not data.startswith(b"PK"):
         return data
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        sheets = [name for name in archive.namelist() if re.search(r"(worksheets/[^/]*|^content)\.xml$", name)]
-        parts = ((name, read_within_limit(archive.open(name))) for name in sheets)
-        changed = {name: text for name, xml in parts if (text := _as_text(xml)) != xml}
-        if not changed:
-            return data
-        rewritten = io.BytesIO()
-        with zipfile.ZipFile(rewritten, "w") as copy:
-            for name in archive.namelist():
-                copy.writestr(name, changed.get(name) or read_within_limit(archive.open(name)))
-    except zipfile.BadZipFile as error:
-        raise InputError(f"The workbook is damaged ({error}). Save it again.") from error
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    sheets = [name for name in archive.namelist() if re.search(r"(worksheets/[^/]*|^content)\.xml$", name)]
+    parts = ((name, read_within_limit(archive.open(name))) for name in sheets)
+    changed = {name: text for name, xml in parts if (text := _as_text(xml)) != xml}
+    if not changed:
+        return data
+    rewritten = io.BytesIO()
+    with zipfile.ZipFile(rewritten, "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(name, changed.get(name) or read_within_limit(archive.open(name)))
     return rewritten.getvalue()
 
 
@@ -39,10 +35,7 @@ def errors_of_old_excel(data: bytes, sheet_name: str) -> dict[tuple[int, int], s
         return {}
     import xlrd
 
-    try:
-        sheet = xlrd.open_workbook(file_contents=data, on_demand=True, logfile=io.StringIO()).sheet_by_name(sheet_name)
-    except (xlrd.XLRDError, xlrd.compdoc.CompDocError) as error:
-        raise InputError(f"The workbook is damaged ({error}). Save it again.") from error
+    sheet = xlrd.open_workbook(file_contents=data, on_demand=True, logfile=io.StringIO()).sheet_by_name(sheet_name)
     return {
         (row, column): xlrd.error_text_from_code.get(sheet.cell_value(row, column), "#ERROR!")
         for row in range(sheet.nrows)

@@ -1,4 +1,4 @@
-"""From objects in memory to a page: Polars and pandas frames, arrays, and triangles of the chainladder package."""
+"""Raw tables from objects in memory: Polars and pandas frames, arrays, and triangles of the chainladder package."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""From a grid of text, whether a sheet or a file, to a page: ranges, blocks, titles and names."""
+"""Finding the table in a sheet or a text file: its range, its title, its column names and its footnotes."""
 
 import re
 from collections.abc import Callable
@@ -21,9 +21,10 @@ from apcdensity.wording import counted
 
 @dataclass(frozen=True)
 class Grid:
-    """Trimmed fields. If `cells` is only the start of a long file, `rest(width, skipped rows)` scans all of it.
+    """The trimmed fields of a sheet or a text file, row by row.
 
-    `name` is that of a sheet.
+    If `cells` is only the start of a long file, ``rest(width, skipped_rows)`` scans all of it. `first_row` is the
+    number of the first row as the user sees it, and `name` is the name of the sheet.
     """
 
     cells: Cells
@@ -77,7 +78,7 @@ def _is_footnote(row: list[str]) -> bool:
 
 
 def blocks(cells: Cells) -> list[str]:
-    """The ranges of the tables in a grid, each with its title. Empty rows part them; a table has its own names."""
+    """The range of each table in a grid, with its title. A new table starts after an empty row, with its own header."""
     found: list[tuple[int, int, str]] = []
     title = ""
     for has_text, run in groupby(range(len(cells)), key=lambda position: any(cells[position])):
@@ -90,7 +91,7 @@ def blocks(cells: Cells) -> list[str]:
         data_rows = sum(sum(map(looks_like_data, row)) >= 2 for row in part[start : start + 20])
         if not data_rows or (not found and header is None and data_rows < 3):
             title = " ".join(filter(None, part[0]))
-        elif found and (header is None or len(part) - start < 2 or _goes_on(cells, *found[-1][:2], part)):
+        elif found and (header is None or len(part) - start < 2 or _continues_table(cells, *found[-1][:2], part)):
             found[-1] = found[-1][0], last, found[-1][2]
         else:
             top = start if header is None else header
@@ -99,8 +100,8 @@ def blocks(cells: Cells) -> list[str]:
     return [_range_of(cells, top, bottom) + (f" ({quoted(name)})" if name else "") for top, bottom, name in found]
 
 
-def _goes_on(cells: Cells, top: int, bottom: int, part: Cells) -> bool:
-    """Whether what passes for names after an empty row is spelled like the rows of data before it, and so is one."""
+def _continues_table(cells: Cells, top: int, bottom: int, part: Cells) -> bool:
+    """Whether the apparent header of `part` has the pattern of the data above it, and so is a row of data too."""
 
     def shape(row: list[str]) -> list[str]:
         return ["0" if looks_like_data(text) else re.sub(r"\d+", "0", re.sub(r"\D+", "a", text)) for text in row]

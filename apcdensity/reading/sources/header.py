@@ -29,7 +29,7 @@ def find_header(cells: Cells) -> tuple[int | None, int]:
             return header, header + 1
         is_short = len(filled(row)) < max(map(len, map(filled, below)), default=0) - 1
         is_prose = sum(map(_holds_data, row)) < len(filled(row)) / 3
-        if _is_ladder(row, below) and not ((is_short or is_prose) and _is_caption(row, below)):
+        if _is_axis_row(row, below) and not ((is_short or is_prose) and _is_caption(row, below)):
             return position, position + 1
         if not _is_caption(row, below):
             return None, position
@@ -47,22 +47,22 @@ def column_names(cells: Cells, header: int) -> tuple[list[str], int]:
     if len(labels) < 2:
         return row, header + 1
     above = cells[header - 1] if header else []
-    if joined := _two_tiers(row, cells[header + 1] if header + 1 < len(cells) else [], labels[0]):
+    below = cells[header + 1] if header + 1 < len(cells) else []
+    if joined := _joined_header_rows(row, below, labels[0]):
         return joined, header + 2
-    if joined := _two_tiers(above, row, labels[0]):
+    if joined := _joined_header_rows(above, row, labels[0]):
         return joined, header + 1
     # Pivot tables put the name of the row labels one row above or below the column labels.
-    below = cells[header + 1] if header + 1 < len(cells) else []
     if filled(below) and filled(below)[-1] < labels[0] and not any(map(_holds_data, below)):
         if any(names.axis_of(text) for text in below):
             return [*(below + [""] * labels[0])[: labels[0]], *row[labels[0] :]], header + 2
-    elif header and len(filled(cells[header - 1])) > 1:
-        for position, text in enumerate(cells[header - 1][: labels[0]]):
+    elif len(filled(above)) > 1:
+        for position, text in enumerate(above[: labels[0]]):
             row[position] = row[position] or text
     return row, header + 1
 
 
-def _two_tiers(upper: list[str], lower: list[str], first: int) -> list[str] | None:
+def _joined_header_rows(upper: list[str], lower: list[str], first: int) -> list[str] | None:
     """Names such as "2020 Men", from a row of labels and a row of words. An upper cell spans the blanks after it."""
     upper = (upper + [""] * len(lower))[: len(lower)]
     spanning = pl.Series(upper[first:], dtype=pl.String).replace("", None).forward_fill().fill_null("").to_list()
@@ -84,26 +84,27 @@ def is_remark(row: list[str]) -> bool:
 
 
 def _holds_data(text: str) -> bool:
-    """Also a year with a word to it, such as AY2020."""
+    """Whether the text is a number, a date or a group, or a year with a prefix, such as AY2020."""
     return looks_like_data(text) or (len(text) < 10 and stem(text) is not None and parse_any_order((text,)).are_years)
 
 
 def _recognised(row: list[str]) -> int:
+    """The number of fields that are usual names of columns."""
     vocabulary = names.VALUE | names.EXPOSURE
     return sum(bool(names.axis_of(text)) or names.says(text, vocabulary) for text in row if len(text) < 40)
 
 
 def _covers(above: list[str], row: list[str], below: list[list[str]]) -> bool:
-    """Whether a row of words has a name for the cells of a row of data, but for a corner or a stray field."""
+    """Whether the row `above` has a name for each field of a row of data, except perhaps the first or a stray one."""
     named, needed = set(filled(above)), set(filled(row))
     if len(named) < 2:
         return False
-    if _is_ladder(row, below) and needed - named:
+    if _is_axis_row(row, below) and needed - named:
         return len(named) >= len(needed) - 1 and _recognised(above) >= 2 and looks_like_data(row[min(needed)])
     return len(needed - named) <= 1 or (_recognised(above) >= 2 and len(named) >= len(needed) / 2)
 
 
-def _is_ladder(row: list[str], below: list[list[str]]) -> bool:
+def _is_axis_row(row: list[str], below: list[list[str]]) -> bool:
     """Whether the row is the ages or periods across the top of a wide table."""
     labels = parse_any_order(tuple(filter(_holds_data, row)))
     known = labels.known
@@ -118,6 +119,7 @@ def _is_ladder(row: list[str], below: list[list[str]]) -> bool:
     steps = np.diff(np.unique(known))
     if len(steps) == 0:
         return False
+    # Months and years differ in length by up to three days.
     even = np.ptp(steps) <= (3 if labels.span else 0)
     if has_corner:
         return bool(even or (np.diff(known) > 0).all() or (np.diff(known) < 0).all() or names.axis_of(row[first - 1]))
@@ -125,14 +127,14 @@ def _is_ladder(row: list[str], below: list[list[str]]) -> bool:
         return bool(even and (labels.span or steps[0] in USUAL_STEPS))
     if labels.span:
         return bool(even and known.size > 2)
-    # With no corner, only labels that start as lags or years do are told from a first row of data.
+    # With no column of row labels, a header differs from a row of data only if it starts like lags or years.
     return bool(even and steps[0] in USUAL_STEPS and (known[0] in (0, 1, steps[0]) or labels.are_years))
 
 
 def _is_caption(row: list[str], below: list[list[str]]) -> bool:
-    """Such as "Period:, 2020, 2023" above a wider table."""
+    """Whether the row is a caption, such as "Period:, 2020, 2023", with the real header below it."""
     first = row[filled(row)[0]]
-    names_below = any(_is_ladder(later, below[at + 1 :]) or _is_names(later) for at, later in enumerate(below[:10]))
+    names_below = any(_is_axis_row(later, below[at + 1 :]) or _is_names(later) for at, later in enumerate(below[:10]))
     return not _holds_data(first) and names_below
 
 

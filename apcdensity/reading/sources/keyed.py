@@ -1,4 +1,4 @@
-"""Eurostat's layout, in which one column holds all the keys, parted by commas."""
+"""Eurostat's layout, in which one column holds all the keys, separated by commas."""
 
 import re
 
@@ -9,7 +9,7 @@ SEARCHED_ROWS, SEARCHED_TEXT = 30, 5000
 
 
 def separator_of(text: str) -> str | None:
-    """The separator beside the name of the keys, whose own commas would mislead. None for any other layout."""
+    """The field separator of a file in this layout, where the commas in the keys would mislead a guess. Else None."""
     start = text[:SEARCHED_TEXT]
     found = re.search(rf'(?m)(?:^|(?P<before>[\t;|,]))"?{_KEYS}"?(?P<after>[\t;|,])?', start) if "\\" in start else None
     return found and (found["after"] or found["before"])

@@ -1,4 +1,4 @@
-"""What every source becomes: named columns, with the number of each row."""
+"""The raw table that every source is opened as: named columns, with the number of each row."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,17 +9,19 @@ import polars as pl
 
 from apcdensity.arrays import Index
 from apcdensity.errors import InputError
+from apcdensity.reading.spelling.labels import Labels, parse_any_order
 from apcdensity.reading.spelling.names import words
 from apcdensity.reading.wording import listed, quoted
 
 # The NUL keeps these apart from any name in a file.
 ROW, SPILL = "\0row", "\0spill"
 HEAD_ROWS = 2000
+SAMPLED_LABELS = 300
 
 
 @dataclass(frozen=True)
 class Page:
-    """A table as the source holds it, not yet understood.
+    """A table as the source holds it, before its columns are interpreted.
 
     Parameters
     ----------
@@ -30,7 +32,7 @@ class Page:
     title
         Any text above the column names.
     separator
-        Of a text file. It bears on the decimal mark.
+        The field separator of a text file, which helps to guess the decimal mark.
     named
         False if the source gives no column names.
     defaults
@@ -69,12 +71,23 @@ class Page:
             f"There is no column {quoted(wanted)} for --{flag}. The columns are {listed(self.names)}.{nearest}"
         )
 
+    def is_plain(self, name: str) -> bool:
+        """Whether the column holds numbers, dates or text."""
+        dtype = self.head[name].dtype
+        return not dtype.is_nested() and dtype not in (pl.Object, pl.Binary, pl.Duration)
+
     def texts(self, name: str) -> list[str]:
         """The distinct cells of a column in the first rows."""
-        column = self.head[name]
-        if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Binary, pl.Duration):
+        if not self.is_plain(name):
             return []
-        return column.drop_nulls().unique(maintain_order=True).cast(pl.String).str.strip_chars().to_list()
+        return self.head[name].drop_nulls().unique(maintain_order=True).cast(pl.String).str.strip_chars().to_list()
+
+    def labels(self, name: str) -> Labels:
+        """The first distinct cells of a column, parsed as the labels of an axis."""
+        return parse_any_order(tuple(self.texts(name)[:SAMPLED_LABELS]))
+
+    def with_rows(self, frame: pl.DataFrame) -> "Page":
+        return replace(self, rows=frame.lazy(), head=frame.head(HEAD_ROWS).drop(ROW, SPILL, strict=False))
 
     def with_column(self, column: pl.Expr) -> "Page":
         return replace(self, rows=self.rows.with_columns(column), head=self.head.with_columns(column))
@@ -89,7 +102,7 @@ def is_unnamed(name: str) -> bool:
 
 
 def exactly(name: str) -> pl.Expr:
-    """`pl.col` would take the names "*" and "^...$" for patterns."""
+    """The column of exactly this name. `pl.col` would take "*" and "^...$" for patterns."""
     return pl.col(f"^{pl.escape_regex(name)}$" if name == "*" or name.startswith("^") else name)
 
 

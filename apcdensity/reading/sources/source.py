@@ -1,4 +1,4 @@
-"""A path, a stream or an object in memory, opened as a page."""
+"""A path, a stream or an object in memory, opened as a raw table."""
 
 import hashlib
 import io
@@ -19,7 +19,7 @@ from apcdensity.reading.sources.page import Page
 from apcdensity.table import Table
 from apcdensity.table.frames import as_polars
 
-# Polars scans longer text; Python's reader, which forgives more, takes the rest and what Polars refuses.
+# Longer text is scanned by Polars. Python's csv module is more tolerant, and reads short text and what Polars refuses.
 LONG_TEXT = 1 << 20
 START = 1 << 17
 _COLUMNAR: dict[bytes, Any] = {b"PAR1": pl.scan_parquet, b"ARROW1": pl.scan_ipc}
@@ -37,14 +37,14 @@ class Source:
     @classmethod
     def of(cls, given: Any) -> "Source":
         if isinstance(given, str) and given.startswith(PREFIX):
-            sample = find_sample(given)
-            return cls(PREFIX + sample.name, sample.path, {"kind": sample.kind, "cumulative": False})
+            path, kind = find_sample(given)
+            return cls(PREFIX + path.stem, path, {"kind": kind, "cumulative": False})
         if isinstance(given, str) and given == "-":
-            return cls("standard input", _drained(getattr(sys.stdin, "buffer", sys.stdin)), {})
+            return cls("standard input", _read_stream(getattr(sys.stdin, "buffer", sys.stdin)), {})
         if isinstance(given, str | os.PathLike):
             return cls(str(given), _file(Path(given)), {})
         if hasattr(given, "read"):
-            return cls(str(getattr(given, "name", "the stream")), _drained(given), {})
+            return cls(str(getattr(given, "name", "the stream")), _read_stream(given), {})
         if isinstance(given, Table):
             return cls("the data", given.to_frame(), {})
         # An Arrow stream can be read only once.
@@ -66,7 +66,7 @@ class Source:
         return replace(page, defaults={**page.defaults, **self.defaults})
 
 
-def _drained(stream: Any) -> bytes:
+def _read_stream(stream: Any) -> bytes:
     if stream is None or (hasattr(stream, "isatty") and stream.isatty()):
         raise InputError("Nothing is piped to standard input. Give a file, or pipe one in.")
     content = stream.read()
@@ -90,8 +90,8 @@ def _open_file(content: Path | bytes, options: Options, notes: list[str], scanni
             start = file.read(START)
         if page := _columnar(start, content):
             return page
-        as_it_lies = scanning and not options.encoding and options.sheet is None and decoding.is_plain_text(start)
-        if as_it_lies and content.stat().st_size > LONG_TEXT:
+        can_scan = scanning and not options.encoding and options.sheet is None and decoding.is_plain_text(start)
+        if can_scan and content.stat().st_size > LONG_TEXT:
             text = start.decode("utf-8-sig", "ignore").replace("\r\n", "\n")
             if scanned := _scanned(text, content, options):
                 return grid.to_page(scanned, options, notes)
@@ -104,11 +104,10 @@ def _open_file(content: Path | bytes, options: Options, notes: list[str], scanni
     if options.sheet is not None:
         raise InputError("--sheet is for workbooks, but this is a text file.")
     text = decoding.decode(data, options.encoding, notes)
-    if options.separator is None and (separator := keyed.separator_of(text)):
-        return grid.to_page(grid.Grid(delimited.split(text, separator), separator), options, notes)
     if scanning and len(text) > LONG_TEXT and (scanned := _scanned(text[:START], text.encode(), options)):
         return grid.to_page(scanned, options, notes)
-    separator = delimited.choose_separator(text, options.separator)
+    given = keyed.separator_of(text) if options.separator is None else options.separator
+    separator = delimited.choose_separator(text, given)
     return grid.to_page(grid.Grid(delimited.split(text, separator), separator), options, notes)
 
 
@@ -122,13 +121,10 @@ def _columnar(start: bytes, content: Path | io.BytesIO) -> Page | None:
 
 
 def _scanned(start: str, whole: Path | bytes, options: Options) -> grid.Grid | None:
+    """The grid of a long text, with only its start parsed. None if Polars cannot scan the rest."""
     separator = delimited.choose_separator(start, options.separator)
-    if (
-        separator == delimited.SPACE
-        or f'{separator} "' in start
-        or start.count("\n") < 100
-        or keyed.separator_of(start)
-    ):
+    is_irregular = separator == delimited.SPACE or f'{separator} "' in start or keyed.separator_of(start)
+    if is_irregular or start.count("\n") < 100:
         return None
     cells = delimited.split(start, separator)[:-1]
     return grid.Grid(cells, separator, partial(delimited.scan, whole, separator))

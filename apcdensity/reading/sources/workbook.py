@@ -1,8 +1,8 @@
 """From an Excel or OpenDocument workbook to the grid of one sheet."""
 
 import shlex
-from collections.abc import Iterator
-from contextlib import contextmanager
+import zipfile
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,16 @@ from apcdensity.reading.wording import listed, quoted
 def open_sheet(data: bytes, options: Options, notes: list[str]) -> Grid:
     """The chosen sheet, or the only one that holds a table."""
     import fastexcel
+    import xlrd
 
-    with _unreadable():
-        book = fastexcel.read_excel(with_errors_as_text(data))
+    try:
+        return _chosen_sheet(fastexcel.read_excel(with_errors_as_text(data)), data, options, notes)
+    except (fastexcel.FastExcelError, zipfile.BadZipFile, xlrd.XLRDError, xlrd.compdoc.CompDocError) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"The workbook is damaged, locked or not a workbook ({cause}). Save it again.") from error
+
+
+def _chosen_sheet(book: Any, data: bytes, options: Options, notes: list[str]) -> Grid:
     if options.sheet is not None:
         name = _sheet_name(book.sheet_names, options.sheet)
         return Grid(_cells(book, name, data), name=name)
@@ -52,17 +59,15 @@ def _sheet_name(names: list[str], wanted: str | int) -> str:
 
 def _cells(book: Any, name: str, data: bytes) -> Cells:
     """Every cell from A1 on, so that positions are those that the user sees."""
-    with _unreadable():
-        sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
-        if not sheet.width:
-            return []
-        margin = [""] * sheet.selected_columns[0].absolute_index
-        texts = pl.DataFrame(sheet).select(pl.all().str.strip_chars().str.strip_suffix(" 00:00:00").fill_null(""))
-        # As text, numbers are cut to nine decimals. Only numbers, and no text, can be had as truth values.
-        numbers, truths = (
-            pl.DataFrame(book.load_sheet(name, header_row=None, skip_rows=0, dtypes=dtype))
-            for dtype in ("float", "boolean")
-        )
+    load = partial(book.load_sheet, name, header_row=None, skip_rows=0)
+    sheet = load(dtypes="string")
+    if not sheet.width:
+        return []
+    margin = [""] * sheet.selected_columns[0].absolute_index
+    texts = pl.DataFrame(sheet).select(pl.all().str.strip_chars().str.strip_suffix(" 00:00:00").fill_null(""))
+    # As text, numbers are cut to nine decimals, so they are loaded again as floats. Loading as booleans shows which
+    # cells are true numbers: it gives null for text, even text that looks like a number.
+    numbers, truths = pl.DataFrame(load(dtypes="float")), pl.DataFrame(load(dtypes="boolean"))
     cells = [[*margin, *row] for row in pl.DataFrame(map(_in_full, texts, numbers, truths)).iter_rows()]
     for (row, column), text in errors_of_old_excel(data, name).items():
         cells += [[] for _ in range(len(cells), row + 1)]
@@ -76,14 +81,3 @@ def _in_full(texts: pl.Series, numbers: pl.Series, truths: pl.Series) -> pl.Seri
     at = (truths.is_not_null() & (numbers % 1 != 0)).arg_true()
     written = pl.Series([np.format_float_positional(number) for number in numbers.gather(at)], dtype=pl.String)
     return texts.scatter(at, written.str.replace(r"(\.\d{3})$", "${1}0"))
-
-
-@contextmanager
-def _unreadable() -> Iterator[None]:
-    import fastexcel
-
-    try:
-        yield
-    except fastexcel.FastExcelError as error:
-        cause = str(error).splitlines()[0]
-        raise InputError(f"The workbook is damaged, locked or not a workbook ({cause}). Save it again.") from error

@@ -12,6 +12,7 @@ from apcdensity.reading.wording import quoted
 
 EPOCH = date(1970, 1, 1)
 EXCEL_EPOCH = date(1899, 12, 30)
+SERIALS = (10_000, 80_000)  # 1927 to 2119
 # Two-digit years below this are in the 2000s, as in POSIX.
 CENTURY_PIVOT = 69
 
@@ -83,18 +84,19 @@ def parse_date(text: str, order: str = "dmy", weeks: str = "iso") -> Dated | Non
 
 
 def part_of_year(year: int, span: str, number: int, weeks: str = "iso") -> Dated:
-    """Such as the third quarter of a year. ValueError if there is none."""
+    """A numbered week, month, quarter or half of a year. ValueError if the year has none with that number."""
     if span == "week":
         return Dated(Week(year, number, "cdc" if weeks == "mmwr" else "iso").startdate(), span)
     return Dated(date(year, (number - 1) * MONTHS_IN[span] + 1, 1), span)
 
 
-def from_serial(number: float) -> Dated:
-    return Dated(EXCEL_EPOCH + timedelta(int(number)), "day")
+def from_serial(number: float) -> Dated | None:
+    """The day with this serial number in Excel, if it is a plausible one."""
+    return Dated(EXCEL_EPOCH + timedelta(int(number)), "day") if SERIALS[0] <= number <= SERIALS[1] else None
 
 
 def settle_order(texts: Iterable[str], notes: list[str], hints: Iterable[str] = ()) -> str:
-    """Day first or month first? `hints` are other cells of the file, asked only if `texts` cannot tell."""
+    """Whether the dates have the day or the month first. Other cells of the file, `hints`, decide if `texts` cannot."""
     votes = _votes(texts)
     if not any(votes.values()):
         return "dmy"

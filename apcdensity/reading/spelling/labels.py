@@ -13,13 +13,12 @@ import numpy as np
 
 from apcdensity.arrays import Array, Index
 from apcdensity.reading.spelling import names
-from apcdensity.reading.spelling.dates import EPOCH, Dated, from_serial, parse_date, part_of_year
+from apcdensity.reading.spelling.dates import EPOCH, SERIALS, Dated, from_serial, parse_date, part_of_year
 from apcdensity.reading.spelling.numbers import looks_like_number
 from apcdensity.reading.spelling.remarks import is_partial, without_remark
 from apcdensity.reading.spelling.totals import mentions_total
 
 YEARS = (1500, 2500)
-SERIALS = (10_000, 80_000)  # 1927 to 2119
 LONGEST_LABEL = 80
 
 _NARROW = str.maketrans(names.WIDE_DIGITS)
@@ -38,6 +37,8 @@ _OPEN = re.compile(
 
 
 class Status(IntEnum):
+    """What a text in a column of labels is. OPEN is a group such as 85+, and PARTIAL a period marked as incomplete."""
+
     LABEL = 0
     MISSING = 1
     TOTAL = 2
@@ -56,10 +57,25 @@ class Numbered(NamedTuple):
 
 @dataclass(frozen=True)
 class Labels:
-    """What each of some distinct texts says.
+    """The distinct texts of a column, parsed as the labels of an axis.
 
-    `starts` holds numbers, or days since 1970 if there is a `span` (what one dated label covers); NaN for the rest.
-    `widths` is NaN unless the label is a group. `unit` is one that the labels spell out, as in "12 months".
+    Parameters
+    ----------
+    texts
+        The labels as written. The arrays have one element for each.
+    status
+        The `Status` of each text.
+    starts
+        The number that each label starts at, or its first day (counted from 1970) if there is a `span`. NaN for a text
+        that is no label.
+    widths
+        The width of a group such as 50-54, and otherwise NaN.
+    span
+        For dates, the period that one label covers: "day", "week", "month", "quarter" or "half".
+    unit
+        A unit that the labels spell out, as in "12 months".
+    coding
+        How numbers were read as dates, if they were, such as "YYYYMMDD".
     """
 
     texts: Sequence[str]
@@ -76,9 +92,7 @@ class Labels:
 
     @property
     def are_years(self) -> bool:
-        """Whether most are, so that one slip does not change what the column is."""
-        known = self.known
-        return self.span is None and known.size > 0 and float(np.mean((known >= YEARS[0]) & (known <= YEARS[1]))) > 0.6
+        return self.span is None and _mostly_within(self.known, *YEARS)
 
     @property
     def are_times(self) -> bool:
@@ -115,7 +129,7 @@ def parse_labels(texts: Sequence[str], order: str = "dmy", weeks: str = "iso") -
         dates = [None] * len(tidy)
     coding = None
     if any(dates):
-        dates = [day or _coded(_serial, number) for day, number in zip(dates, numbers, strict=True)]
+        dates = [day or _coded(from_serial, number) for day, number in zip(dates, numbers, strict=True)]
     elif found := _coding([number for number in numbers if number], weeks):
         coding, decode = found
         dates = [_coded(decode, number) for number in numbers]
@@ -127,7 +141,7 @@ def parse_labels(texts: Sequence[str], order: str = "dmy", weeks: str = "iso") -
 
 @lru_cache(maxsize=256)
 def parse_any_order(texts: tuple[str, ...]) -> Labels:
-    """For a first look at a column, before the order of day and month is settled."""
+    """Parse with the order of day and month that reads most labels: a first look, before that order is settled."""
     labels = parse_labels(texts)
     if labels.span is None and not any(text.count("/") == 2 for text in texts):
         return labels
@@ -160,11 +174,11 @@ def _tidy(text: str) -> str:
 
 
 def _without_points_in_years(texts: list[str]) -> list[str]:
-    """2.020 beside 2.021 is a year that was formatted as an amount. Beside 0.250 it is a number."""
+    """Undo thousands separators in years: 2.020 beside 2.021 is a year, but beside 0.250 it is a number."""
     numbers = [text for text in texts if text[:1].isdecimal()]
     if len(numbers) > 1 and all(re.fullmatch(r"(1\.[89]\d|2\.0\d)\d(,0+)?", text) for text in numbers):
         return [text.replace(".", "") for text in texts]
-    # So is 202,105 a year and a week or month.
+    # Likewise, 202,105 is a year and a week or month.
     if len(numbers) > 1 and all(re.fullmatch(r"(19|20)\d[,. ]\d[0-5]\d", text) for text in numbers):
         return [re.sub(r"(?<=\d)[,. ](?=\d)", "", text) for text in texts]
     return texts
@@ -195,8 +209,8 @@ def _numbered(text: str) -> Numbered | None:
         high = low + (high - low) % 100
     high -= bool(parts.get("below"))
     suffix = "" if parts.get("suffix") in ("st", "nd", "rd", "th") else parts.get("suffix", "")
-    # "1 Jahr" and "2 Jahre" are of one family.
-    suffix = next((unit for unit, spellings in names.UNITS.items() if suffix in spellings), suffix.removesuffix("s"))
+    # "1 Jahr" and "2 Jahre" must have the same suffix.
+    suffix = names.UNIT_OF_WORD.get(suffix, suffix.removesuffix("s"))
     return None if high < low else Numbered(low, high, parts.get("prefix", "").strip(" _.:-"), suffix)
 
 
@@ -209,8 +223,9 @@ def _are_runs_of_years(numbers: list[Numbered | None], dates: list[Dated | None]
     return len(lengths) == 1 and max(lengths) <= 10 and len({run.low for run in runs}) > 1
 
 
-def _serial(number: float) -> Dated | None:
-    return from_serial(number) if SERIALS[0] <= number <= SERIALS[1] else None
+def _mostly_within(values: Array, low: float, high: float) -> bool:
+    """Most and not all, so that one typing error does not change how a column is read."""
+    return values.size > 0 and float(np.mean((values >= low) & (values <= high))) > 0.6
 
 
 def _coded(decode: Callable[[float], Dated | None], number: Numbered | None) -> Dated | None:
@@ -224,14 +239,11 @@ def _coding(numbers: list[Numbered], weeks: str) -> tuple[str, Callable[[float],
     """How the numbers stand for dates, if they do: 20210315, 202103, 20211, 2021.03 or Excel's 44270."""
     values = np.array([number.low for number in numbers])
 
-    def most_within(low: float, high: float) -> bool:
-        return values.size > 0 and float(np.mean((values >= low) & (values <= high))) > 0.6
-
-    if most_within(YEARS[0] * 1e4, YEARS[1] * 1e4):
+    if _mostly_within(values, YEARS[0] * 1e4, YEARS[1] * 1e4):
         return "YYYYMMDD", lambda code: Dated(date(int(code // 1e4), int(code // 100 % 100), int(code % 100)), "day")
     for scale, base in ((1, 100), (1, 10), (10, 10), (100, 100)):
         codes = np.round(values * scale, 6)
-        if not most_within(1900 * base / scale, 2100 * base / scale) or (codes % 1).any():
+        if not _mostly_within(values, 1900 * base / scale, 2100 * base / scale) or (codes % 1).any():
             continue
         parts, years = set(codes % base), set(codes // base)
         if parts <= {1, 2, 3, 4} and (base == 10 or (len(years) > 1 and len(parts) == 4)):
@@ -241,7 +253,7 @@ def _coding(numbers: list[Numbered], weeks: str) -> tuple[str, Callable[[float],
         else:
             continue
         return f"a year and a {span}", _year_and(span, scale, base, weeks)
-    return ("Excel's serial dates", _serial) if most_within(*SERIALS) else None
+    return ("Excel's serial dates", from_serial) if _mostly_within(values, *SERIALS) else None
 
 
 def _year_and(span: str, scale: int, base: int, weeks: str) -> Callable[[float], Dated]:
@@ -261,5 +273,4 @@ def _of_numbers(numbers: list[Numbered | None]) -> tuple[Array, Array, str | Non
     lows, highs = np.array(ends, float).reshape(-1, 2).T
     # 50-54 includes its end; 50-55 beside 55-60, and the financial year 2020/21, do not.
     shared = np.isin(highs[highs > lows], lows).any() or (np.nanmax(highs - lows, initial=0) == 1 and len(lows) == 1)
-    unit = next((unit for unit, spellings in names.UNITS.items() if usual[1] in spellings), None)
-    return lows, highs - lows + (not shared), None, unit or names.unit_of(" ".join(usual))
+    return lows, highs - lows + (not shared), None, names.UNIT_OF_WORD.get(usual[1]) or names.unit_of(" ".join(usual))

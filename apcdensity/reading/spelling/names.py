@@ -61,6 +61,8 @@ AMOUNTS = _words("paid incurred amount amounts loss losses payment payments cost
 CUMULATIVE = _words("cumulative cum cumul cumulated accumulated cumule cumules kumuliert acumulado")
 INCREMENTAL = _words("incremental increment increments incr noncumulative")
 VALUE = RATES | COUNTS | AMOUNTS | CUMULATIVE | INCREMENTAL | _words("value values claims reported wert valeur valor")
+# Without words such as "paid" and "incurred", which also name columns of dates.
+ONLY_VALUE = VALUE - PERIOD - COHORT
 IDENTIFIER = _words("id no nr code key index idx unnamed ref row rownames zip postcode grcode")
 MEASURED = _words("lower upper lcl ucl ci se error percent pct crude adjusted")
 REMARKS = _words("note notes flag flags footnote footnotes comment comments remark remarks symbol status")
@@ -69,7 +71,7 @@ SEXES = _words(
     "m f w male female males females men women man woman mannlich weiblich manner frauen homme femme hommes femmes "
     "hombres mujeres maschi femmine mannen vrouwen"
 )
-# The strata of the first kind have their own populations, and those of the second share one.
+# Strata by PEOPLE each have their own population. Strata by CAUSE share one.
 PEOPLE = SEX | AGE | _words("race ethnicity region state county country geo location area district province bundesland")
 CAUSE = _words("cause causes icd diagnosis disease cancer tumour tumor ursache todesursache causa peril")
 NUMBERED_THINGS = _words("claim policy case record patient row file")
@@ -95,6 +97,7 @@ UNITS = {
     "quarter": _words("q qtr qtrs quarter quarters"),
     "year": _words("y yr yrs year years jahr jahre jahren jährige an ans año años anno anni jaar år"),
 }
+UNIT_OF_WORD = {word: unit for unit, spellings in UNITS.items() for word in spellings}
 
 _PHRASES = {"person years": "personyears", "person time": "personyears", "at risk": "atrisk", "as of": "asof"}
 _PHRASES |= {"as at": "asof", "non cumulative": "noncumulative", "year of account": "yoa", "policy year": "uwy"}
@@ -129,6 +132,7 @@ def words(name: str) -> tuple[str, ...]:
 
 
 def says(name: str, vocabulary: frozenset[str]) -> bool:
+    """Whether the name contains a word of the vocabulary."""
     return not vocabulary.isdisjoint(words(name))
 
 
@@ -157,6 +161,10 @@ def is_identifier(name: str) -> bool:
     if says(name, NUMBERED_THINGS) and (words(name)[-1] in ("number", "num", *NUMBERED_THINGS) or "#" in name):
         return True
     return says(name, IDENTIFIER) and not says(name, VALUE) and words(name) != ("ref", "date")
+
+
+def is_exposure(name: str) -> bool:
+    return says(name, EXPOSURE) and not says(name, RATES)
 
 
 def is_measured(name: str) -> bool:

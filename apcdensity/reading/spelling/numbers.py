@@ -53,7 +53,7 @@ def looks_like_number(text: str) -> bool:
 
 
 def stands_for_number(text: str) -> bool:
-    """Also a number with a flag, and a mark in place of a number."""
+    """Whether the text is a number, a number with a flag, or a symbol for a suppressed or missing number."""
     text = text.lower()
     return looks_like_number(re.sub(_FLAG, r"\1", text)) or re.match(rf"{SUPPRESSED}|:|#\S+[!?]$", text) is not None
 
@@ -94,7 +94,7 @@ def numbers_of(texts: list[str], decimal: str | None, separator: str | None) -> 
 
 
 def settle_decimal(columns: list[pl.Series], separator: str | None, notes: list[str]) -> str:
-    """The decimal mark of a file. Where 1.234 or 1,234 could be either, the reader must be told."""
+    """The decimal mark of a file. If 1.234 or 1,234 could be read either way, the user is asked for --decimal."""
     texts = [column for column in columns if column.dtype == pl.String]
     if not texts or (separator == "," and all(map(_plainly_has_points, texts))):
         return "point"
@@ -120,7 +120,7 @@ def _plainly_has_points(column: pl.Series) -> bool:
 
 
 def _judge_doubtful(marked: pl.Series, whole: pl.Series, separator: str | None) -> str:
-    """Every mark is followed by exactly three digits. The numbers without a mark may still tell."""
+    """The decimal mark when every mark is followed by exactly three digits, judged by the numbers that have none."""
     has_comma, has_point = marked.str.contains(",").any(), marked.str.contains(r"\.").any()
     as_decimal, as_thousands = ("comma", "point") if has_comma else ("point", "comma")
     if has_comma != has_point:
@@ -146,13 +146,13 @@ def _pattern(decimal: str) -> str:
 
 
 def _tidy() -> pl.Expr:
-    """With one kind of space and of dash."""
+    """The column "text" in lower case, with one kind of space and of dash."""
     text = pl.col("text").str.to_lowercase().str.replace_all(f"[{DASHES}]", "-").str.replace_all(f"{_SPACES}+", " ")
     return text.str.replace_many(WIDE_DIGITS).str.strip_chars(' "=')
 
 
 def _bare() -> pl.Expr:
-    """Without currency or flag."""
+    """The tidied text without a currency or a flag."""
     return _tidy().str.replace(_CURRENCY, "").str.strip_chars().str.replace(_FLAG, "${1}")
 
 

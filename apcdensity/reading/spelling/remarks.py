@@ -17,7 +17,7 @@ _CAPTION = re.compile(r"^age[^\d,]*,\s*")
 
 
 def without_remark(text: str) -> str:
-    """Of a label in lower case.
+    """A label, given in lower case, without its remark.
 
     Examples
     --------

@@ -23,7 +23,7 @@ _PART = re.compile(r"\b(other|autres?|sonstige\w*|übrige\w*|otr[ao]s|remaining|
 
 
 def mentions_total(text: str) -> bool:
-    """Such as "Total 2020" and "All ages": no label of an axis."""
+    """Whether a label names a total, as "Total 2020" and "All ages" do."""
     return _ANYWHERE.search(text) is not None
 
 
@@ -37,5 +37,5 @@ def is_subtotal(text: str) -> bool:
 
 
 def may_be_total(text: str) -> bool:
-    """Such as "Total Motor", which the sums must bear out."""
+    """Whether the text could name a total, as "Total Motor" could. The sums must confirm it."""
     return mentions_total(text) and not _PART.search(text)

@@ -12,7 +12,7 @@ from apcdensity.reading.spelling.labels import Labels, Status, parse_labels
 from apcdensity.reading.wording import quoted
 
 CALENDARS = {"iso": "ISO weeks, from Monday", "mmwr": "MMWR weeks, from Sunday"}
-# With so many weeks listed and no other one absent, an absent week 53 is no chance.
+# If this many weeks are listed and no other is absent, week 53 is unlikely to be absent by chance.
 FEWEST_WEEKS = 8
 SATURDAY = 6
 

@@ -1,1 +1,1 @@
-"""Several rows for one cell: which of them add up, and to what."""
+"""Several rows for one cell, such as one for each sex: which of them may be added, and their sum."""

@@ -54,7 +54,7 @@ class Stratum:
 
 @dataclass(frozen=True, eq=False)
 class Strata:
-    """Entries, the number of each one's cell, and the fewest columns that set them apart as far as any do."""
+    """Entries, the number of each one's cell, and the fewest columns that tell the entries of a cell apart."""
 
     entries: Entries
     cells: Index
@@ -76,17 +76,20 @@ class Strata:
         return cls(entries, cells, tuple(_with_synonyms(column, candidates) for column in chosen))
 
     @property
-    def repeat(self) -> bool:
-        """Whether any cell has several entries."""
-        return bool(np.bincount(self.cells).max() > 1)
+    def are_rates(self) -> bool:
+        return self.entries.options.kind == "rates"
+
+    def varies(self, column: Stratum) -> bool:
+        """Whether some entries of one cell differ in this column and in no other."""
+        return bool(np.bincount(self.groups(column)).max() > 1)
 
     def groups(self, *apart_from: Stratum) -> Index:
-        """One number for the entries that differ in no column but these."""
+        """Number the entries, with one number for those of a cell that differ only in the given columns."""
         left_out = {column.name for column in apart_from}
         return joint(self.cells, *(column.codes for column in self.columns if column.name not in left_out))
 
     def with_copies(self) -> "Strata":
-        """Rows that no column sets apart are numbered, as if by one more column, which has no name."""
+        """Add an unnamed column that numbers the entries which no other column tells apart."""
         copies = pl.DataFrame({"of": self.groups()}).select(pl.int_range(pl.len()).over("of")).to_series().to_numpy()
         if not copies.any():
             return self
@@ -101,7 +104,7 @@ class Strata:
 
 
 def joint(*columns: Any) -> Index:
-    """Numbers from 0 for the combinations of values that occur."""
+    """Number the combinations of values that occur in the arrays, from 0 and in sorted order."""
     numbers = np.zeros(len(columns[0]), np.int64)
     for column in columns:
         codes = column if column.dtype.kind in "iu" and column.min() >= 0 else _ranks(column)
@@ -111,7 +114,7 @@ def joint(*columns: Any) -> Index:
 
 def cell_numbers(entries: Entries) -> Index:
     parts = [] if entries.segments is None else [entries.segments]
-    for key in (entries.keys[axis] for axis in entries.roles.axes):
+    for key in entries.axis_keys:
         # The ages 0 and 0-4 start together, but are not one cell.
         widths = np.nan_to_num(key.labels.widths, nan=1) if key.labels.are_groups else np.zeros(len(key.labels.texts))
         parts.append(key.spread(joint(np.nan_to_num(key.labels.starts), widths)))
@@ -137,9 +140,7 @@ def other_columns(entries: Entries, wanted: Sequence[str]) -> list[Stratum]:
 def unused_columns(entries: Entries) -> list[str]:
     """The columns of plain values that have no role."""
     taken = {ACROSS, entries.roles.value, entries.roles.exposure, *entries.roles.axes.values()}
-    odd = (pl.Object, pl.Binary, pl.Duration)
-    schema = entries.page.head.schema
-    return [name for name, dtype in schema.items() if name not in taken and not dtype.is_nested() and dtype not in odd]
+    return [name for name in entries.page.names if name not in taken and entries.page.is_plain(name)]
 
 
 def _ranks(values: Any) -> Index:
@@ -147,7 +148,7 @@ def _ranks(values: Any) -> Index:
 
 
 def _candidates(entries: Entries) -> list[str]:
-    """Other numbers about a row, such as its rate, set it apart only by chance."""
+    """The columns that may be strata. Other measurements, such as a rate, tell rows apart only by chance."""
 
     def is_number(name: str) -> bool:
         texts = entries.page.texts(name)[:100]
@@ -167,6 +168,5 @@ def _with_synonyms(column: Stratum, candidates: list[Stratum]) -> Stratum:
         by_level[column.codes] = other.codes
         return bool((by_level[column.codes] == other.codes).all())
 
-    return replace(
-        column, synonyms=tuple(other for other in candidates if other is not column and is_determined(other))
-    )
+    synonyms = tuple(other for other in candidates if other is not column and is_determined(other))
+    return replace(column, synonyms=synonyms)

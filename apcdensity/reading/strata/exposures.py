@@ -13,7 +13,7 @@ _OPTIONS = "Give --shared-exposure to count it once, --own-exposure to add it up
 
 
 def exposure_by_cell(strata: Strata, exposures: Array, name: str) -> Array:
-    """NaN where a part's is missing, unless that part is the people of unknown sex, race or the like."""
+    """The exposure of each cell. NaN if that of a part is missing, unless the part is of unknown sex, race or such."""
     shared = [column for column in strata.columns if _is_shared(strata, column, exposures, name)]
     if strata.entries.options.shared_exposure and not shared:
         raise InputError(f"--shared-exposure is given, but {quoted(name)} differs between the rows of a cell.")
@@ -34,7 +34,7 @@ def require_one_population(strata: Strata) -> None:
     """Rates add up only if they are of the same people."""
     shared = strata.entries.options.shared_exposure
     for column in strata.columns:
-        if not (shared or (shared is None and _says(column, names.CAUSE))) and _varies(strata, column):
+        if not (shared or (shared is None and names.says(column.name, names.CAUSE))) and strata.varies(column):
             advice = f"choose one with {column.where(column.used[0])}, " if column.name else ""
             raise InputError(
                 f"The values are rates, and those of different people do not add up. Read the counts with their "
@@ -52,28 +52,19 @@ def _is_shared(strata: Strata, column: Stratum, exposures: Array, name: str) -> 
     same = (groups["distinct"] == 1).all()
     if given:
         return same
-    of_causes = _says(column, names.CAUSE)
-    of_people = _says(column, names.PEOPLE) or all(names.says(text, names.SEXES) for text in column.texts[:9])
+    of_causes = names.says(column.name, names.CAUSE)
+    of_people = names.says(column.name, names.PEOPLE) or all(names.says(text, names.SEXES) for text in column.texts[:9])
     rows = f"every {quoted(column.name)}" if column.name else "every row"
     if same and (of_causes or (not of_people and frame["exposure"].n_unique() > 1)):
         return True
     if same:
         raise InputError(f"{quoted(name)} is the same for {rows} of a cell, so it may be one population. {_OPTIONS}")
-    # Small populations are equal by chance now and then; that some are in nearly every cell is no chance.
-    often_same = (groups["distinct"] < groups["rows"]).to_numpy().mean() > 0.9 or (
-        groups["distinct"] == 1
-    ).to_numpy().mean() > 0.5
+    # Small populations are equal by chance now and then, but not in most cells.
+    distinct, sizes = groups["distinct"].to_numpy(), groups["rows"].to_numpy()
+    often_same = np.mean(distinct < sizes) > 0.9 or np.mean(distinct == 1) > 0.5
     if of_causes or (often_same and not of_people and len(column.used) < 50):
         raise InputError(
             f"{quoted(name)} is neither one population for {rows} of a cell, nor clearly each row's own. Choose rows "
             "that share one with --where, or give --own-exposure to add them up."
         )
     return False
-
-
-def _says(column: Stratum, vocabulary: frozenset[str]) -> bool:
-    return names.says(column.name, vocabulary)
-
-
-def _varies(strata: Strata, column: Stratum) -> bool:
-    return bool(np.bincount(strata.groups(column)).max() > 1)

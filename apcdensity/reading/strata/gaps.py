@@ -1,4 +1,4 @@
-"""Cells for which one stratum has no row. It adds nothing to an increment, but its running total does not vanish."""
+"""Cells for which a stratum has no row. That can mean an increment of zero, but not a cumulative value of zero."""
 
 import numpy as np
 import polars as pl
@@ -7,40 +7,40 @@ from apcdensity.arrays import Array, Index
 from apcdensity.reading.strata.columns import Strata, joint
 from apcdensity.wording import counted
 
-# Where so many of the possible rows are listed, the few others may have been lost.
+# If this share of the possible rows is listed, the others may be missing and not zero.
 NEARLY_FULL = 0.6
 
 
 def cumulative_gaps(strata: Strata) -> tuple[Index, Array]:
     """For each value that a stratum lacks along a cohort: its cell, and the stratum's last value before it."""
-    entries, absent = strata.entries, strata.entries.options.absent
-    segments = [] if entries.segments is None else [entries.segments]
+    entries, segments = strata.entries, strata.entries.segment_numbers
     rows = pl.DataFrame(
         {
             "cell": strata.cells,
-            "segment": segments[0] if segments else np.zeros(len(entries), np.intp),
-            "cohort": joint(*segments, entries.ticks["cohort"]),
+            "segment": segments,
+            "cohort": joint(segments, entries.ticks["cohort"]),
             "period": entries.ticks["period"],
-            "stratum": joint(*segments, *(column.codes for column in strata.columns)),
+            "stratum": joint(segments, *(column.codes for column in strata.columns)),
             "value": entries.values,
-            "nil": np.zeros(len(entries), bool) if entries.nil is None else entries.nil,
+            "dash": entries.dashes,
         }
     ).with_row_index("entry")
-    real = rows.filter(~pl.col("nil"))
-    # A single claim lies in one cohort, and has no rows before it is reported. A line of business has.
+    real = rows.filter(~pl.col("dash"))
+    # A stratum in one cohort may be a single claim, which has no rows before it is reported. A stratum in several is
+    # a line of business, which should have every row.
     lines = real.group_by("stratum", "cohort").agg(first=pl.col("period").min(), example=pl.col("entry").min())
-    lines = lines.with_columns(is_book=pl.len().over("stratum") > 1)
+    lines = lines.with_columns(is_line=pl.len().over("stratum") > 1)
     wanted = lines.join(real.select("cohort", "cell", "period").unique(), on="cohort")
-    wanted = wanted.join(rows.select("stratum", "cell", "value", "nil"), on=["stratum", "cell"], how="left")
+    wanted = wanted.join(rows.select("stratum", "cell", "value", "dash"), on=["stratum", "cell"], how="left")
     wanted = wanted.sort("cohort", "stratum", "period").with_columns(
         last=pl.col("value").fill_nan(None).forward_fill().over("stratum", "cohort").fill_null(0)
     )
     is_later = pl.col("period") > pl.col("first")
     lacking = wanted.filter(
-        pl.when(is_later).then(pl.col("nil").fill_null(True)).otherwise(pl.col("nil").is_null() & pl.col("is_book"))
+        pl.when(is_later).then(pl.col("dash").fill_null(True)).otherwise(pl.col("dash").is_null() & pl.col("is_line"))
     )
     lacking = pl.concat([lacking.select("cell", "example", "last"), _lost_cohorts(real)])
-    if absent is None:
+    if entries.options.absent is None:
         _refuse(strata, lacking)
     return lacking["cell"].to_numpy(), lacking["last"].to_numpy()
 
@@ -62,8 +62,7 @@ def _lost_cohorts(rows: pl.DataFrame) -> pl.DataFrame:
 
 def incomplete_cells(strata: Strata) -> Index:
     """The cells that lack a stratum, where nearly all cells have every one."""
-    entries = strata.entries
-    segments = np.zeros(len(entries), np.intp) if entries.segments is None else entries.segments
+    segments = strata.entries.segment_numbers
     stratum = joint(segments, *(column.codes for column in strata.columns))
     firsts = np.unique(stratum, return_index=True)[1]
     possible = np.zeros(strata.cells.max() + 1)
@@ -85,7 +84,6 @@ def describe_gap(strata: Strata, cells: Index) -> str:
 
 
 def _refuse(strata: Strata, lacking: pl.DataFrame) -> None:
-    entries = strata.entries
     examples = dict(zip(lacking["cell"].reverse(), lacking["example"].reverse(), strict=True))
 
     def fault(entry: int) -> str:
@@ -97,4 +95,4 @@ def _refuse(strata: Strata, lacking: pl.DataFrame) -> None:
             "unobserved to leave the cell out, or an --as-of by which all rows are in."
         )
 
-    entries.refuse(np.isin(strata.cells, list(examples)), fault)
+    strata.entries.refuse(np.isin(strata.cells, list(examples)), fault)

@@ -52,11 +52,9 @@ FEWEST_NUMBERS = 5
 
 def refuse_mixed_units(entries: Entries) -> None:
     """A column of units must hold one in each segment, even if no two rows share a cell."""
-    wanted = [name for name in unused_columns(entries) if _is_named(name, _UNITS)]
-    for column in other_columns(entries, wanted):
+    for column in other_columns(entries, _unit_columns(entries)):
         stated = np.array([not names.is_missing(text) for text in column.levels])[column.codes]
-        segments = np.zeros(len(entries), np.intp) if entries.segments is None else entries.segments
-        pairs = np.unique(segments[stated].astype(np.int64) * len(column.levels) + column.codes[stated])
+        pairs = np.unique(entries.segment_numbers[stated].astype(np.int64) * len(column.levels) + column.codes[stated])
         if len(np.unique(pairs // len(column.levels))) < len(pairs) and not _are_departments(column):
             raise _mixed(column)
 
@@ -77,8 +75,11 @@ def says_rate(text: str) -> bool:
 
 def stated_as_rates(entries: Entries) -> bool:
     """Whether a column of units says that the first row is a rate."""
-    units = [name for name in unused_columns(entries) if _is_named(name, _UNITS)]
-    return any(says_rate(str(entries.page.look_up(entries.rows[:1])[name][0])) for name in units)
+    return any(says_rate(str(entries.page.look_up(entries.rows[:1])[name][0])) for name in _unit_columns(entries))
+
+
+def _unit_columns(entries: Entries) -> list[str]:
+    return [name for name in unused_columns(entries) if _is_named(name, _UNITS)]
 
 
 def _is_named(name: str, pattern: str) -> bool:
@@ -86,7 +87,7 @@ def _is_named(name: str, pattern: str) -> bool:
 
 
 def _are_departments(column: Stratum) -> bool:
-    """A "unit" is as often part of a firm or a hospital."""
+    """Whether a column called "unit" holds the departments of a firm or a hospital, and not units of measurement."""
     units = r"(?i)\b(nr|number|count|persons?|units|ths|thousands?|millions?|mio|000s?|eur|usd|gbp|chf)\b|[$€£]"
     is_unit = [says_rate(text) or re.search(units, text.replace("_", " ")) for text in column.texts[:100]]
     return names.words(column.name) == ("unit",) and not any(is_unit)
@@ -102,9 +103,8 @@ def _name_measures(column: Stratum) -> bool:
 
 
 def _whole_and_fractional(entries: Entries, column: Stratum) -> bool:
-    """Counts are whole numbers, and their rates are not."""
-    assert entries.values is not None
-    values = np.nan_to_num(entries.values)
+    """Whether one stratum has only whole numbers and another mostly fractions, as counts and their rates do."""
+    values = np.nan_to_num(entries.numbers)
     numbers, fractions = (np.bincount(column.codes, weights) for weights in (values != 0, values % 1 != 0))
     enough = numbers >= FEWEST_NUMBERS
     is_mixed = (enough & (fractions == 0)).any() and (enough & (fractions > 0.6 * numbers)).any()

@@ -22,7 +22,7 @@ CARRIED = "cumulative values carried forward into absent cells (an addition)"
 
 def repeats(entries: Entries) -> Mask:
     """Which entries have the labels, and the segment, of an earlier one."""
-    columns = [entries.keys[axis].starts for axis in entries.roles.axes]
+    columns = [key.starts for key in entries.axis_keys]
     frame = pl.DataFrame(columns + ([] if entries.segments is None else [entries.segments]), orient="col")
     return ~frame.select(pl.struct(pl.all()).is_first_distinct()).to_series().to_numpy()
 
@@ -35,14 +35,14 @@ def one_for_each_cell(entries: Entries, cumulative: bool = False) -> Entries:
         if choice in (None, "sum"):
             measures.refuse_mixed_measures(strata)
             strata = totals.without_double_counts(strata)
-        entries = _summed(strata, cumulative) if strata.repeat else strata.entries
+        entries = _summed(strata, cumulative) if np.bincount(strata.cells).max() > 1 else strata.entries
     if choice != "sum-all":
         measures.refuse_mixed_units(entries)
     return without_unknown(entries.surviving())
 
 
 def as_records(entries: Entries) -> Entries:
-    """Records with amounts stay as they are, but for totals among them."""
+    """Records with amounts are not merged, but any totals among them are left out."""
     if entries.options.duplicates != "sum-all":
         measures.refuse_mixed_units(entries)
         texts = (entries.page.texts(name) for name in unused_columns(entries))
@@ -60,9 +60,9 @@ def _summed(strata: Strata, cumulative: bool) -> Entries:
         return entries
     if choice != "sum-all":
         totals.refuse_overlaps(strata)
-        if entries.options.kind == "rates":
+        if strata.are_rates:
             exposures.require_one_population(strata.with_copies())
-    over = [column.name for column in strata.columns if np.bincount(strata.groups(column)).max() > 1]
+    over = [column.name for column in strata.columns if strata.varies(column)]
     added = counted(len(entries) - strata.cells.max() - 1, entries.noun)
     entries.notes.append(
         f"Added {added} to earlier ones for the same cell{f', over {listed(over)}' if over else ''} (--duplicates)."
@@ -72,13 +72,12 @@ def _summed(strata: Strata, cumulative: bool) -> Entries:
 
 
 def _merged(strata: Strata) -> Entries:
-    """In the order of the cells' numbers. A cell is not known if one of its parts is not."""
+    """One entry for each cell, in the order of the cells' numbers. A cell is unknown if one of its parts is."""
     entries, cells = strata.entries, strata.cells
-    assert entries.values is not None
     merged = entries.take(np.unique(cells, return_index=True)[1])
-    has_number = np.bincount(cells, ~np.isnan(entries.values)) > 0
+    has_number = np.bincount(cells, ~np.isnan(entries.numbers)) > 0
     name = entries.roles.exposure or entries.value_name
-    values = np.where(has_number, np.bincount(cells, np.nan_to_num(entries.values)), np.nan)
+    values = np.where(has_number, np.bincount(cells, np.nan_to_num(entries.numbers)), np.nan)
     marks = np.full(len(merged), Mark.NUMBER, np.intp)
     if entries.marks is not None:
         np.maximum.at(marks, cells, entries.marks)
@@ -89,14 +88,14 @@ def _merged(strata: Strata) -> Entries:
         marks[(marks == Mark.UNEXPOSED) & (exposure > 0)] = Mark.NUMBER
         return replace(merged, exposures=exposure)
     if names.says(name, names.EXPOSURE):
-        once = exposures.exposure_by_cell(strata, entries.values, name)
+        once = exposures.exposure_by_cell(strata, entries.numbers, name)
         return merged.with_values(np.where(np.isnan(once), values, once), "a population that several rows repeat")
     return merged
 
 
 def _with_gaps_settled(strata: Strata, merged: Entries, cumulative: bool) -> Entries:
     options = merged.options
-    assert merged.values is not None and merged.marks is not None
+    assert merged.marks is not None
     cells, last = gaps.cumulative_gaps(strata) if cumulative else (gaps.incomplete_cells(strata), None)
     if not cells.size or (cumulative and options.absent is None):
         return merged
@@ -108,18 +107,17 @@ def _with_gaps_settled(strata: Strata, merged: Entries, cumulative: bool) -> Ent
         merged.notes.append(f"{gap}. It is taken as zero; for the other way, give --absent unobserved.")
     else:
         merged.notes.append(f"{gap}. The last cumulative value before it is carried forward (--absent).")
-        return merged.with_values(merged.values + np.bincount(cells, last, len(merged)), CARRIED)
+        return merged.with_values(merged.numbers + np.bincount(cells, last, len(merged)), CARRIED)
     return merged
 
 
 def _are_dated_counts(strata: Strata) -> bool:
-    """Counts of events by date and stratum are records that someone has begun to sum."""
+    """Whether the rows are counts of events by date and stratum. These are partly summed records, and safe to add."""
     entries, options = strata.entries, strata.entries.options
-    assert entries.values is not None
-    is_dated = any(entries.keys[axis].labels.span for axis in entries.roles.axes)
+    is_dated = any(key.labels.span for key in entries.axis_keys)
     if not is_dated or entries.exposures is not None or options.kind not in (None, "counts"):
         return False
-    values = np.nan_to_num(entries.values)
+    values = np.nan_to_num(entries.numbers)
     if options.kind is None and ((values % 1).any() or np.mean(values < 0) > 0.05):
         return False
     # A third date makes the rows snapshots, and a serial number sets even true duplicates apart.

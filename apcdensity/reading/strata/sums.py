@@ -14,7 +14,11 @@ MOST_LEVELS, MOST_NUMBERS = 400, 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """The supposed totals beside their parts. The entries of a group differ only in `levels`; NaN is not known."""
+    """Supposed totals, compared with the sums of their parts.
+
+    The arrays have an element for each entry. The entries of one of the `groups` differ only in their `levels` of one
+    column, and `is_total` marks the supposed totals. A value is NaN if it is not known.
+    """
 
     groups: Index
     levels: Index
@@ -47,14 +51,14 @@ class Comparison:
 
     @property
     def is_telling(self) -> bool:
-        """Whether there are enough real sums, and few parts without a total."""
+        """Whether agreement would be evidence: enough sums have several terms, and few parts lack a total."""
         orphans = ~self.has_total & (self._sum(np.abs(np.nan_to_num(self.values))) > 0)
         orphans &= self._sum(self.is_total) == 0
         return bool((self.terms >= 2).sum() >= max(FEWEST_SUMS, 10 * orphans.sum()))
 
     @property
     def share(self) -> float:
-        """Of the totals that the parts make up."""
+        """The sum of the parts as a share of the totals."""
         whole = np.abs(self.totals).sum()
         return float(np.abs(self.parts).sum() / whole) if whole else 1.0 if not self.parts.any() else np.inf
 
@@ -71,13 +75,13 @@ class Comparison:
         return bool((self._sum(larger) > 0).sum() <= 0.1 * self.has_total.sum())
 
     def agree(self, times: int = 1, unit: float | None = None) -> Mask:
-        """Which sums are so many times their total, but for rounding to that unit (left out: the last decimal)."""
+        """Which sums equal `times` their total, up to rounding to `unit` (by default, that of the values)."""
         unit = rounding_unit(self.values) if unit is None else unit
         slack = unit * (self.terms + times) / 2 + 1e-9 * np.abs(self.parts)
         return np.abs(times * self.totals - self.parts) <= slack
 
     def are_proportional(self, unit: float) -> bool:
-        """Whether each part has one share in every group. All the sums then agree by one and the same chance."""
+        """Whether each part has the same share in every group. Agreement in all groups is then a single coincidence."""
         chosen = ~self.is_total & self.comparable[self.groups]
         values, levels = self.values[chosen], self.levels[chosen]
         sums = np.bincount(self.groups[chosen], values)[self.groups[chosen]]
@@ -86,7 +90,7 @@ class Comparison:
 
 
 def rounding_unit(values: Array) -> float:
-    """Such as 0.01 for amounts in cents. Whole numbers are taken as exact."""
+    """The unit that the values are rounded to, such as 0.01 for cents. It is 0 for whole numbers, taken as exact."""
     some = values[~np.isnan(values)][:10_000]
     for decimals in range(7):
         if np.allclose(some, some.round(decimals), rtol=1e-14, atol=0):

@@ -22,7 +22,7 @@ SUM_ALL = "or, if every row is a part, --duplicates sum-all"
 
 
 def without_double_counts(strata: Strata) -> Strata:
-    """A total stands in for its parts, as it is whole even where they are suppressed. Subtotals give way to theirs."""
+    """Keep a total and drop its parts, since it is complete even where they are suppressed. Drop subtotals."""
     for step in (_by_name, _by_sum, _without_subtotals):
         for at in range(len(strata.columns)):
             if len(strata.columns[at].used) > 1:
@@ -31,7 +31,7 @@ def without_double_counts(strata: Strata) -> Strata:
 
 
 def without_named_totals(strata: Strata) -> Strata:
-    """Of records, those that are called a total and are the sum of the others with their labels."""
+    """Drop the records that are labelled as totals and equal the sum of the other records of their cell."""
     for at in range(len(strata.columns)):
         column = strata.columns[at]
         named = [level for level in column.used if is_total(column.levels[level])]
@@ -42,7 +42,7 @@ def without_named_totals(strata: Strata) -> Strata:
 
 
 def refuse_overlaps(strata: Strata) -> None:
-    """What is left of the totals, and age groups such as 60+ beside 80+, must not be added."""
+    """Refuse to add strata that may overlap: unconfirmed totals, ages such as 60+ and 80+, and nested codes."""
     for column in strata.columns:
         groups = strata.groups(column)
         present = np.unique(column.codes[np.bincount(groups)[groups] > 1])
@@ -71,7 +71,7 @@ def _by_name(strata: Strata, column: Stratum) -> Strata:
         is_marked = not column.levels[level]
         # The others may overlap, and so exceed a total. A subtotal that they exceed covers only some of them.
         is_whole = found.dominates and not (is_subtotal(column.levels[level]) and found.share > MOST_SHARE)
-        if _are_rates(strata) or (is_whole and (found.share >= LEAST_SHARE or is_marked)) or found.agree().all():
+        if strata.are_rates or (is_whole and (found.share >= LEAST_SHARE or is_marked)) or found.agree().all():
             return _keep_total(strata, column, level, found)
         if len(certain) == 1 and level not in subtotals(found.groups, column.codes, found.values):
             raise _doubt(column, level, f"is named like a total, but the others add up to {found.share:.0%} of it")
@@ -87,7 +87,7 @@ def _by_name(strata: Strata, column: Stratum) -> Strata:
 def _by_sum(strata: Strata, column: Stratum) -> Strata:
     level = _largest(strata, column, column.used)
     found = _compare(strata, column, [level])
-    if not found.is_telling or _are_rates(strata):
+    if not found.is_telling or strata.are_rates:
         return strata
     # With subtotals, the others add up to the total once for each tier.
     tiers = int(np.clip(np.rint(found.share), 1, 5))
@@ -110,15 +110,14 @@ def _by_sum(strata: Strata, column: Stratum) -> Strata:
 
 
 def _without_subtotals(strata: Strata, column: Stratum) -> Strata:
-    groups = strata.groups(column)
-    found = [] if _are_rates(strata) else subtotals(groups, column.codes, _known(strata))
+    found = [] if strata.are_rates else subtotals(strata.groups(column), column.codes, _known(strata))
     return strata.leave_out(np.isin(column.codes, found), _totals(column, found)) if found else strata
 
 
 def _without_nameless_totals(strata: Strata) -> Strata:
     """Of rows that no column sets apart, the first or the last of each cell may be the sum of the others."""
     numbered = strata.with_copies()
-    if numbered is strata or _are_rates(strata):
+    if numbered is strata or strata.are_rates:
         return strata
     column = numbered.columns[-1]
     found = _compare(numbered, column, [_largest(numbered, column, column.used)])
@@ -128,10 +127,10 @@ def _without_nameless_totals(strata: Strata) -> Strata:
 
 
 def _keep_total(strata: Strata, column: Stratum, level: int, found: Comparison) -> Strata:
-    """Where the total is not known, its parts stay."""
+    """Leave out the parts of a total, except in the cells where the total is not known."""
     has_parts = np.bincount(found.groups, ~found.is_total) > 0
     unwanted = np.where(found.has_total[found.groups], ~found.is_total, found.is_total & has_parts[found.groups])
-    if found.share < 1 - 1e-4 and not _are_rates(strata):
+    if found.share < 1 - 1e-4 and not strata.are_rates:
         strata.entries.notes.append(f"The parts of {column.cite(level)} add up to {found.share:.2%} of it.")
     if _is_filtered(strata, column) and found.agree().all():
         return strata.leave_out(found.is_total & has_parts[found.groups], _totals(column, [level]))
@@ -149,18 +148,12 @@ def _compare_two(strata: Strata, column: Stratum, total: int, part: int) -> Comp
 
 
 def _known(strata: Strata) -> Array:
-    entries = strata.entries
-    assert entries.values is not None
-    return np.where(entries.unknown, np.nan, np.nan_to_num(entries.values))
+    return np.where(strata.entries.unknown, np.nan, np.nan_to_num(strata.entries.numbers))
 
 
 def _largest(strata: Strata, column: Stratum, levels: list[int] | Index) -> int:
     sizes = np.bincount(column.codes, np.abs(np.nan_to_num(_known(strata))))
     return int(max(levels, key=sizes.__getitem__))
-
-
-def _are_rates(strata: Strata) -> bool:
-    return strata.entries.options.kind == "rates"
 
 
 def _exposures_agree(strata: Strata, found: Comparison) -> bool:
@@ -178,7 +171,7 @@ def _is_both_sexes(column: Stratum, level: int) -> bool:
 
 
 def _stands_out(column: Stratum, level: int) -> bool:
-    """Whether it is blank among texts, a third beside two sexes, or a word among numbered groups."""
+    """Whether the level differs in kind from the rest: blank, a third beside two sexes, or a word among numbers."""
     text, others = column.levels[level], [column.levels[other] for other in column.used if other != level]
     is_sex = partial(names.says, vocabulary=names.SEXES)
     if len(others) < 2:
