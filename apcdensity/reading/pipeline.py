@@ -25,7 +25,7 @@ from apcdensity.reading.meaning.split_dates import with_times_joined
 from apcdensity.reading.options import Options
 from apcdensity.reading.placing import lexis, run_off, triangles
 from apcdensity.reading.placing.draft import Draft
-from apcdensity.reading.placing.lags import is_lifetime, settle_axes
+from apcdensity.reading.placing.lags import has_lifetime_ages, settle_axes
 from apcdensity.reading.sources.source import Source
 from apcdensity.reading.spelling import names
 from apcdensity.reading.strata.measures import stated_as_rates
@@ -85,20 +85,20 @@ def _errors_naming(source: Source) -> Iterator[None]:
 
 def _entries(source: Source, options: Options, groups: Sequence[str], scanning: bool) -> tuple[Entries, list]:
     notes: list[str] = []
-    page = source.open(options, notes, scanning)
-    options = options.with_defaults(page.defaults)
-    page = with_labels_in_every_row(page, options, notes)
+    raw = source.open(options, notes, scanning)
+    options = options.with_defaults(raw.defaults)
+    raw = with_labels_in_every_row(raw, options, notes)
     named = (options.cohort, options.age, options.period, *groups, *(kept.column for kept in conditions(options)))
-    page = with_times_joined(page, {page.find(name) for name in named if name is not None}, notes)
-    page = respelled(page, options, notes)
-    groups = [page.column(name, "group") for name in groups]
+    raw = with_times_joined(raw, {raw.find(name) for name in named if name is not None}, notes)
+    raw = respelled(raw, options, notes)
+    groups = [raw.column(name, "group") for name in groups]
     if _is_column_name(options.exposure):
-        page.column(options.exposure, "exposure (nor a file of that name)")
-    reserved = [*groups, *(page.column(kept.column, "where") for kept in conditions(options) if kept.relation == "=")]
+        raw.column(options.exposure, "exposure (nor a file of that name)")
+    reserved = [*groups, *(raw.column(kept.column, "where") for kept in conditions(options) if kept.relation == "=")]
     reserved = [name for name in reserved if name in groups or not names.axis_of(name)]
-    if unpivoted := wide.as_long(page, options, reserved, notes):
+    if unpivoted := wide.as_long(raw, options, reserved, notes):
         return load(*unpivoted, options, groups, notes)
-    return load(page, find_roles(page, options, reserved, source.name, notes), options, groups, notes)
+    return load(raw, find_roles(raw, options, reserved, source.name, notes), options, groups, notes)
 
 
 def _is_column_name(exposure: Any) -> bool:
@@ -131,10 +131,10 @@ def _implied_kind(entries: Entries, values: Array) -> Kind | None:
 
     kind = "rates" if stated_as_rates(entries) else names.kind_of(entries.value_name)
     if kind is None and "age" in entries.keys:
-        kind = names.kind_of(entries.page.title.replace("Mortality Database", "").replace("Fertility Database", ""))
+        kind = names.kind_of(entries.raw.title.replace("Mortality Database", "").replace("Fertility Database", ""))
         kind = None if kind == "rates" and not np.nansum(values % 1) else kind
     if kind == "counts" and (values < 0).any():
-        if is_lifetime(entries):
+        if has_lifetime_ages(entries):
             entries.refuse(values < 0, negative_count)
         return "amounts"
     return kind
@@ -153,7 +153,7 @@ def _note_columns(entries: Entries) -> None:
 
 def _planned(entries: Entries) -> tuple[Callable[[Entries], Draft], Entries]:
     """Make the decisions that hold for the whole file. Returns the function that tabulates one segment."""
-    if is_lifetime(entries):
+    if has_lifetime_ages(entries):
         ages, entries = lexis.plan(entries)
         return partial(lexis.tabulate, ages), entries
     delays, entries = run_off.plan(entries)
@@ -172,7 +172,7 @@ def _segments(entries: Entries, count: int) -> Iterator[Entries]:
             segments=None,
             notes=list(entries.notes),
             holes=holes and holes.take(np.asarray(holes.segments) == number),
-            books=entries.books.of_segment(number),
+            account=entries.account.of_segment(number),
         )
 
 
@@ -184,10 +184,10 @@ def _exposure_tables(entries: Entries, groups: Sequence[str]) -> Results | None:
     dialect = {name: getattr(options, name) for name in ("separator", "decimal", "date_order", "encoding")}
     source = Source.of(given)
     with _errors_naming(source):
-        page = source.open(Options(**dialect), [])
+        raw = source.open(Options(**dialect), [])
     columns: dict[str, Any] = {**entries.roles.axes, "value": entries.roles.value}
     # A source with both deaths and a population gives its population.
-    named = [name for name in page.names if names.is_exposure(name)]
+    named = [name for name in raw.names if names.is_exposure(name)]
     if len(named) == 1 and named[0] not in columns.values():
         columns["value"] = named[0]
     shape = ["grain", "age_grain", "year_end", "week_end", "weeks", "ages", "periods", "as_of", "age_unit"]
@@ -195,8 +195,8 @@ def _exposure_tables(entries: Entries, groups: Sequence[str]) -> Results | None:
     second = Options(
         **dialect,
         **{name: getattr(options, name) for name in shape},
-        **{role: name for role, name in columns.items() if name and (page.find(name) or name == wide.ACROSS)},
-        where=[str(condition) for condition in conditions(options) if page.find(condition.column)],
+        **{role: name for role, name in columns.items() if name and (raw.find(name) or name == wide.ACROSS)},
+        where=[str(condition) for condition in conditions(options) if raw.find(condition.column)],
         exposure="none",
         cumulative=False,
         kind="amounts",
@@ -208,7 +208,7 @@ def _exposure_tables(entries: Entries, groups: Sequence[str]) -> Results | None:
 def _finished(draft: Draft, entries: Entries) -> Table:
     options = entries.options
     # The Human Mortality and Fertility Databases have a few events without exposure at the extreme ages.
-    is_database = "Last modified" in entries.page.title
+    is_database = "Last modified" in entries.raw.title
     if options.kind == "rates" and draft.exposure is not None:
         raise InputError("The values are rates already. Read the counts with these exposures, or the rates without.")
     table = draft.finished(options.allow_dropped or is_database)

@@ -11,11 +11,11 @@ import numpy as np
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.reading.long_arrays import gather, present
-from apcdensity.reading.meaning.books import Books, Tally
+from apcdensity.reading.meaning.account import Account, Tally
 from apcdensity.reading.meaning.roles import Roles
 from apcdensity.reading.meaning.wide import ACROSS, CELL
 from apcdensity.reading.options import Options
-from apcdensity.reading.sources.page import Page
+from apcdensity.reading.sources.raw import RawTable
 from apcdensity.reading.spelling.labels import Labels, Status
 from apcdensity.reading.spelling.numbers import Mark
 from apcdensity.reading.wording import first_rows, quoted
@@ -95,7 +95,7 @@ class Entries:
         placed, and the error of each segment that has one.
     """
 
-    page: Page
+    raw: RawTable
     roles: Roles
     options: Options
     rows: Index
@@ -108,7 +108,7 @@ class Entries:
     segments: Index | None = None
     ticks: Mapping[str, Index] = field(default_factory=dict)
     holes: "Entries | None" = None
-    books: Books = field(default_factory=Books)
+    account: Account = field(default_factory=Account)
     notes: list[str] = field(default_factory=list)
     unplaced: list[int] = field(default_factory=list)
     failed: dict[int, InputError] = field(default_factory=dict)
@@ -150,14 +150,14 @@ class Entries:
         return np.zeros(len(self), bool) if self.marks is None else self.marks >= Mark.BLANK
 
     @property
-    def numbered(self) -> Mask | slice:
+    def has_number(self) -> Mask | slice:
         """An index of the entries that hold a number."""
         return slice(None) if self.marks is None or self.values is None else ~np.isnan(self.values)
 
-    def with_numbers(self, chosen: Mask) -> Mask:
+    def that_have_numbers(self, chosen: Mask) -> Mask:
         """Those of the chosen entries that hold a number."""
-        numbered = self.numbered
-        return chosen if isinstance(numbered, slice) else chosen & numbered
+        has_number = self.has_number
+        return chosen if isinstance(has_number, slice) else chosen & has_number
 
     def tally(self, item: str, chosen: Mask | slice = slice(None)) -> Tally:
         """The rows and the sum of some entries, by segment. A record that is counted has the amount 1."""
@@ -180,7 +180,7 @@ class Entries:
         """Replace the values, and record the change of their sum in the account."""
         before, after = self.tally(why), replace(self, values=values).tally(why)
         change = Tally(why, 0 * before.rows, before.amounts - after.amounts)
-        return replace(self, values=values, books=self.books.less(change))
+        return replace(self, values=values, account=self.account.less(change))
 
     def take(self, chosen: Mask | Index) -> "Entries":
         by_entry = ("rows", "values", "exposures", "marks", "sizes", "places", "segments")
@@ -195,7 +195,7 @@ class Entries:
             raise InputError(f"No row of data is left. {' '.join(self.notes[-1:])}".strip())
         if not unwanted.any():
             return self
-        return replace(self.take(~unwanted), books=self.books.less(self.tally(why, unwanted)))
+        return replace(self.take(~unwanted), account=self.account.less(self.tally(why, unwanted)))
 
     def leave_out(self, unwanted: Mask, why: str) -> "Entries":
         """Like `without`, with a note that gives the count, the sum and the first rows of the unwanted entries."""
@@ -204,7 +204,7 @@ class Entries:
         return self.without(unwanted, why)
 
     def describe(self, chosen: Mask) -> str:
-        chosen = self.with_numbers(chosen)
+        chosen = self.that_have_numbers(chosen)
         if not chosen.any():
             return ""
         total = "" if self.values is None else f"sum {np.nansum(self.values[chosen]):,.10g}; "

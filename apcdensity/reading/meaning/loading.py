@@ -11,14 +11,14 @@ import polars as pl
 
 from apcdensity.arrays import Index, Mask
 from apcdensity.errors import InputError
-from apcdensity.reading.meaning.books import Books
+from apcdensity.reading.meaning.account import Account
 from apcdensity.reading.meaning.entries import Entries, Key
 from apcdensity.reading.meaning.filters import conditions
 from apcdensity.reading.meaning.roles import Roles
 from apcdensity.reading.meaning.screening import find_empty_and_totals, without_unlabelled
 from apcdensity.reading.meaning.spans import without_misfits, without_sums
 from apcdensity.reading.options import Options
-from apcdensity.reading.sources.page import ROW, SPILL, Page, exactly
+from apcdensity.reading.sources.raw import EXTRA, ROW, RawTable, exactly
 from apcdensity.reading.spelling import dates, weeks
 from apcdensity.reading.spelling.labels import parse_labels
 from apcdensity.reading.spelling.numbers import Mark, parse_numbers, settle_decimal
@@ -28,26 +28,28 @@ from apcdensity.wording import counted
 MAX_LABELS = 1_000_000
 
 
-def load(page: Page, roles: Roles, options: Options, groups: Sequence[str], notes: list[str]) -> tuple[Entries, list]:
+def load(
+    raw: RawTable, roles: Roles, options: Options, groups: Sequence[str], notes: list[str]
+) -> tuple[Entries, list]:
     """The entries that have labels and a value, and the key of each segment."""
     axes = {**roles.axes, **({"spare": roles.spare_age} if roles.spare_age else {})}
-    filters = [(condition, page.column(condition.column, "where")) for condition in conditions(options)]
-    frame = page.rows.select(
+    filters = [(condition, raw.column(condition.column, "where")) for condition in conditions(options)]
+    frame = raw.rows.select(
         ROW,
-        *(_encoded(page, name).alias(axis) for axis, name in axes.items()),
-        *(_number_column(page, name).alias(role) for role, name in roles.numbers.items()),
-        *(_encoded(page, name).alias(f"where {at}") for at, (_, name) in enumerate(filters)),
+        *(_encoded(raw, name).alias(axis) for axis, name in axes.items()),
+        *(_number_column(raw, name).alias(role) for role, name in roles.numbers.items()),
+        *(_encoded(raw, name).alias(f"where {at}") for at, (_, name) in enumerate(filters)),
         *(exactly(name).alias(f"group {at}") for at, name in enumerate(groups)),
-        spills=pl.col(SPILL).is_not_null() if SPILL in page.rows.collect_schema() else False,
+        too_long=pl.col(EXTRA).is_not_null() if EXTRA in raw.rows.collect_schema() else False,
     ).collect()
-    keys = _keys(page, frame, axes, options, notes)
+    keys = _keys(raw, frame, axes, options, notes)
     rows, places = frame.drop_in_place(ROW).to_numpy(), np.arange(frame.height) if roles.wide else None
-    entries = Entries(page, roles, options, rows, keys, places=places, notes=notes)
-    empty, totals = find_empty_and_totals(entries, frame["spills"])
+    entries = Entries(raw, roles, options, rows, keys, places=places, notes=notes)
+    empty, totals = find_empty_and_totals(entries, frame["too_long"])
     kept = ~(empty | totals)
     for at, (condition, name) in enumerate(filters):
         codes, found = _codes(frame.drop_in_place(f"where {at}"), name)
-        kept &= condition.matches(found, options, page.separator)[codes]
+        kept &= condition.matches(found, options, raw.separator)[codes]
     entries, decimal = _with_numbers(entries, frame, kept)
     if roles.wide and entries.marks is not None:
         empty |= entries.marks == Mark.BLANK
@@ -61,24 +63,26 @@ def load(page: Page, roles: Roles, options: Options, groups: Sequence[str], note
     if groups:
         segments, segment_keys = _segments(frame.select(f"group {at}" for at in range(len(groups))))
         entries = replace(entries, segments=segments)
-        entries = replace(entries, books=replace(entries.books, sizes=entries.tally("the other segments")))
+        entries = replace(entries, account=replace(entries.account, sizes=entries.tally("the other segments")))
     if entries.marks is not None:
         entries.refuse(entries.marks == Mark.UNREADABLE, partial(_not_a_number, entries, frame, decimal))
     return without_misfits(without_unlabelled(without_sums(entries))), segment_keys
 
 
-def _keys(page: Page, frame: pl.DataFrame, axes: dict[str, str], options: Options, notes: list[str]) -> dict[str, Key]:
+def _keys(
+    raw: RawTable, frame: pl.DataFrame, axes: dict[str, str], options: Options, notes: list[str]
+) -> dict[str, Key]:
     """Parse the labels of the axes. Their columns are taken out of the frame, to free the memory."""
     coded = {axis: _codes(frame.drop_in_place(axis), name) for axis, name in axes.items()}
     texts = [text for axis in axes if axis != "spare" for text in coded[axis][1]]
     if short := next(filter(dates.has_short_year, texts[:50]), None):
         notes.append(f"Two-digit years, as in {quoted(short)}, are taken to lie in 1969 to 2068.")
-    order = options.date_order or dates.settle_order(texts, notes, chain.from_iterable(map(page.texts, page.names)))
+    order = options.date_order or dates.settle_order(texts, notes, chain.from_iterable(map(raw.texts, raw.names)))
     labels = {axis: parse_labels(found, order, options.weeks or "iso") for axis, (_, found) in coded.items()}
     weekly = [axis for axis in axes if labels[axis].span == "week"]
     if weekly and options.weeks is None:
         texts = [text for axis in weekly for text in coded[axis][1]]
-        calendar = weeks.settle_calendar([axes[axis] for axis in weekly], page.title, texts, options, notes)
+        calendar = weeks.settle_calendar([axes[axis] for axis in weekly], raw.title, texts, options, notes)
         labels |= {axis: parse_labels(coded[axis][1], order, calendar) for axis in weekly}
     return {axis: Key(name, labels[axis], coded[axis][0]) for axis, name in axes.items()}
 
@@ -87,20 +91,20 @@ def _with_account(entries: Entries, empty: Mask, totals: Mask, kept: Mask, filte
     """The kept entries, with an account that starts from all rows that are not empty."""
     if empty.any() and not empty.all():
         entries, totals, kept = entries.take(~empty), totals[~empty], kept[~empty]
-    entries = replace(entries, books=Books(entries.tally("In the source").of(0)))
+    entries = replace(entries, account=Account(entries.tally("In the source").of(0)))
     return entries.without(totals, "totals and remarks").without(~kept[~totals], filtered)
 
 
-def _encoded(page: Page, name: str) -> pl.Expr:
+def _encoded(raw: RawTable, name: str) -> pl.Expr:
     """The column as dates or as categories of text, without the time of day."""
-    column, dtype = exactly(name), page.head[name].dtype
+    column, dtype = exactly(name), raw.head[name].dtype
     if dtype in (pl.Date, pl.Datetime):
         return column.dt.date()
     if dtype == pl.Duration:
         column = column.dt.total_days().cast(pl.String) + " days"
     elif dtype.is_nested() or dtype in (pl.Object, pl.Binary):
         raise InputError(f"The column {quoted(name)} holds {dtype}, not dates, numbers or text.")
-    elif dtype == pl.String and (timed := page.head[name].drop_nulls()).str.contains(r"\d:\d\d").any():
+    elif dtype == pl.String and (timed := raw.head[name].drop_nulls()).str.contains(r"\d:\d\d").any():
         if timed.str.contains(r"^\d{4}-\d\d-\d\d([ T]|$)").all():
             ends_there = column.str.slice(10, 1).is_in([" ", "T"]) & column.str.starts_with(" ").not_()
             column = pl.when(ends_there).then(column.str.head(10)).otherwise(column)
@@ -109,8 +113,8 @@ def _encoded(page: Page, name: str) -> pl.Expr:
     return column.cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
 
 
-def _number_column(page: Page, name: str) -> pl.Expr:
-    dtype = page.head[name].dtype
+def _number_column(raw: RawTable, name: str) -> pl.Expr:
+    dtype = raw.head[name].dtype
     if dtype.is_temporal() or dtype.is_nested() or dtype in (pl.Object, pl.Binary):
         raise InputError(f"The column {quoted(name)} holds {dtype}, not numbers.")
     return exactly(name) if dtype.is_numeric() or dtype == pl.Boolean else exactly(name).cast(pl.String)
@@ -154,7 +158,7 @@ def _with_numbers(entries: Entries, frame: pl.DataFrame, kept: Mask) -> tuple[En
     if "value" not in columns:
         raise InputError("Counted records cannot take a column of exposures. Give a second file as --exposure.")
     texts = [frame[role] if kept.all() else frame[role].filter(kept) for role in columns]
-    decimal = options.decimal or settle_decimal(texts, entries.page.separator, notes)
+    decimal = options.decimal or settle_decimal(texts, entries.raw.separator, notes)
     values, marks, flagged = parse_numbers(frame["value"], decimal)
     if (flagged := flagged[kept[flagged]]).size:
         notes.append(

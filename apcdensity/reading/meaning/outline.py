@@ -7,7 +7,7 @@ from itertools import pairwise
 import polars as pl
 
 from apcdensity.reading.options import Options
-from apcdensity.reading.sources.page import ROW, SPILL, Page, exactly
+from apcdensity.reading.sources.raw import EXTRA, ROW, RawTable, exactly
 from apcdensity.reading.spelling import names
 from apcdensity.reading.spelling.labels import looks_like_data
 from apcdensity.reading.wording import listed, quoted
@@ -18,28 +18,28 @@ LEAST_BLANK = 0.4
 MOST_BLOCKS_ALIKE = 0.8
 
 
-def with_labels_in_every_row(page: Page, options: Options, notes: list[str]) -> Page:
-    page = _with_headings_as_a_column(page, notes)
-    leading = page.names[: LEADING_COLUMNS + 1]
-    pairs = [(outer, inner) for outer, inner in pairwise(leading) if _labels_blocks(page, outer, inner)]
+def with_labels_in_every_row(raw: RawTable, options: Options, notes: list[str]) -> RawTable:
+    raw = _with_headings_as_a_column(raw, notes)
+    leading = raw.names[: LEADING_COLUMNS + 1]
+    pairs = [(outer, inner) for outer, inner in pairwise(leading) if _labels_blocks(raw, outer, inner)]
     for outer, inner in reversed(pairs):
         column = exactly(outer)
-        page = page.with_column(
+        raw = raw.with_column(
             pl.when(exactly(inner).is_null()).then(column).otherwise(column.forward_fill()).alias(outer)
         )
     if pairs:
         notes.append(f"A blank in {listed(outer for outer, _ in pairs)} is taken to repeat the label above it.")
-    return page if options.value is not None and page.find(options.value) else _with_tiers_stacked(page, notes)
+    return raw if options.value is not None and raw.find(options.value) else _with_tiers_stacked(raw, notes)
 
 
-def _labels_blocks(page: Page, outer: str, inner: str) -> bool:
+def _labels_blocks(raw: RawTable, outer: str, inner: str) -> bool:
     """Whether `outer` is written once for each block of rows, and the labels of `inner` start again in each block."""
-    column = page.head[outer]
-    if column[0] is None or column.null_count() < LEAST_BLANK * len(column) or not page.texts(inner):
+    column = raw.head[outer]
+    if column[0] is None or column.null_count() < LEAST_BLANK * len(column) or not raw.texts(inner):
         return False
     if names.says(outer, names.REMARKS) or names.says(inner, names.ONLY_VALUE):
         return False
-    rows = page.rows.select(outer=exactly(outer), inner=exactly(inner))
+    rows = raw.rows.select(outer=exactly(outer), inner=exactly(inner))
     blocks = (
         rows.with_columns(block=pl.col("outer").is_not_null().cum_sum())
         .drop_nulls("inner")
@@ -59,43 +59,43 @@ def _labels_blocks(page: Page, outer: str, inner: str) -> bool:
     return bool(alike >= MOST_BLOCKS_ALIKE * blocks.height)
 
 
-def _with_headings_as_a_column(page: Page, notes: list[str]) -> Page:
+def _with_headings_as_a_column(raw: RawTable, notes: list[str]) -> RawTable:
     """Rows such as "Men" and "Women", alone on their lines, name the rows under them."""
-    if len(page.names) < 3 or not page.named or any(dtype != pl.String for dtype in page.head.dtypes):
-        return page
-    cells = [exactly(name) for name in page.names]
+    if len(raw.names) < 3 or not raw.named or any(dtype != pl.String for dtype in raw.head.dtypes):
+        return raw
+    cells = [exactly(name) for name in raw.names]
     is_alone = pl.sum_horizontal(cell.is_not_null() for cell in cells) == 1
     heading = pl.when(is_alone & pl.coalesce(cells).str.contains(r"^\p{L}\D*$")).then(pl.coalesce(cells))
-    if page.head.head(1).select(heading).item() is None:
-        return page
-    name = _new_name(page)
+    if raw.head.head(1).select(heading).item() is None:
+        return raw
+    name = _new_name(raw)
 
     def moved(rows: pl.LazyFrame) -> pl.LazyFrame:
         return rows.with_columns(heading.forward_fill().alias(name)).filter(heading.is_null())
 
-    rows = moved(page.rows)
+    rows = moved(raw.rows)
     found = rows.select(pl.col(name).drop_nulls().unique(maintain_order=True)).collect().to_series()
     if len(found) < 2:
-        return page
+        return raw
     notes.append(f"The headings {listed(found, 5)} are taken as a column {quoted(name)}.")
-    return replace(page, rows=rows, head=moved(page.head.lazy()).collect())
+    return replace(raw, rows=rows, head=moved(raw.head.lazy()).collect())
 
 
-def _with_tiers_stacked(page: Page, notes: list[str]) -> Page:
+def _with_tiers_stacked(raw: RawTable, notes: list[str]) -> RawTable:
     """From columns such as "2020 Men" and "2020 Women" to a column 2020, with a row for each sex."""
     tiers: dict[str, dict[str, str]] = {}
-    for column in page.names:
+    for column in raw.names:
         parts = re.fullmatch(r"(?P<before>\D+ )?(?P<label>\d\S*)(?P<after> \D+)?", column)
         if parts and looks_like_data(parts["label"]) and (words := f"{parts['before'] or ''}{parts['after'] or ''}"):
             tiers.setdefault(" ".join(words.split()), {})[parts["label"]] = column
     labels = max((list(columns) for columns in tiers.values()), key=len, default=[])
     tiers = {words: columns for words, columns in tiers.items() if [*columns] == labels}
     stacked = {column for columns in tiers.values() for column in columns.values()}
-    sides = [column for column in page.names if column not in stacked]
+    sides = [column for column in raw.names if column not in stacked]
     if min(len(tiers), len(labels)) < 2 or sum(bool(names.axis_of(side)) for side in sides) > 1 or {*sides} & {*labels}:
-        return page
-    name, kept = _new_name(page), [ROW, *sides, *({SPILL} & set(page.rows.collect_schema()))]
-    frame = page.rows.filter(pl.any_horizontal(exactly(column).is_not_null() for column in page.names)).collect()
+        return raw
+    name, kept = _new_name(raw), [ROW, *sides, *({EXTRA} & set(raw.rows.collect_schema()))]
+    frame = raw.rows.filter(pl.any_horizontal(exactly(column).is_not_null() for column in raw.names)).collect()
     blocks = (
         frame.select(
             *map(exactly, kept), pl.lit(words).alias(name), **{at: exactly(old) for at, old in columns.items()}
@@ -104,8 +104,8 @@ def _with_tiers_stacked(page: Page, notes: list[str]) -> Page:
     )
     frame = pl.concat(blocks, how="vertical_relaxed").sort(ROW, maintain_order=True)
     notes.append(f"The words {listed(tiers, 5)} in the column names are taken as a column {quoted(name)}.")
-    return page.with_rows(frame)
+    return raw.with_rows(frame)
 
 
-def _new_name(page: Page) -> str:
-    return distinct_names([*page.names, "section"])[-1]
+def _new_name(raw: RawTable) -> str:
+    return distinct_names([*raw.names, "section"])[-1]

@@ -8,7 +8,7 @@ from itertools import pairwise
 import polars as pl
 
 from apcdensity.reading.options import Options
-from apcdensity.reading.sources.page import Page, exactly
+from apcdensity.reading.sources.raw import RawTable, exactly
 from apcdensity.reading.spelling import names
 from apcdensity.reading.wording import quoted
 
@@ -20,23 +20,23 @@ _SHORT_YEARS = re.compile(r"X?(\d\d)\s?[-.\u2013]\s?(\d\d)")
 LAST_SHORT_YEAR = 39
 
 
-def respelled(page: Page, options: Options, notes: list[str]) -> Page:
-    given = {page.find(name) for name in (options.cohort, options.period) if name is not None}
-    for name in page.names:
+def respelled(raw: RawTable, options: Options, notes: list[str]) -> RawTable:
+    given = {raw.find(name) for name in (options.cohort, options.period) if name is not None}
+    for name in raw.names:
         is_time = name in given or names.axis_of(name) in ("cohort", "period", "time")
-        if not is_time or page.head[name].dtype.is_temporal() or not (texts := page.texts(name)):
+        if not is_time or raw.head[name].dtype.is_temporal() or not (texts := raw.texts(name)):
             continue
         column = exactly(name).cast(pl.String)
         if _are_weeks(name, texts, options):
             year_first = column.str.replace(_YEAR_AND_NUMBER, "${1}-W${2}${3}")
-            page = page.with_column(year_first.str.replace(_NUMBER_AND_YEAR, "${2}-W${1}"))
+            raw = raw.with_column(year_first.str.replace(_NUMBER_AND_YEAR, "${2}-W${1}"))
         elif sum(bool(_SHORT_YEARS.fullmatch(text)) for text in texts) > len(texts) / 2:
-            every = page.rows.select(column.drop_nulls().unique(maintain_order=True)).collect().to_series()
+            every = raw.rows.select(column.drop_nulls().unique(maintain_order=True)).collect().to_series()
             if full := _with_centuries(every.to_list(), notes):
-                page = page.with_column(column.replace(full))
-    if _has_ages_down_the_side(page, options) and (full := _with_centuries(page.names, notes)):
-        page = replace(page, rows=page.rows.rename(full), head=page.head.rename(full))
-    return page
+                raw = raw.with_column(column.replace(full))
+    if _has_ages_down_the_side(raw, options) and (full := _with_centuries(raw.names, notes)):
+        raw = replace(raw, rows=raw.rows.rename(full), head=raw.head.rename(full))
+    return raw
 
 
 def _are_weeks(name: str, texts: list[str], options: Options) -> bool:
@@ -45,16 +45,16 @@ def _are_weeks(name: str, texts: list[str], options: Options) -> bool:
     return is_named and len(coded) > len(texts) / 2 and not names.says(name, names.ONLY_VALUE)
 
 
-def _has_ages_down_the_side(page: Page, options: Options) -> bool:
+def _has_ages_down_the_side(raw: RawTable, options: Options) -> bool:
     """Whether the rows are ages, so that columns such as 83-87 must be years."""
-    if sum(bool(_SHORT_YEARS.fullmatch(name)) for name in page.names) < 2 or options.age == "columns":
+    if sum(bool(_SHORT_YEARS.fullmatch(name)) for name in raw.names) < 2 or options.age == "columns":
         return False
-    others = [name for name in page.names if not _SHORT_YEARS.fullmatch(name)]
-    sides = [page.labels(name) for name in others]
+    others = [name for name in raw.names if not _SHORT_YEARS.fullmatch(name)]
+    sides = [raw.labels(name) for name in others]
     if any(side.are_times for side in sides):
         return False
     is_named = any(names.says(name, names.AGE) for name in others) or options.period == "columns"
-    return is_named or any(side.are_groups for side in sides) or _passes_a_century(page.names)
+    return is_named or any(side.are_groups for side in sides) or _passes_a_century(raw.names)
 
 
 def _passes_a_century(texts: Sequence[str]) -> bool:

@@ -11,7 +11,7 @@ from apcdensity.arrays import Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries, Key
 from apcdensity.reading.meaning.wide import ACROSS
-from apcdensity.reading.sources.page import ROW, SPILL
+from apcdensity.reading.sources.raw import EXTRA, ROW
 from apcdensity.reading.spelling import names
 from apcdensity.reading.spelling.labels import Status
 from apcdensity.reading.spelling.numbers import Mark
@@ -29,7 +29,7 @@ UNKNOWN = {
 }
 
 
-def find_empty_and_totals(entries: Entries, spills: pl.Series) -> tuple[Mask, Mask]:
+def find_empty_and_totals(entries: Entries, too_long: pl.Series) -> tuple[Mask, Mask]:
     """Which rows are empty, and which are totals, remarks, repeated names or a footer. A field too many is an error."""
     keys = [key for key in entries.axis_keys if key.name != ACROSS]
     empty, totals = np.zeros(len(entries), bool), _on_either_axis(entries, Status.TOTAL, Status.REMARK)
@@ -42,11 +42,11 @@ def find_empty_and_totals(entries: Entries, spills: pl.Series) -> tuple[Mask, Ma
     if totals.any():
         what = counted(totals.sum(), "cell" if entries.roles.wide else "row")
         entries.notes.append(f"Left out {what} of totals or remarks ({first_rows(entries.rows[totals])}).")
-    if spills.any() and (long := spills.to_numpy() & ~empty & ~totals).any():
+    if too_long.any() and (long := too_long.to_numpy() & ~empty & ~totals).any():
         row = entries.rows[long][:1]
         raise InputError(
             f"row {row[0]}: there are more fields than column names, the first extra one being "
-            f"{quoted(entries.page.look_up(row)[SPILL][0])}. Quote any value that holds the separator, name the "
+            f"{quoted(entries.raw.look_up(row)[EXTRA][0])}. Quote any value that holds the separator, name the "
             "column, or choose the table with --range."
         )
     return empty, totals
@@ -115,12 +115,12 @@ def _beyond_the_numbers(entries: Entries) -> Mask:
 def _marked_as_totals(entries: Entries, rows: Index) -> Mask:
     """Which of some rows that lack a label say "Total" in another column."""
     says_total = pl.any_horizontal(pl.col(pl.String).str.contains(ONLY_A_TOTAL), pl.lit(False))
-    return np.isin(rows, entries.page.look_up(np.unique(rows)).filter(says_total)[ROW].to_numpy())
+    return np.isin(rows, entries.raw.look_up(np.unique(rows)).filter(says_total)[ROW].to_numpy())
 
 
 def leave_out_unplaced(entries: Entries, unplaced: Mask, why: str) -> Entries:
     """Leave out entries that fit no cell, with a note. Too many of them are an error."""
-    real = entries.with_numbers(unplaced)
+    real = entries.that_have_numbers(unplaced)
     before = sum(entries.unplaced)
     share = (real.sum() + before) / (len(entries) + before)
     if real.any() and share > MOST_UNPLACED and not entries.options.allow_dropped:
@@ -139,7 +139,7 @@ def _on_either_axis(entries: Entries, *statuses: Status) -> Mask:
 
 def _classify_nameless(entries: Entries, keys: list[Key], numbers: Index, last: int) -> tuple[Mask, Mask]:
     """Which of these rows with no label are empty, and which are totals, names or a footer after row `last`."""
-    rows = entries.page.look_up(np.unique(numbers))
+    rows = entries.raw.look_up(np.unique(numbers))
     shown = [name for name, dtype in rows.schema.items() if name not in (ROW, ACROSS) and not dtype.is_nested()]
     texts = pl.concat_list(pl.selectors.by_name(shown).cast(pl.String).str.strip_chars().replace("", None))
     by_row = rows.select(ROW, texts=texts).explode("texts").group_by(ROW).agg(pl.col("texts").drop_nulls())

@@ -34,7 +34,7 @@ def judge(entries: Entries, is_daily: bool) -> bool:
     """Whether undeclared values, one to a cell, are cumulative. `is_daily` is true for periods of days or weeks."""
     if _are_exempt(entries):
         return False
-    real, said = entries.numbered, names.says_cumulative(_title(entries))
+    real, said = entries.has_number, names.says_cumulative(_title(entries))
     lines = joint(entries.ticks["cohort"], entries.segment_numbers)
     rows = Rows.of(entries.numbers[real], lines[real], entries.ticks["period"][real])
     # Only amounts are revised downwards by much.
@@ -45,7 +45,7 @@ def judge(entries: Entries, is_daily: bool) -> bool:
         raise InputError(f"The title says cumulative, but the rows fall away. {_SAY}")
     if said is not None:
         return _note(entries, said, ", as the title says")
-    if _are_incurred(entries) and sign and rows.kept_up > 0.5:
+    if _are_incurred(entries) and sign and rows.share_of_peak > 0.5:
         return _note(entries, True, ", as they are incurred claims and do not die away")
     if sign:
         raise InputError(f"The values look cumulative: {sign}. {_SAY}")
@@ -65,7 +65,7 @@ def _note(entries: Entries, cumulative: bool, why: str) -> bool:
 def _title(entries: Entries) -> str:
     """With the values that --where chose, such as "Cumulative paid"."""
     chosen = (text for kept in conditions(entries.options) if kept.relation == "=" for text in kept.wanted)
-    return "\n".join([entries.page.title, *chosen])
+    return "\n".join([entries.raw.title, *chosen])
 
 
 def _subject(entries: Entries) -> str:

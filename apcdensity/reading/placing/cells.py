@@ -31,10 +31,10 @@ def require_room(entries: Entries, cohorts: int, ages: int) -> None:
     )
 
 
-def booked(table: Table, entries: Entries, rows: Array) -> Table:
+def with_account(table: Table, entries: Entries, rows: Array) -> Table:
     """Attach the entries' account to the table summed from them. `rows` counts the source's rows in each cell."""
     is_even = (rows == 1)[table.observed].all()
-    return closed(replace(table, source_rows=None if is_even else rows), entries.books.ledger)
+    return closed(replace(table, source_rows=None if is_even else rows), entries.account.ledger)
 
 
 def marked(rows: Index, columns: Index, shape: tuple[int, int]) -> Mask:

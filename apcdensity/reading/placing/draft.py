@@ -8,8 +8,8 @@ import polars as pl
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError
 from apcdensity.reading.options import Options
-from apcdensity.reading.placing.clock import Clock
 from apcdensity.reading.placing.grains import Bins
+from apcdensity.reading.placing.time_scale import TimeScale
 from apcdensity.table import Table
 from apcdensity.wording import counted
 
@@ -53,12 +53,12 @@ class Draft:
             return replace(draft, table=draft.table.with_notes(note))
         return draft.without(delays > options.max_delay, "beyond --max-delay")
 
-    def within_periods(self, options: Options, clock: Clock, bins: Bins, first: int) -> "Draft":
+    def within_periods(self, options: Options, scale: TimeScale, bins: Bins, first: int) -> "Draft":
         """Apply --periods. The table's period 0 is bin number `first`."""
         if options.periods is None:
             return self
         starts = bins.start(first + np.arange(self.table.period_index[-1, -1] + 1))
-        outside = clock.outside(starts, "periods", options)
+        outside = scale.outside(starts, "periods", options)
         return self.without(outside[self.table.period_index], "outside the range of --periods")
 
     def with_exposures_from(self, other: Table) -> "Draft":

@@ -8,8 +8,8 @@ from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries, Key
 from apcdensity.reading.meaning.roles import AXES
-from apcdensity.reading.placing.clock import Clock, plain
 from apcdensity.reading.placing.grains import DAY, WEEK, Grain
+from apcdensity.reading.placing.time_scale import TimeScale, plain
 from apcdensity.reading.placing.times import Times
 from apcdensity.reading.spelling import names
 from apcdensity.reading.wording import quoted
@@ -51,7 +51,7 @@ def settle_axes(entries: Entries) -> Entries:
     return replace(entries, keys=keys, roles=replace(entries.roles, axes=axes))
 
 
-def is_lifetime(entries: Entries) -> bool:
+def has_lifetime_ages(entries: Entries) -> bool:
     """Whether the ages are those of people, as against the delays of a run-off triangle."""
     age = entries.keys.get("age")
     if age is None or entries.options.cumulative:
@@ -69,16 +69,16 @@ def is_lifetime(entries: Entries) -> bool:
     return not in_months and age.distinct[0] > 1 and (age.distinct[0] != step or age.labels.are_groups)
 
 
-def find_lags(entries: Entries, times: Times, clock: Clock) -> Lags:
+def find_lags(entries: Entries, times: Times, scale: TimeScale) -> Lags:
     """How long a step of the ages is, and which age falls in the cohort's own period."""
     age, width = entries.keys["age"], times.grain
     ages, unit = age.distinct, _stated_unit(entries)
     step = step_of(ages) or (ages[0] if ages[0] in MONTH_STEPS else 1.0)
-    if unit and clock.is_calendar:
+    if unit and scale.is_calendar:
         step = 1.0 if entries.values is None and not (ages % 1).any() else step
         grain = _stated_grain(unit, step, age.name)
     else:
-        grain = _guessed_grain(entries, times, step, clock)
+        grain = _guessed_grain(entries, times, step, scale)
         step = 1.0 if grain == DAY else step
     # A delay in days or weeks is a difference of dates. A lag is a label, and may count from 1.
     is_difference = grain.unit == "day" and (entries.values is None or not names.says(age.name, names.LAG - {"delay"}))
@@ -91,7 +91,7 @@ def find_lags(entries: Entries, times: Times, clock: Clock) -> Lags:
     else:
         own = lowest % step
     lags = Lags(round(own, 6), step, grain, age.name if not entries.roles.wide else "")
-    length = f"one {clock.name(grain)}" if clock.is_calendar else f"{grain.size / width.size:g} of a cohort's width"
+    length = f"one {scale.name(grain)}" if scale.is_calendar else f"{grain.size / width.size:g} of a cohort's width"
     entries.notes.append(
         f"A step of {plain(step)} in the ages is taken as {length}, and age {plain(lags.own)} falls in the cohort's "
         "own period (--age-unit)."
@@ -120,11 +120,11 @@ def _stated_grain(unit: str, step: float, name: str) -> Grain:
     return replace(one, size=int(one.size * step))
 
 
-def _guessed_grain(entries: Entries, times: Times, step: float, clock: Clock) -> Grain:
+def _guessed_grain(entries: Entries, times: Times, step: float, scale: TimeScale) -> Grain:
     width, unit = times.grain, _stated_unit(entries)
     if width == DAY:
         return DAY
-    in_months = 12 * width.size // clock.per if clock.per else width.size if width != WEEK else 0
+    in_months = 12 * width.size // scale.per_unit if scale.per_unit else width.size if width != WEEK else 0
     months = Grain.named(unit).size * step if unit in ("month", "quarter", "half") else step * (step in MONTH_STEPS)
     by_labels = int(in_months // months) if months and in_months and in_months % months == 0 else 1
     ratios = [ratio for ratio in (by_labels, *USUAL_RATIOS) if width.size % ratio == 0 and width.unit != "day"]
@@ -132,21 +132,21 @@ def _guessed_grain(entries: Entries, times: Times, step: float, clock: Clock) ->
         cohorts, lasts = _last_ages(entries, "cohort")
         cohorts = times.native.index(times.ticks[cohorts])
         for ratio in ratios:
-            if _is_staircase(cohorts * ratio, lasts / step, 1 if ratio in (by_labels, 1, 4, 12) else 2):
+            if _end_on_one_diagonal(cohorts * ratio, lasts / step, 1 if ratio in (by_labels, 1, 4, 12) else 2):
                 return replace(width, size=width.size // ratio)
     return replace(width, size=width.size // (ratios or [1])[0])
 
 
 def _last_ages(entries: Entries, axis: str) -> tuple[Index, Array]:
     """The code of each label of the axis, and the highest age that has a number."""
-    real = entries.numbered
+    real = entries.has_number
     lasts = np.full(len(entries.keys[axis].labels.texts), -np.inf)
     np.maximum.at(lasts, entries.keys[axis].codes[real], entries.keys["age"].starts[real])
     codes = np.flatnonzero(np.isfinite(lasts))
     return codes, lasts[codes]
 
 
-def _is_staircase(starts: Array, lasts: Array, least_steps: int) -> bool:
+def _end_on_one_diagonal(starts: Array, lasts: Array, least_steps: int) -> bool:
     """Whether the unfinished cohorts all end in one period, and no other ends later."""
     ends, unfinished = starts + lasts, lasts < lasts.max()
     on_last_diagonal = np.isclose(ends, ends.max(), rtol=0)
@@ -174,6 +174,6 @@ def _ages_are_periods(entries: Entries, keys: dict[str, Key]) -> bool:
     cohort, age = keys["cohort"], keys["age"]
     if cohort.labels.are_times or len(cohort.distinct) < 3 or cohort.distinct[0] != age.distinct[0]:
         return False
-    real = entries.numbered
+    real = entries.has_number
     delays = age.starts[real] - cohort.starts[real]
     return bool((delays >= 0).all() and (delays == 0).sum() >= len(cohort.distinct))

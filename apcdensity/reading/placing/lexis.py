@@ -11,11 +11,11 @@ from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.screening import leave_out_unplaced
 from apcdensity.reading.options import Options
 from apcdensity.reading.placing import cells, window
-from apcdensity.reading.placing.clock import Clock, plain
 from apcdensity.reading.placing.draft import Draft, age_limits
 from apcdensity.reading.placing.grains import DAY, Bins, Grain
 from apcdensity.reading.placing.lags import step_of
-from apcdensity.reading.placing.times import SPARE_DAYS, Times, choose_clock, read_times, without_outliers
+from apcdensity.reading.placing.time_scale import TimeScale, plain
+from apcdensity.reading.placing.times import SPARE_DAYS, Times, choose_scale, read_times, without_outliers
 from apcdensity.reading.strata.merging import one_for_each_cell
 from apcdensity.reading.wording import quoted
 from apcdensity.table import Axis, Table
@@ -47,7 +47,7 @@ class Lexis:
         The share of a bin that each time label covers, and of an age group that each age label covers.
     """
 
-    clock: Clock
+    scale: TimeScale
     axis: str
     labels: Times
     bins: Bins
@@ -61,21 +61,21 @@ def plan(entries: Entries) -> tuple[Lexis, Entries]:
     """The plan, and the entries that lie in its whole bins."""
     axis = "period" if "period" in entries.keys else "cohort"
     options, of_cells = entries.options, entries.values is not None
-    clock = choose_clock([entries.keys[axis]], options)
-    entries = without_outliers(entries, axis, clock, of_cells).surviving()
+    scale = choose_scale([entries.keys[axis]], options)
+    entries = without_outliers(entries, axis, scale, of_cells).surviving()
     entries = leave_out_unplaced(entries, entries.keys["age"].starts < 0, "the age is negative")
-    labels = read_times(entries, axis, clock, of_cells)
+    labels = read_times(entries, axis, scale, of_cells)
     age_widths = _age_widths(entries)
-    entries = _selected(replace(entries, ticks={"time": labels.ticks[entries.keys[axis].codes]}), axis, clock)
+    entries = _selected(replace(entries, ticks={"time": labels.ticks[entries.keys[axis].codes]}), axis, scale)
     entries = one_for_each_cell(entries) if of_cells else entries
-    grain = _grain(entries, labels.grain, age_widths, clock)
-    width = grain.size / clock.per_year
-    spans = _spans(entries, axis, labels, clock)
-    bins, times, entries = _whole_times(entries, labels, spans, grain, clock)
+    grain = _grain(entries, labels.grain, age_widths, scale)
+    width = grain.size / scale.per_year
+    spans = _spans(entries, axis, labels, scale)
+    bins, times, entries = _whole_times(entries, labels, spans, grain, scale)
     first_age, entries = _whole_ages(entries, age_widths, width)
-    entries.notes.append(f"The grain is {clock.name(grain)} (--grain), and cohort = period - age.")
+    entries.notes.append(f"The grain is {scale.name(grain)} (--grain), and cohort = period - age.")
     absent = "zero" if cells.absent_is_zero(entries) else "unobserved"
-    layout = Lexis(clock, axis, labels, bins, times, width, first_age, (spans / width, age_widths / width))
+    layout = Lexis(scale, axis, labels, bins, times, width, first_age, (spans / width, age_widths / width))
     return layout, entries.with_options(absent=absent)
 
 
@@ -89,7 +89,7 @@ def tabulate(layout: Lexis, entries: Entries) -> Draft:
     values = summed(rows, columns, None if entries.values is None else np.nan_to_num(entries.values), shape)
     exposure = None if entries.exposures is None else summed(rows, columns, entries.exposures, shape)
     table = _table(layout, entries, values, first, first_group)
-    table = cells.booked(table, entries, _by_cohort(layout, summed(rows, columns, entries.sizes, shape)))
+    table = cells.with_account(table, entries, _by_cohort(layout, summed(rows, columns, entries.sizes, shape)))
     covered = np.ones(shape)
     if entries.values is not None:
         shares = layout.shares[0][entries.keys[layout.axis].codes] * layout.shares[1][entries.keys["age"].codes]
@@ -113,7 +113,7 @@ def _holes(layout: Lexis, entries: Entries, corner: tuple[int, int], shape: tupl
 
 def _without_absent(layout: Lexis, entries: Entries, draft: Draft, covered: Array, holes: Mask, first: int) -> Draft:
     """Settle the cells that the entries do not cover in full, and apply the range of the axis that they do not name."""
-    table, options, clock = draft.table, entries.options, layout.clock
+    table, options, scale = draft.table, entries.options, layout.scale
     has_data = (table.filled if layout.axis == "cohort" and entries.values is None else covered) > 0
     periods = table.period_index[has_data]
     past = (table.period_index >= periods.min()) & (table.period_index <= periods.max())
@@ -123,23 +123,23 @@ def _without_absent(layout: Lexis, entries: Entries, draft: Draft, covered: Arra
     unobserved = ~past | (partial & (covered == 0))
     draft = replace(draft, table=replace(table, values=np.where(unobserved, np.nan, table.values)))
     if layout.axis == "period":
-        return _within_cohorts(draft.without(partial, PARTLY_KNOWN), clock, options)
+        return _within_cohorts(draft.without(partial, PARTLY_KNOWN), scale, options)
     first += round(table.ages.start / layout.width)  # type: ignore[operator]
     starts = layout.bins.start(first + table.period_index)
-    outside = clock.outside(starts, "periods", options)
+    outside = scale.outside(starts, "periods", options)
     if options.as_of is not None:
-        outside |= starts > clock.span(options.as_of, "as_of", options)[1]
+        outside |= starts > scale.span(options.as_of, "as_of", options)[1]
     inside = draft.without(outside, "outside --periods or after --as-of")
     return inside.without(partial[table.block_of(inside.table)], PARTLY_KNOWN)
 
 
-def _within_cohorts(draft: Draft, clock: Clock, options: Options) -> Draft:
+def _within_cohorts(draft: Draft, scale: TimeScale, options: Options) -> Draft:
     """Apply --cohorts to a table by period, whose entries name no cohort."""
     if options.cohorts is None:
         return draft
     labels = draft.table.cohorts.labels(np.arange(draft.table.shape[0]))
-    starts = clock.ticks(labels.to_numpy()) if labels.dtype.is_numeric() else labels.to_physical().to_numpy()
-    return draft.without(clock.outside(starts, "cohorts", options)[:, None], "outside the range of --cohorts")
+    starts = scale.ticks(labels.to_numpy()) if labels.dtype.is_numeric() else labels.to_physical().to_numpy()
+    return draft.without(scale.outside(starts, "cohorts", options)[:, None], "outside the range of --cohorts")
 
 
 def _age_widths(entries: Entries) -> Array:
@@ -163,48 +163,50 @@ def _age_widths(entries: Entries) -> Array:
     return widths
 
 
-def _selected(entries: Entries, axis: str, clock: Clock) -> Entries:
+def _selected(entries: Entries, axis: str, scale: TimeScale) -> Entries:
     options, ages = entries.options, entries.keys["age"].starts
     low, high = age_limits(options)
     if options.max_delay is not None:
         raise InputError("--max-delay is for delays, but these are ages by period. Give --ages FROM:TO.")
     whole_ages = np.floor(ages) if entries.values is None else ages
     entries = entries.leave_out((ages < low) | (whole_ages > high), "outside the range of --ages")
-    outside = clock.outside(entries.ticks["time"], f"{axis}s", options)
+    outside = scale.outside(entries.ticks["time"], f"{axis}s", options)
     return entries.leave_out(outside, f"outside the range of --{axis}s")
 
 
-def _grain(entries: Entries, native: Grain, age_widths: Array, clock: Clock) -> Grain:
-    options, unit = entries.options, clock.per_year
+def _grain(entries: Entries, native: Grain, age_widths: Array, scale: TimeScale) -> Grain:
+    options, unit = entries.options, scale.per_year
     widths = age_widths[entries.keys["age"].used]
     usual = max(round(widths.max() * unit), 1) if len(widths) < 3 else round(np.median(widths) * unit) or unit
-    common = Grain("tick" if clock.per else "month", int(np.lcm(usual, 1 if native.unit == "day" else native.size)))
-    grain = common if options.grain is None else window.given_grain(options.grain, native, clock)
+    common = Grain(
+        "tick" if scale.per_unit else "month", int(np.lcm(usual, 1 if native.unit == "day" else native.size))
+    )
+    grain = common if options.grain is None else window.given_grain(options.grain, native, scale)
     is_square = entries.values is None or (native.unit != "day" and native.size == usual)
     if options.age_grain is not None or not grain.holds(common) or not (is_square or options.grain is not None):
         raise InputError(
-            f"The ages come in groups of {usual / unit:g} and the time axis in steps of one {clock.name(native)}, "
-            f"so the diagonals of this table are not cohorts. Give --grain {clock.name(common)}, which sums both to "
+            f"The ages come in groups of {usual / unit:g} and the time axis in steps of one {scale.name(native)}, "
+            f"so the diagonals of this table are not cohorts. Give --grain {scale.name(common)}, which sums both to "
             "one width."
         )
     return grain
 
 
-def _spans(entries: Entries, axis: str, labels: Times, clock: Clock) -> Array:
+def _spans(entries: Entries, axis: str, labels: Times, scale: TimeScale) -> Array:
     """The width in years of each time label."""
     native, stated = labels.native, entries.keys[axis].labels.widths
     if native.grain.unit == "day":
         return np.full(len(stated), native.grain.size / 365.25)
-    usual = native.grain.size / clock.per_year
+    usual = native.grain.size / scale.per_year
     return np.where(stated > 0, np.minimum(stated, usual), usual)
 
 
 def _whole_times(
-    entries: Entries, labels: Times, spans: Array, grain: Grain, clock: Clock
+    entries: Entries, labels: Times, spans: Array, grain: Grain, scale: TimeScale
 ) -> tuple[Bins, range, Entries]:
     options, native, ticks = entries.options, labels.native, entries.ticks["time"]
     by_period = "period" in entries.keys
-    end = window.find_end(ticks, native, grain, clock, options if by_period else replace(options, as_of=None))
+    end = window.find_end(ticks, native, grain, scale, options if by_period else replace(options, as_of=None))
     entries = entries.leave_out(ticks > end, "later than --as-of")
     ticks = entries.ticks["time"]
     start = int(native.start_of(ticks.min()))
@@ -212,15 +214,15 @@ def _whole_times(
         # The first record comes some days after recording began: more, the rarer the records are.
         start -= int(max(SPARE_DAYS, 10 * (end - start) / len(entries)))
         start = max(start, int(Bins(grain, options.last_month or 0).start_of(ticks.min())))
-    bins = window.choose_bins(grain, native, end, clock, options)
+    bins = window.choose_bins(grain, native, end, scale, options)
     low, high = options.bounds("periods" if by_period else "cohorts")
     if low is not None and high is None and grain != native.grain and native.grain.unit == grain.unit:
         bins = Bins(grain, native.anchor + int(native.index(start)) * native.grain.size)
     times = range(max(int(bins.index(start - 1)) + 1, int(bins.index(ticks.min()))), bins.last_whole(end) + 1)
     index = bins.index(ticks)
     partial = (index < times.start) | (index >= times.stop)
-    advice = window.finer_grain(grain, native.grain, clock) if native.grain.length > 300 else ""
-    why = f"they fill only part of a period of one {clock.name(grain)}.{advice}".removesuffix(".")
+    advice = window.finer_grain(grain, native.grain, scale) if native.grain.length > 300 else ""
+    why = f"they fill only part of a period of one {scale.name(grain)}.{advice}".removesuffix(".")
     return bins, times, entries.leave_out(partial, why)
 
 
@@ -254,16 +256,16 @@ def _by_cohort(layout: Lexis, grid: Array) -> Array:
 
 
 def _table(layout: Lexis, entries: Entries, values: Array, first: int, first_group: int) -> Table:
-    clock, labels, width = layout.clock, layout.labels, layout.width
+    scale, labels, width = layout.scale, layout.labels, layout.width
     age = layout.first_age + first_group * width
-    ages = Axis(plain(age), plain(width), "year" if clock.is_calendar else None, entries.keys["age"].name)
+    ages = Axis(plain(age), plain(width), "year" if scale.is_calendar else None, entries.keys["age"].name)
 
     def axis(years_later: float, name: str) -> Axis:
-        anchor = layout.bins.anchor + round(years_later * clock.per_year)
+        anchor = layout.bins.anchor + round(years_later * scale.per_year)
         if labels.as_years and years_later % 1:
-            known = clock.axis(layout.bins, first, name, True)
+            known = scale.axis(layout.bins, first, name, True)
             return replace(known, start=known.start + years_later)  # type: ignore[operator]
-        return clock.axis(replace(layout.bins, anchor=anchor), first, name, labels.as_years)
+        return scale.axis(replace(layout.bins, anchor=anchor), first, name, labels.as_years)
 
     if layout.axis == "cohort":
         return Table(values, axis(0, labels.name), ages, axis(age, ""), kind="amounts")

@@ -12,10 +12,10 @@ from apcdensity.reading.meaning.crossing import LIKELY, evidence_of_strata
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.screening import leave_out_unplaced
 from apcdensity.reading.placing import accumulation, cells, window
-from apcdensity.reading.placing.clock import Clock
 from apcdensity.reading.placing.grains import DAY, Bins, months_of
 from apcdensity.reading.placing.lags import Lags, find_lags
-from apcdensity.reading.placing.times import Times, aligned, choose_clock, read_times, without_outliers
+from apcdensity.reading.placing.time_scale import TimeScale
+from apcdensity.reading.placing.times import Times, aligned, choose_scale, read_times, without_outliers
 from apcdensity.reading.spelling import names
 from apcdensity.reading.strata.merging import as_records, one_for_each_cell, repeats
 
@@ -66,7 +66,7 @@ class RunOff:
         The last tick that the data cover.
     """
 
-    clock: Clock
+    scale: TimeScale
     cohorts: Times
     periods: Times
     lags: Lags | None
@@ -85,19 +85,19 @@ def plan(entries: Entries) -> tuple[RunOff, Entries]:
     cumulative = accumulation.declared(entries)
     entries = entries.with_options(cumulative=cumulative)
     events = _are_events(entries)
-    clock = choose_clock([entries.keys[axis] for axis in entries.roles.axes if axis != "age"], entries.options)
-    entries, cohorts, periods, lags = (_by_age if "age" in entries.keys else _by_period)(entries, clock, not events)
+    scale = choose_scale([entries.keys[axis] for axis in entries.roles.axes if axis != "age"], entries.options)
+    entries, cohorts, periods, lags = (_by_age if "age" in entries.keys else _by_period)(entries, scale, not events)
     entries = _without_early(entries, cohorts, periods)
     if events and entries.values is not None:
         entries = as_records(entries)
     if not events:
         presumed = accumulation.may_be_cumulative(entries) if cumulative is None else cumulative
-        entries = one_for_each_cell(_as_of(entries, periods, clock) if presumed else entries, presumed)
-        _refuse_padding(entries, cohorts, periods, clock)
+        entries = one_for_each_cell(_as_of(entries, periods, scale) if presumed else entries, presumed)
+        _refuse_padding(entries, cohorts, periods, scale)
         zero = cells.absent_is_zero(entries, presumed)
         events = zero and not presumed and _are_sparse(entries, cohorts, periods)
         entries = entries.with_options(absent="zero") if zero else entries
-    layout = RunOff(clock, cohorts, periods, lags, events, *_bins_and_end(entries, clock, cohorts, periods, events))
+    layout = RunOff(scale, cohorts, periods, lags, events, *_bins_and_end(entries, scale, cohorts, periods, events))
     entries = _within(entries, layout)
     if cumulative is None:
         cumulative = not events and accumulation.judge(entries, periods.grain.unit == "day")
@@ -120,29 +120,29 @@ def _are_events(entries: Entries) -> bool:
     first = entries.take(np.arange(min(len(entries), 10_000)))
     if not (repeats(first).any() or repeats(entries).any()):
         return False
-    evidence = evidence_of_strata(entries.page, entries.roles.axes.values(), [entries.value_name])
+    evidence = evidence_of_strata(entries.raw, entries.roles.axes.values(), [entries.value_name])
     return evidence == 0 or (evidence < LIKELY and options.kind != "counts" and options.duplicates is None)
 
 
-def _as_of(entries: Entries, periods: Times, clock: Clock) -> Entries:
+def _as_of(entries: Entries, periods: Times, scale: TimeScale) -> Entries:
     """Apply --as-of before the strata are added, so that a stratum which lacks later values is no error."""
     if entries.options.as_of is None:
         return entries
-    end = window.find_end(entries.ticks["period"], periods.native, DAY, clock, entries.options)
+    end = window.find_end(entries.ticks["period"], periods.native, DAY, scale, entries.options)
     return entries.leave_out(entries.ticks["period"] > end, "later than --as-of")
 
 
-def _by_period(entries: Entries, clock: Clock, of_cells: bool) -> tuple[Entries, Times, Times, None]:
+def _by_period(entries: Entries, scale: TimeScale, of_cells: bool) -> tuple[Entries, Times, Times, None]:
     """Work out the ticks of entries that have a cohort and a period."""
     axes = "cohort", "period"
     for axis in axes:
-        entries = without_outliers(entries, axis, clock, of_cells)
+        entries = without_outliers(entries, axis, scale, of_cells)
     if of_cells:
-        entries = _without_interim(entries, read_times(entries, "period", clock, of_cells))
+        entries = _without_interim(entries, read_times(entries, "period", scale, of_cells))
     # A few dates are enough to show whole periods, provided that both columns show the same kind.
-    cohorts, periods = (read_times(entries, axis, clock, of_cells, evidence=3) for axis in axes)
+    cohorts, periods = (read_times(entries, axis, scale, of_cells, evidence=3) for axis in axes)
     if cohorts.grain.unit != periods.grain.unit or (cohorts.grain == DAY) != (periods.grain == DAY):
-        cohorts, periods = (read_times(entries, axis, clock, of_cells) for axis in axes)
+        cohorts, periods = (read_times(entries, axis, scale, of_cells) for axis in axes)
     if len(entries.keys["cohort"].distinct) == 1 and periods.grain.holds(cohorts.grain):
         cohorts = replace(cohorts, native=replace(cohorts.native, grain=periods.grain))
     cohorts, periods = aligned(cohorts, periods)
@@ -151,16 +151,16 @@ def _by_period(entries: Entries, clock: Clock, of_cells: bool) -> tuple[Entries,
     return replace(entries, ticks=ticks), cohorts, periods, None
 
 
-def _by_age(entries: Entries, clock: Clock, of_cells: bool) -> tuple[Entries, Times, Times, Lags]:
+def _by_age(entries: Entries, scale: TimeScale, of_cells: bool) -> tuple[Entries, Times, Times, Lags]:
     """Work out the ticks of entries that have an age, and a cohort or a period."""
     axis = "cohort" if "cohort" in entries.keys else "period"
-    entries = without_outliers(entries, axis, clock, of_cells)
-    known = read_times(entries, axis, clock, of_cells)
-    lags = find_lags(entries, known, clock)
+    entries = without_outliers(entries, axis, scale, of_cells)
+    known = read_times(entries, axis, scale, of_cells)
+    lags = find_lags(entries, known, scale)
     width, step = known.grain, lags.grain
     if len(entries.keys[axis].distinct) == 1 and step.holds(width):
         known, width = replace(known, native=replace(known.native, grain=step)), step
-    mismatch = f"The {axis}s are periods of one {clock.name(width)}, but the ages step by one {clock.name(step)}"
+    mismatch = f"The {axis}s are periods of one {scale.name(width)}, but the ages step by one {scale.name(step)}"
     if not (width.holds(step) or (width.unit == step.unit and step.holds(width))):
         raise InputError(
             f"{mismatch}, and neither is a whole number of the other. Check --age-unit, or give both dates."
@@ -204,14 +204,14 @@ def _without_early(entries: Entries, cohorts: Times, periods: Times) -> Entries:
     return leave_out_unplaced(entries, early, f"the period ({periods.name}) is before the cohort ({cohorts.name})")
 
 
-def _refuse_padding(entries: Entries, cohorts: Times, periods: Times, clock: Clock) -> None:
+def _refuse_padding(entries: Entries, cohorts: Times, periods: Times, scale: TimeScale) -> None:
     """A square whose lower triangle is all zero is nearly always a triangle, but only the user can say so."""
-    real = entries.numbered
+    real = entries.has_number
     edge = cohorts.native.end_of(entries.ticks["cohort"][real].max())
     later = entries.numbers[real][entries.ticks["period"][real] > edge]
     if entries.options.as_of is None and later.size >= 3 and not later.any() and entries.numbers[real].any():
         last, very_last = (
-            clock.axis(periods.native, int(periods.native.index(tick)), "", periods.as_years).start
+            scale.axis(periods.native, int(periods.native.index(tick)), "", periods.as_years).start
             for tick in (edge, entries.ticks["period"].max())
         )
         raise InputError(
@@ -238,41 +238,43 @@ def _are_sparse(entries: Entries, cohorts: Times, periods: Times) -> bool:
     return True
 
 
-def _bins_and_end(entries: Entries, clock: Clock, cohorts: Times, periods: Times, events: bool) -> tuple[CellBins, int]:
+def _bins_and_end(
+    entries: Entries, scale: TimeScale, cohorts: Times, periods: Times, events: bool
+) -> tuple[CellBins, int]:
     """The cells of the table, at the grain that was given or else a default, and the last tick of the data."""
-    options, ticks = entries.options, entries.ticks["period"][slice(None) if events else entries.numbered]
+    options, ticks = entries.options, entries.ticks["period"][slice(None) if events else entries.has_number]
     coarser = max(cohorts.native, periods.native, key=lambda bins: bins.grain.length)
     if options.grain is not None:
-        grain = window.given_grain(options.grain, coarser.grain, clock)
+        grain = window.given_grain(options.grain, coarser.grain, scale)
     elif events or periods.grain == DAY != coarser.grain:
-        first = int(max(entries.ticks["cohort"].min(), clock.limits("cohorts", options)[0]))
-        length = window.find_end(ticks, periods.native, DAY, clock, options) - first
-        grain = window.default_grain(coarser.grain, length, clock)
+        first = int(max(entries.ticks["cohort"].min(), scale.limits("cohorts", options)[0]))
+        length = window.find_end(ticks, periods.native, DAY, scale, options) - first
+        grain = window.default_grain(coarser.grain, length, scale)
     else:
         grain = coarser.grain
     nests = grain.unit == periods.grain.unit
     age_grain = periods.grain if options.grain is None and not events and nests else grain
     if options.age_grain is not None:
-        age_grain = window.given_grain(options.age_grain, periods.grain, clock, "age_grain")
+        age_grain = window.given_grain(options.age_grain, periods.grain, scale, "age_grain")
     if grain.unit != age_grain.unit or not grain.holds(age_grain):
         raise InputError(
-            f"A cohort of one {clock.name(grain)} is no whole number of ages of one {clock.name(age_grain)}. "
+            f"A cohort of one {scale.name(grain)} is no whole number of ages of one {scale.name(age_grain)}. "
             "Change --grain or --age-grain."
         )
-    end = window.find_end(ticks, periods.native, age_grain, clock, options)
-    bins = window.choose_bins(grain, coarser, end, clock, options)
+    end = window.find_end(ticks, periods.native, age_grain, scale, options)
+    bins = window.choose_bins(grain, coarser, end, scale, options)
     return CellBins(bins, Bins(age_grain, bins.anchor)), end
 
 
 def _within(entries: Entries, layout: RunOff) -> Entries:
     """Only the entries in whole periods and in the range of cohorts."""
-    clock, options, notes = layout.clock, entries.options, entries.notes
+    scale, options, notes = layout.scale, entries.options, entries.notes
     grain, native = layout.bins.periods.grain, layout.periods.native
     ends_a_year = native.end_of(layout.end) == layout.end and native.grain.size % 12 == 0
-    tick = layout.end if clock.is_calendar else int(native.start_of(layout.end))
-    end = clock.label(tick, layout.periods.as_years and ends_a_year)
-    ages = "" if layout.bins.ages_per_cohort == 1 else f" for cohorts and {clock.name(grain)} for ages"
-    notes.append(f"The grain is {clock.name(layout.bins.cohorts.grain)}{ages} (--grain), as of {end} (--as-of).")
+    tick = layout.end if scale.is_calendar else int(native.start_of(layout.end))
+    end = scale.label(tick, layout.periods.as_years and ends_a_year)
+    ages = "" if layout.bins.ages_per_cohort == 1 else f" for cohorts and {scale.name(grain)} for ages"
+    notes.append(f"The grain is {scale.name(layout.bins.cohorts.grain)}{ages} (--grain), as of {end} (--as-of).")
     if native.grain.unit == "day" != grain.unit and native.grain != DAY:
         notes.append("Weeks do not fit into months: each is counted where its label falls.")
     whole = int(layout.bins.periods.end(layout.last))
@@ -280,11 +282,11 @@ def _within(entries: Entries, layout: RunOff) -> Entries:
         entries = entries.leave_out(entries.ticks["period"] > max(layout.end, whole), f"later than {end} (--as-of)")
         partial = entries.ticks["period"] > whole
         if described := entries.describe(partial):
-            advice = window.finer_grain(grain, native.grain, clock)
-            start = clock.label(whole + 1)
+            advice = window.finer_grain(grain, native.grain, scale)
+            start = scale.label(whole + 1)
             notes.append(f"Left out {described}: the period from {start} is only partly observed.{advice}")
         entries = entries.without(partial, "the last period is only partly observed")
     if options.cohorts is not None:
         starts = layout.bins.cohorts.start_of(entries.ticks["cohort"])
-        entries = entries.leave_out(clock.outside(starts, "cohorts", options), "outside the range of --cohorts")
+        entries = entries.leave_out(scale.outside(starts, "cohorts", options), "outside the range of --cohorts")
     return entries

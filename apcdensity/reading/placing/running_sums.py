@@ -55,7 +55,7 @@ class Rows:
         return np.abs(self.steps) / np.where(larger > 0, larger, np.nan)
 
     @cached_property
-    def kept_up(self) -> float:
+    def share_of_peak(self) -> float:
         """The last values of the longer rows as a share of their peaks."""
         lengths = np.diff(np.flatnonzero(np.r_[self.starts, True]))
         alive = (self.peaks > 0) & (lengths > 1)
@@ -86,7 +86,7 @@ def sign_of_staying(rows: Rows) -> str | None:
         return None
     later = rows.changes[~rows.is_first & ~np.isnan(rows.changes)]
     usual = np.median(later if len(later) >= 3 else changes)
-    if (usual < 0.2 and rows.kept_up > 0.25) or (usual < 0.3 and rows.kept_up > 0.55):
+    if (usual < 0.2 and rows.share_of_peak > 0.25) or (usual < 0.3 and rows.share_of_peak > 0.55):
         return "the rows change little and do not die away, as with incurred claims"
     return None
 
@@ -97,7 +97,7 @@ def sign_of_doubt(rows: Rows, are_paid: bool) -> str | None:
         return None
     if _repeat_beyond_chance(rows):
         return "several are the same as the one before"
-    if rows.kept_up > (0.55 if are_paid else 0.45) and (rows.values >= 0).mean() > 0.9:
+    if rows.share_of_peak > (0.55 if are_paid else 0.45) and (rows.values >= 0).mean() > 0.9:
         return "they do not die away"
     if not are_paid and np.count_nonzero(rows.values) < min(0.55 * len(rows.values), 3 * FEWEST_STEPS):
         return "too few of them are not zero"

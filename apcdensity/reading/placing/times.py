@@ -8,8 +8,8 @@ from apcdensity.arrays import Index
 from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries, Key
 from apcdensity.reading.options import Options
-from apcdensity.reading.placing.clock import Clock
 from apcdensity.reading.placing.grains import DAY, WEEK, YEAR, Bins, Grain, first_days, months_of
+from apcdensity.reading.placing.time_scale import TimeScale
 from apcdensity.reading.spelling import names
 from apcdensity.reading.wording import quoted
 
@@ -32,22 +32,22 @@ class Times:
         return self.native.grain
 
 
-def choose_clock(keys: list[Key], options: Options) -> Clock:
+def choose_scale(keys: list[Key], options: Options) -> TimeScale:
     if all(key.labels.span or (key.labels.are_years and not (key.distinct % 1).any()) for key in keys):
         # 2020/21 is named after its start, and a bare 2021 after its end.
         split = any(key.labels.span is None and (key.labels.widths[key.used] > 0).any() for key in keys)
         month = options.last_month or 12
-        return Clock(year_shift=month % 12 if split else month - 12)
+        return TimeScale(year_shift=month % 12 if split else month - 12)
     if timed := [key for key in keys if key.labels.span]:
         other = next(key for key in keys if not key.labels.span)
         raise InputError(
             f"{quoted(timed[0].name)} holds dates, but {quoted(other.name)} holds numbers such as "
             f"{quoted(other.text(0))}. If those are ages or delays, name that column with --age."
         )
-    return Clock.for_numbers(np.concatenate([key.distinct for key in keys]))
+    return TimeScale.for_numbers(np.concatenate([key.distinct for key in keys]))
 
 
-def read_times(entries: Entries, axis: str, clock: Clock, cells: bool, evidence: int = 0) -> Times:
+def read_times(entries: Entries, axis: str, scale: TimeScale, cells: bool, evidence: int = 0) -> Times:
     """The times of an axis.
 
     `cells` is true for an aggregated table, whose labels name whole periods, and false for records. Dates of records
@@ -55,17 +55,19 @@ def read_times(entries: Entries, axis: str, clock: Clock, cells: bool, evidence:
     """
     key, options = entries.keys[axis], entries.options
     labels = key.labels
-    ticks = np.nan_to_num(labels.starts).astype(np.intp) if labels.span else clock.ticks(labels.starts)
+    ticks = np.nan_to_num(labels.starts).astype(np.intp) if labels.span else scale.ticks(labels.starts)
     used = np.unique(ticks[key.used])
     if labels.span is None:
         widths = labels.widths[key.used]
         width = np.nanmax(widths, initial=0) if len(used) == 1 or (widths > 1).any() else 0
-        steps = np.diff(used if clock.per else months_of(used))
-        size = int(np.gcd.reduce(steps)) or int(width * clock.per_year) or clock.per_year
+        steps = np.diff(used if scale.per_unit else months_of(used))
+        size = int(np.gcd.reduce(steps)) or int(width * scale.per_year) or scale.per_year
         if not (cells or width):
-            size = int(np.gcd(size, clock.per_year))
-        anchor = int(used[0] if clock.per else months_of(used[0]))
-        return Times(key.name, ticks, Bins(Grain("tick" if clock.per else "month", size), anchor), clock.is_calendar)
+            size = int(np.gcd(size, scale.per_year))
+        anchor = int(used[0] if scale.per_unit else months_of(used[0]))
+        return Times(
+            key.name, ticks, Bins(Grain("tick" if scale.per_unit else "month", size), anchor), scale.is_calendar
+        )
     if labels.span == "day" and not cells and len(used) + evidence < 3:
         return Times(key.name, ticks, Bins(DAY))
     native = _whole_months(used, labels.span, options, cells) or _whole_weeks(used, key.name, labels.span, options)
@@ -116,12 +118,12 @@ def aligned(cohorts: Times, periods: Times) -> tuple[Times, Times]:
     return replace(cohorts, native=common), replace(periods, native=common)
 
 
-def without_outliers(entries: Entries, axis: str, clock: Clock, cells: bool) -> Entries:
+def without_outliers(entries: Entries, axis: str, scale: TimeScale, cells: bool) -> Entries:
     """Refuse, or leave out, a few dates far from all others. They would stretch the table, or move its last period."""
-    key, options, times = entries.keys[axis], entries.options, read_times(entries, axis, clock, cells)
+    key, options, times = entries.keys[axis], entries.options, read_times(entries, axis, scale, cells)
     ticks = np.unique(times.ticks[key.used])
     gaps, year = np.diff(ticks), YEAR.length
-    if not clock.is_calendar or gaps.max(initial=0) < 2 * year:
+    if not scale.is_calendar or gaps.max(initial=0) < 2 * year:
         return entries
     at = int(gaps.argmax())
     early = (times.ticks <= ticks[at])[key.codes]

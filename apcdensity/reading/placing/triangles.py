@@ -9,9 +9,9 @@ from apcdensity.errors import InputError
 from apcdensity.reading.long_arrays import summed
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.placing import cells
-from apcdensity.reading.placing.clock import plain
 from apcdensity.reading.placing.draft import Draft, age_limits
 from apcdensity.reading.placing.run_off import CellBins, RunOff
+from apcdensity.reading.placing.time_scale import plain
 from apcdensity.reading.spelling import names
 from apcdensity.reading.strata.merging import CARRIED
 from apcdensity.reading.wording import first_rows
@@ -23,7 +23,7 @@ from apcdensity.wording import counted
 def tabulate(layout: RunOff, entries: Entries) -> Draft:
     draft, first, delay = (_of_records if layout.events else _of_cells)(layout, entries)
     own = layout.bins.own_period(first)
-    chosen = draft.within_periods(entries.options, layout.clock, layout.bins.periods, own + delay)
+    chosen = draft.within_periods(entries.options, layout.scale, layout.bins.periods, own + delay)
     return chosen.within_ages(entries.options, delay + draft.table.block_of(chosen.table)[1].start)
 
 
@@ -37,8 +37,8 @@ def _holes(entries: Entries, bins: CellBins, corner: tuple[int, int], shape: tup
 
 def _table(layout: RunOff, bins: CellBins, values: Array, first: int, delay: int) -> Table:
     """A table whose first cell is at that cohort and delay. Its kind is settled later."""
-    cohorts = layout.clock.axis(bins.cohorts, first, layout.cohorts.name, layout.cohorts.as_years)
-    periods = layout.clock.axis(
+    cohorts = layout.scale.axis(bins.cohorts, first, layout.cohorts.name, layout.cohorts.as_years)
+    periods = layout.scale.axis(
         bins.periods, bins.own_period(first) + delay, layout.periods.name, layout.periods.as_years
     )
     ages = Axis(delay)
@@ -54,7 +54,7 @@ def _of_records(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
     options, bins, ratio = entries.options, layout.bins, layout.bins.ages_per_cohort
     first, rows, delays = bins.positions(entries.ticks)
     periods = layout.last - bins.own_period(first) + 1
-    last_cohort = min(bins.periods.start(layout.last), layout.clock.limits("cohorts", options)[1])
+    last_cohort = min(bins.periods.start(layout.last), layout.scale.limits("cohorts", options)[1])
     limit = min(np.inf if options.max_delay is None else options.max_delay, max(age_limits(options)[1], 0))
     shape = int(bins.cohorts.index(int(last_cohort))) - first + 1, int(min(periods, limit + 1))
     cells.require_room(entries, *shape)
@@ -69,7 +69,7 @@ def _of_records(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
     for row in range(shape[0]):
         values[row, periods - row * ratio :] = np.nan
     sizes = values if entries.values is None else summed(rows, delays, entries.sizes, shape)
-    draft = Draft(cells.booked(_table(layout, bins, values, first, 0), entries, sizes))
+    draft = Draft(cells.with_account(_table(layout, bins, values, first, 0), entries, sizes))
     holes = _holes(entries, bins, (first, 0), shape)
     kept = draft.without(holes, "a value in the cell is not known").table
     if names.says(layout.cohorts.name, names.BIRTH):
@@ -83,7 +83,7 @@ def _of_records(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
 
 def _note_start(layout: RunOff, entries: Entries, empty_periods: int) -> None:
     if empty_periods > max(1, layout.bins.ages_per_cohort) and entries.options.bounds("periods")[0] is None:
-        start = layout.clock.label(int(entries.ticks["period"].min()), layout.periods.as_years)
+        start = layout.scale.label(int(entries.ticks["period"].min()), layout.periods.as_years)
         entries.notes.append(
             f"The first {empty_periods:,} periods have no record and count as zeros. If recording only began on "
             f"{start}, give --periods {start}:"
@@ -122,7 +122,7 @@ def _of_cells(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
     past &= ((table.period_index >= table.first_period) | listed) & ~_holes(entries, bins, (first, delay), shape)
     filled = _filled(table, entries, past)
     # Values that are carried forward are not in the source, so they get their own line in the account.
-    table = cells.booked(replace(table, values=np.where(np.isnan(filled), np.nan, table.filled)), entries, sizes)
+    table = cells.with_account(replace(table, values=np.where(np.isnan(filled), np.nan, table.filled)), entries, sizes)
     table = _increments(restated(table, filled, CARRIED), entries, delay)
     exposure = None
     if entries.exposures is not None:
@@ -133,10 +133,10 @@ def _of_cells(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
 
 
 def _note_early_end(layout: RunOff, entries: Entries) -> None:
-    last = int(entries.ticks["period"][entries.numbered].max(initial=entries.ticks["period"].min()))
+    last = int(entries.ticks["period"][entries.has_number].max(initial=entries.ticks["period"].min()))
     if layout.bins.periods.index(last) < layout.last and entries.options.cohorts is None:
-        clock, as_years = layout.clock, layout.periods.as_years
-        own, whole = (clock.label(tick, as_years) for tick in (last, int(layout.bins.periods.start(layout.last))))
+        scale, as_years = layout.scale, layout.periods.as_years
+        own, whole = (scale.label(tick, as_years) for tick in (last, int(layout.bins.periods.start(layout.last))))
         entries.notes.append(f"The values end in period {own}, not {whole}, so the periods between are forecast too.")
 
 

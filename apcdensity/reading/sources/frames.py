@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from apcdensity.errors import InputError
-from apcdensity.reading.sources.page import Page
+from apcdensity.reading.sources.raw import RawTable
 from apcdensity.table import Table
 from apcdensity.table.frames import as_polars, distinct_names, is_from
 
 
-def to_page(source: Any) -> Page:
+def to_raw(source: Any) -> RawTable:
     if is_from(source, "chainladder") and hasattr(source, "odims"):
         return _of_triangle(source)
     if (frame := as_polars(source)) is not None:
@@ -21,21 +21,21 @@ def to_page(source: Any) -> Page:
     raise InputError(f"Cannot read a {type(source).__name__}. Give a path, sample:NAME, a frame or an array.")
 
 
-def _of_polars(frame: pl.DataFrame | pl.LazyFrame) -> Page:
+def _of_polars(frame: pl.DataFrame | pl.LazyFrame) -> RawTable:
     names = frame.collect_schema().names()
-    page = Page.of(frame.rename(dict(zip(names, distinct_names(names), strict=True))))
-    if page.head.is_empty():
+    raw = RawTable.of(frame.rename(dict(zip(names, distinct_names(names), strict=True))))
+    if raw.head.is_empty():
         raise InputError("The table is empty: it has no rows of data.")
-    return page
+    return raw
 
 
-def _of_array(array: Any) -> Page:
+def _of_array(array: Any) -> RawTable:
     values = Table.from_triangle(array).values
     frame = pl.DataFrame(values, schema=[str(age) for age in range(values.shape[1])], orient="row")
-    return Page.of(frame.with_row_index("cohort"), defaults={"cohort": "cohort", "age": "columns"})
+    return RawTable.of(frame.with_row_index("cohort"), defaults={"cohort": "cohort", "age": "columns"})
 
 
-def _of_triangle(triangle: Any) -> Page:
+def _of_triangle(triangle: Any) -> RawTable:
     if triangle.is_pattern or triangle.is_ultimate:
         raise InputError("This triangle holds factors or projections. Give the triangle of the observed data.")
     triangle = triangle.val_to_dev().set_backend("numpy")
@@ -55,4 +55,4 @@ def _of_triangle(triangle: Any) -> Page:
     defaults = {"cohort": "origin", "age": "development", "age_unit": "month", "cumulative": triangle.is_cumulative}
     if triangle.is_cumulative is False:
         defaults["absent"] = "zero"
-    return Page.of(frame.drop("Total") if triangle.key_labels == ["Total"] else frame, defaults=defaults)
+    return RawTable.of(frame.drop("Total") if triangle.key_labels == ["Total"] else frame, defaults=defaults)

@@ -12,7 +12,7 @@ from apcdensity.reading.options import Options
 from apcdensity.reading.sources import keyed, nci
 from apcdensity.reading.sources.delimited import Cells, as_frame
 from apcdensity.reading.sources.header import column_names, filled, find_header
-from apcdensity.reading.sources.page import HEAD_ROWS, ROW, SPILL, Page
+from apcdensity.reading.sources.raw import EXTRA, HEAD_ROWS, ROW, RawTable
 from apcdensity.reading.spelling.labels import looks_like_data
 from apcdensity.reading.wording import quoted
 from apcdensity.table.frames import distinct_names
@@ -34,7 +34,7 @@ class Grid:
     name: str = ""
 
 
-def to_page(grid: Grid, options: Options, notes: list[str]) -> Page:
+def to_raw(grid: Grid, options: Options, notes: list[str]) -> RawTable:
     if options.range is not None:
         grid = _cut(grid, options.range)
     grid = replace(grid, cells=keyed.with_keys_apart(grid.cells))
@@ -42,7 +42,7 @@ def to_page(grid: Grid, options: Options, notes: list[str]) -> Page:
     if not any(map(any, cells)):
         raise InputError(f"The {'file' if options.range is None else f'range {options.range}'} is empty.")
     if nci.is_layout(cells):
-        return nci.to_page(cells, grid.first_row, grid.separator, notes)
+        return nci.to_raw(cells, grid.first_row, grid.separator, notes)
     if options.range is None and options.header is None and len(found := blocks(cells)) > 1:
         raise InputError(f"There are {len(found)} tables: {', '.join(found)}. Choose one with --range.")
     header, start = find_header(cells) if options.header is None else _given_header(grid, options.header)
@@ -146,7 +146,7 @@ def _given_header(grid: Grid, number: int) -> tuple[int | None, int]:
     return position, position + 1
 
 
-def _body(grid: Grid, header: list[str], start: int) -> Page:
+def _body(grid: Grid, header: list[str], start: int) -> RawTable:
     body = grid.cells[start:]
     if not any(map(any, body)):
         raise InputError(f"There are no rows of data under {quoted(' '.join(header))}.")
@@ -157,7 +157,7 @@ def _body(grid: Grid, header: list[str], start: int) -> Page:
     limit = len(header) if header and grid.separator else width - 1
     used = [at for at in range(limit) if frame[str(at)].is_not_null().any() or (at < len(header) and header[at])]
     columns = [pl.col(str(at)).alias(names[at]) for at in used]
-    spill = pl.coalesce(str(at) for at in range(limit, width)).alias(SPILL)
+    extra = pl.coalesce(str(at) for at in range(limit, width)).alias(EXTRA)
     rows = (grid.rest(width, start) if grid.rest else frame.lazy()).with_row_index(ROW, grid.first_row + start)
     head = frame.filter(pl.any_horizontal(pl.all().is_not_null())).head(HEAD_ROWS).select(columns)
-    return Page(rows.select(ROW, *columns, spill), head, separator=grid.separator)
+    return RawTable(rows.select(ROW, *columns, extra), head, separator=grid.separator)

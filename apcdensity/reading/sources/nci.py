@@ -11,7 +11,7 @@ import polars as pl
 from apcdensity.errors import InputError
 from apcdensity.reading.sources.delimited import Cells
 from apcdensity.reading.sources.header import filled
-from apcdensity.reading.sources.page import ROW, Page
+from apcdensity.reading.sources.raw import ROW, RawTable
 from apcdensity.reading.spelling.labels import looks_like_data
 
 CAPTIONS = ("Start Year", "Start Age", "Interval")
@@ -22,7 +22,7 @@ def is_layout(cells: Cells) -> bool:
     return sum(_caption(cells, name) is not None for name in CAPTIONS) >= 2
 
 
-def to_page(cells: Cells, first_row: int, separator: str | None, notes: list[str]) -> Page:
+def to_raw(cells: Cells, first_row: int, separator: str | None, notes: list[str]) -> RawTable:
     year, age, interval = (_number(cells, name) for name in CAPTIONS)
     starts = {number: filled(row)[0] for number, row in enumerate(cells) if any(row)}
     last_caption = max(number for number in starts if number < CAPTION_ROWS and ":" in " ".join(cells[number]))
@@ -44,7 +44,7 @@ def to_page(cells: Cells, first_row: int, separator: str | None, notes: list[str
         ]
     notes.append(f"Read in the layout of the NCI web tool: {interval}-year groups from the year {year} and age {age}.")
     frame = pl.DataFrame(entries, schema=[ROW, "period", "age", "count", "population"], orient="row")
-    return Page(frame.lazy().cast({ROW: pl.UInt32}), frame.drop(ROW), separator=separator)
+    return RawTable(frame.lazy().cast({ROW: pl.UInt32}), frame.drop(ROW), separator=separator)
 
 
 def _caption(cells: Cells, name: str) -> str | None:

@@ -15,7 +15,7 @@ from apcdensity.errors import InputError
 from apcdensity.reading.bundled import PREFIX, find_sample
 from apcdensity.reading.options import Options
 from apcdensity.reading.sources import decoding, delimited, frames, grid, keyed, workbook
-from apcdensity.reading.sources.page import Page
+from apcdensity.reading.sources.raw import RawTable
 from apcdensity.table import Table
 from apcdensity.table.frames import as_polars
 
@@ -58,12 +58,12 @@ class Source:
                 return hashlib.file_digest(file, "sha256").hexdigest()
         return hashlib.sha256(self.content).hexdigest() if isinstance(self.content, bytes) else None
 
-    def open(self, options: Options, notes: list[str], scanning: bool = True) -> Page:
+    def open(self, options: Options, notes: list[str], scanning: bool = True) -> RawTable:
         if isinstance(self.content, Path | bytes):
-            page = _open_file(self.content, options, notes, scanning and options.range is None)
+            raw = _open_file(self.content, options, notes, scanning and options.range is None)
         else:
-            page = frames.to_page(self.content)
-        return replace(page, defaults={**page.defaults, **self.defaults})
+            raw = frames.to_raw(self.content)
+        return replace(raw, defaults={**raw.defaults, **self.defaults})
 
 
 def _read_stream(stream: Any) -> bytes:
@@ -84,39 +84,39 @@ def _file(path: Path) -> Path | bytes:
         raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from error
 
 
-def _open_file(content: Path | bytes, options: Options, notes: list[str], scanning: bool) -> Page:
+def _open_file(content: Path | bytes, options: Options, notes: list[str], scanning: bool) -> RawTable:
     if isinstance(content, Path):
         with content.open("rb") as file:
             start = file.read(START)
-        if page := _columnar(start, content):
-            return page
+        if raw := _columnar(start, content):
+            return raw
         can_scan = scanning and not options.encoding and options.sheet is None and decoding.is_plain_text(start)
         if can_scan and content.stat().st_size > LONG_TEXT:
             text = start.decode("utf-8-sig", "ignore").replace("\r\n", "\n")
             if scanned := _scanned(text, content, options):
-                return grid.to_page(scanned, options, notes)
+                return grid.to_raw(scanned, options, notes)
         content = content.read_bytes()
     data = decoding.unpacked(content)
-    if page := _columnar(data, io.BytesIO(data)):
-        return page
+    if raw := _columnar(data, io.BytesIO(data)):
+        return raw
     if decoding.is_workbook(data):
-        return grid.to_page(workbook.open_sheet(data, options, notes), options, notes)
+        return grid.to_raw(workbook.open_sheet(data, options, notes), options, notes)
     if options.sheet is not None:
         raise InputError("--sheet is for workbooks, but this is a text file.")
     text = decoding.decode(data, options.encoding, notes)
     if scanning and len(text) > LONG_TEXT and (scanned := _scanned(text[:START], text.encode(), options)):
-        return grid.to_page(scanned, options, notes)
+        return grid.to_raw(scanned, options, notes)
     given = keyed.separator_of(text) if options.separator is None else options.separator
     separator = delimited.choose_separator(text, given)
-    return grid.to_page(grid.Grid(delimited.split(text, separator), separator), options, notes)
+    return grid.to_raw(grid.Grid(delimited.split(text, separator), separator), options, notes)
 
 
-def _columnar(start: bytes, content: Path | io.BytesIO) -> Page | None:
+def _columnar(start: bytes, content: Path | io.BytesIO) -> RawTable | None:
     if start.startswith(_ARROW_STREAM):
-        return frames.to_page(pl.read_ipc_stream(content.read_bytes() if isinstance(content, Path) else content))
+        return frames.to_raw(pl.read_ipc_stream(content.read_bytes() if isinstance(content, Path) else content))
     for magic, scan in _COLUMNAR.items():
         if start.startswith(magic):
-            return frames.to_page(scan(content, glob=False))
+            return frames.to_raw(scan(content, glob=False))
     return None
 
 

@@ -11,7 +11,7 @@ import polars as pl
 from apcdensity.arrays import Index, Mask
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.wide import ACROSS
-from apcdensity.reading.sources.page import ROW, exactly
+from apcdensity.reading.sources.raw import ROW, exactly
 from apcdensity.reading.spelling import names
 from apcdensity.reading.spelling.numbers import looks_like_number
 from apcdensity.reading.wording import quoted
@@ -126,7 +126,7 @@ def other_columns(entries: Entries, wanted: Sequence[str]) -> list[Stratum]:
     if not wanted:
         return []
     texts = (exactly(name).cast(pl.String).str.strip_chars().fill_null("") for name in wanted)
-    frame = entries.page.rows.select(ROW, *texts).collect()
+    frame = entries.raw.rows.select(ROW, *texts).collect()
     places = np.searchsorted(frame[ROW].to_numpy(), entries.rows) if entries.places is None else entries.places
     found = []
     for name in wanted:
@@ -140,7 +140,7 @@ def other_columns(entries: Entries, wanted: Sequence[str]) -> list[Stratum]:
 def unused_columns(entries: Entries) -> list[str]:
     """The columns of plain values that have no role."""
     taken = {ACROSS, entries.roles.value, entries.roles.exposure, *entries.roles.axes.values()}
-    return [name for name in entries.page.names if name not in taken and entries.page.is_plain(name)]
+    return [name for name in entries.raw.names if name not in taken and entries.raw.is_plain(name)]
 
 
 def _ranks(values: Any) -> Index:
@@ -151,7 +151,7 @@ def _candidates(entries: Entries) -> list[str]:
     """The columns that may be strata. Other measurements, such as a rate, tell rows apart only by chance."""
 
     def is_number(name: str) -> bool:
-        texts = entries.page.texts(name)[:100]
+        texts = entries.raw.texts(name)[:100]
         return names.is_measured(name) and sum(map(looks_like_number, texts)) > len(texts) / 2
 
     return [name for name in unused_columns(entries) if not is_number(name)]

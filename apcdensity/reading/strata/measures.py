@@ -75,7 +75,7 @@ def says_rate(text: str) -> bool:
 
 def stated_as_rates(entries: Entries) -> bool:
     """Whether a column of units says that the first row is a rate."""
-    return any(says_rate(str(entries.page.look_up(entries.rows[:1])[name][0])) for name in _unit_columns(entries))
+    return any(says_rate(str(entries.raw.look_up(entries.rows[:1])[name][0])) for name in _unit_columns(entries))
 
 
 def _unit_columns(entries: Entries) -> list[str]:

@@ -45,7 +45,7 @@ def as_records(entries: Entries) -> Entries:
     """Records with amounts are not merged, but any totals among them are left out."""
     if entries.options.duplicates != "sum-all":
         measures.refuse_mixed_units(entries)
-        texts = (entries.page.texts(name) for name in unused_columns(entries))
+        texts = (entries.raw.texts(name) for name in unused_columns(entries))
         if any(is_total(text) for column in texts for text in column):
             entries = totals.without_named_totals(Strata.of(entries)).entries
     entries = without_unknown(entries)

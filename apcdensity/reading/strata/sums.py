@@ -50,7 +50,7 @@ class Comparison:
         return self._sum(~self.is_total & (self.values != 0))[self.comparable]
 
     @property
-    def is_telling(self) -> bool:
+    def is_informative(self) -> bool:
         """Whether agreement would be evidence: enough sums have several terms, and few parts lack a total."""
         orphans = ~self.has_total & (self._sum(np.abs(np.nan_to_num(self.values))) > 0)
         orphans &= self._sum(self.is_total) == 0

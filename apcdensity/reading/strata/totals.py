@@ -87,19 +87,19 @@ def _by_name(strata: Strata, column: Stratum) -> Strata:
 def _by_sum(strata: Strata, column: Stratum) -> Strata:
     level = _largest(strata, column, column.used)
     found = _compare(strata, column, [level])
-    if not found.is_telling or strata.are_rates:
+    if not found.is_informative or strata.are_rates:
         return strata
     # With subtotals, the others add up to the total once for each tier.
     tiers = int(np.clip(np.rint(found.share), 1, 5))
-    unit, stands_out = rounding_unit(found.values), _stands_out(column, level)
+    unit, differs_in_kind = rounding_unit(found.values), _differs_in_kind(column, level)
     if tiers > 1 and (not found.dominates or found.are_proportional(unit or 1)):
         return strata
     if found.agree(tiers).all():
-        if stands_out or not found.are_proportional(unit) or _exposures_agree(strata, found):
+        if differs_in_kind or not found.are_proportional(unit) or _exposures_agree(strata, found):
             return _keep_total(strata, column, level, found)
         raise _doubt(column, level, "is the sum of the others, which may be chance, as their shares never change")
     exceeds = (found.totals >= found.parts).all()
-    if stands_out and found.share <= MOST_SHARE and found.gap <= (1 - LEAST_SHARE if exceeds else NEARLY / 3):
+    if differs_in_kind and found.share <= MOST_SHARE and found.gap <= (1 - LEAST_SHARE if exceeds else NEARLY / 3):
         return _keep_total(strata, column, level, found)
     real = found.terms >= 2
     is_rounded = found.agree(tiers, 1).all() and np.median(np.abs(found.totals)) > 10 * found.terms.max()
@@ -121,7 +121,7 @@ def _without_nameless_totals(strata: Strata) -> Strata:
         return strata
     column = numbered.columns[-1]
     found = _compare(numbered, column, [_largest(numbered, column, column.used)])
-    if found.is_telling and found.agree().all() and not found.are_proportional(rounding_unit(found.values)):
+    if found.is_informative and found.agree().all() and not found.are_proportional(rounding_unit(found.values)):
         return strata.leave_out(found.is_total & found.comparable[found.groups], "totals of the other rows of a cell")
     return strata
 
@@ -162,15 +162,15 @@ def _exposures_agree(strata: Strata, found: Comparison) -> bool:
 
 
 def _is_filtered(strata: Strata, column: Stratum) -> bool:
-    filtered = {strata.entries.page.find(condition.column) for condition in conditions(strata.entries.options)}
+    filtered = {strata.entries.raw.find(condition.column) for condition in conditions(strata.entries.options)}
     return any(each.name in filtered for each in (column, *column.synonyms))
 
 
 def _is_both_sexes(column: Stratum, level: int) -> bool:
-    return column.levels[level] == "T" and (names.says(column.name, names.SEX) or _stands_out(column, level))
+    return column.levels[level] == "T" and (names.says(column.name, names.SEX) or _differs_in_kind(column, level))
 
 
-def _stands_out(column: Stratum, level: int) -> bool:
+def _differs_in_kind(column: Stratum, level: int) -> bool:
     """Whether the level differs in kind from the rest: blank, a third beside two sexes, or a word among numbers."""
     text, others = column.levels[level], [column.levels[other] for other in column.used if other != level]
     is_sex = partial(names.says, vocabulary=names.SEXES)

@@ -23,7 +23,7 @@ class Tally(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Books:
+class Account:
     """The total of the `source`, less the `common` lines, which apply to every segment, and each segment's `own`.
 
     `sizes` holds the total of each segment when the rows were grouped, and is None before that.
@@ -34,17 +34,17 @@ class Books:
     sizes: Tally | None = None
     own: tuple[Tally, ...] = ()
 
-    def less(self, tally: Tally) -> "Books":
+    def less(self, tally: Tally) -> "Account":
         if self.sizes is None:
             return replace(self, common=(*self.common, tally.of(0)))
         return replace(self, own=(*self.own, tally))
 
-    def of_segment(self, segment: int) -> "Books":
+    def of_segment(self, segment: int) -> "Account":
         assert self.sizes is not None
         item, rows, amounts = self.sizes
         others = np.arange(len(rows)) != segment
         rest = Line(item, int(rows[others].sum()), float(amounts[others].sum()))
-        return Books(self.source, (*self.common, rest, *(tally.of(segment) for tally in self.own)))
+        return Account(self.source, (*self.common, rest, *(tally.of(segment) for tally in self.own)))
 
     @property
     def ledger(self) -> Ledger:

@@ -19,56 +19,56 @@ TICKS_PER_UNIT = 12
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeScale:
     """The time scale of a table: the calendar, whose ticks are days, or plain numbers with `per_unit` ticks to a unit.
 
     On the calendar `per_unit` is None, and the year labelled 2021 starts `year_shift` months after January 2021.
     """
 
-    per: int | None = None
+    per_unit: int | None = None
     year_shift: int = 0
 
     @classmethod
-    def for_numbers(cls, numbers: Array) -> "Clock":
+    def for_numbers(cls, numbers: Array) -> "TimeScale":
         """The coarsest ticks on which all the numbers lie."""
         for digits in range(7):
-            per = TICKS_PER_UNIT * 10**digits
-            if np.abs(numbers * per - np.rint(numbers * per)).max() < (1e-6 if digits else 0.01):
+            per_unit = TICKS_PER_UNIT * 10**digits
+            if np.abs(numbers * per_unit - np.rint(numbers * per_unit)).max() < (1e-6 if digits else 0.01):
                 break
-        return cls(per)
+        return cls(per_unit)
 
     @property
     def is_calendar(self) -> bool:
-        return self.per is None
+        return self.per_unit is None
 
     @property
     def per_year(self) -> int:
         """The size of the grain of one year: 12 months, or the ticks of one unit of plain numbers."""
-        return self.per or 12
+        return self.per_unit or 12
 
     def ticks(self, numbers: Array) -> Index:
         """The ticks of years or plain numbers."""
         numbers = np.nan_to_num(numbers)
-        if self.per is None:
+        if self.per_unit is None:
             return first_days((np.clip(numbers, -9999, 99_999) - 1970) * 12 + self.year_shift)
-        return np.rint(np.clip(numbers * self.per, -(2**53), 2**53)).astype(np.intp)
+        return np.rint(np.clip(numbers * self.per_unit, -(2**53), 2**53)).astype(np.intp)
 
     def grain(self, given: object, option: str = "grain") -> Grain:
         """The grain that the user gave. A bare number is in the labels' units. A plain unit counts as a year."""
         number, unit = parse_grain(given, option)
-        if self.per is None and (unit or number.is_integer()):
+        if self.per_unit is None and (unit or number.is_integer()):
             return Grain.named(unit or "year", int(number))
         if unit and NAMED[unit][0] == "day":
             raise InputError(f"{option} is {given!r}, but the labels are not dates. Give a number, such as 4.")
-        size = number * (self.per or 0) * (NAMED[unit][1] / 12 if unit else 1)
+        size = number * (self.per_unit or 0) * (NAMED[unit][1] / 12 if unit else 1)
         if size < 1 or abs(size - round(size)) > 1e-6:
             raise InputError(f"{option} is {given!r}, which is no whole number of the steps between the labels.")
         return Grain("tick", round(size))
 
     def name(self, grain: Grain) -> str:
         """The grain as `--grain` takes it."""
-        if self.per is not None:
-            return f"{grain.size / self.per:g}"
+        if self.per_unit is not None:
+            return f"{grain.size / self.per_unit:g}"
         for name in NAMED:
             if grain == Grain.named(name):
                 return name
@@ -76,8 +76,8 @@ class Clock:
         return f"{grain.size // size}{letter}" if grain.size % size == 0 else f"{grain.size}{grain.unit[0]}"
 
     def label(self, tick: int, as_year: bool = False) -> Label:
-        if self.per is not None:
-            return plain(tick / self.per)
+        if self.per_unit is not None:
+            return plain(tick / self.per_unit)
         if as_year:
             return (int(months_of(tick)) - self.year_shift) // 12 + 1970
         try:
@@ -100,15 +100,17 @@ class Clock:
         """The first and last tick of what the user wrote: a day, a month, a year or a number."""
         text = (given.isoformat()[:10] if isinstance(given, date) else str(given)).strip()
         labels = parse_labels([text], options.date_order or settle_order([text], []))
-        if labels.known.size and self.per is not None:
+        if labels.known.size and self.per_unit is not None:
             with suppress(ValueError):
                 tick = int(self.ticks(np.array(float(text))))
                 return tick, tick
-        if labels.known.size and self.per is None and labels.are_times:
+        if labels.known.size and self.per_unit is None and labels.are_times:
             first = int(labels.starts[0] if labels.span else self.ticks(labels.starts)[0])
             grain = Grain.named(labels.span or "year")
             return first, int(Bins(grain, int(months_of(first)) if grain.unit == "month" else first).end(0))
-        wanted = "a date such as 2021-12-31, or a period such as 2021 or 2021Q4" if self.per is None else "a number"
+        wanted = (
+            "a date such as 2021-12-31, or a period such as 2021 or 2021Q4" if self.per_unit is None else "a number"
+        )
         raise InputError(f"{option} has {text!r}; these labels need {wanted}.")
 
     def limits(self, option: str, options: Options) -> tuple[float, float]:

@@ -14,19 +14,19 @@ from apcdensity.reading.spelling.names import words
 from apcdensity.reading.wording import listed, quoted
 
 # The NUL keeps these apart from any name in a file.
-ROW, SPILL = "\0row", "\0spill"
+ROW, EXTRA = "\0row", "\0extra"
 HEAD_ROWS = 2000
 SAMPLED_LABELS = 300
 
 
 @dataclass(frozen=True)
-class Page:
+class RawTable:
     """A table as the source holds it, before its columns are interpreted.
 
     Parameters
     ----------
     rows
-        The columns, and `ROW`. A text file also has `SPILL`, which is null unless a row has more fields than names.
+        The columns, and `ROW`. A text file also has `EXTRA`, which is null unless a row has more fields than names.
     head
         The first rows, on which the guesses are made. No `ROW`.
     title
@@ -47,7 +47,7 @@ class Page:
     defaults: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, frame: pl.DataFrame | pl.LazyFrame, **about: Any) -> "Page":
+    def of(cls, frame: pl.DataFrame | pl.LazyFrame, **about: Any) -> "RawTable":
         rows = frame.lazy()
         return cls(rows.with_row_index(ROW, 1), rows.head(HEAD_ROWS).collect(), **about)
 
@@ -86,10 +86,10 @@ class Page:
         """The first distinct cells of a column, parsed as the labels of an axis."""
         return parse_any_order(tuple(self.texts(name)[:SAMPLED_LABELS]))
 
-    def with_rows(self, frame: pl.DataFrame) -> "Page":
-        return replace(self, rows=frame.lazy(), head=frame.head(HEAD_ROWS).drop(ROW, SPILL, strict=False))
+    def with_rows(self, frame: pl.DataFrame) -> "RawTable":
+        return replace(self, rows=frame.lazy(), head=frame.head(HEAD_ROWS).drop(ROW, EXTRA, strict=False))
 
-    def with_column(self, column: pl.Expr) -> "Page":
+    def with_column(self, column: pl.Expr) -> "RawTable":
         return replace(self, rows=self.rows.with_columns(column), head=self.head.with_columns(column))
 
     def look_up(self, rows: Index) -> pl.DataFrame:
