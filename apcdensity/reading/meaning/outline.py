@@ -23,10 +23,8 @@ def with_labels_in_every_row(raw: RawTable, options: Options, notes: list[str]) 
     leading = raw.names[: LEADING_COLUMNS + 1]
     pairs = [(outer, inner) for outer, inner in pairwise(leading) if _labels_blocks(raw, outer, inner)]
     for outer, inner in reversed(pairs):
-        column = exactly(outer)
-        raw = raw.with_column(
-            pl.when(exactly(inner).is_null()).then(column).otherwise(column.forward_fill()).alias(outer)
-        )
+        filled = pl.when(exactly(inner).is_null()).then(exactly(outer)).otherwise(exactly(outer).forward_fill())
+        raw = raw.with_column(filled.alias(outer))
     if pairs:
         notes.append(f"A blank in {listed(outer for outer, _ in pairs)} is taken to repeat the label above it.")
     return raw if options.value is not None and raw.find(options.value) else _with_tiers_stacked(raw, notes)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import polars as pl
@@ -92,18 +93,12 @@ def _columns_of_values(raw: RawTable, taken: Collection[str]) -> list[str]:
                 f"Two columns are labelled {quoted(copied[1])}. Correct one; or, if two tables stand side by side, "
                 "choose one with --range."
             )
-    labels = parse_any_order(tuple(free))
-    inside = free[free.index(across[0]) : free.index(across[-1])]
-    # A name between the labels that is not a label is a typing error. It is kept so that it is reported.
-    return [
-        name
-        for name, status in zip(free, labels.status, strict=True)
-        if name in across or status == Status.OPEN or _is_error(name) or (name in inside and raw.texts(name))
-    ]
-
-
-def _is_error(name: str) -> bool:
-    return re.fullmatch(r"#[A-Z/0]+[!?]", name) is not None
+    open_groups = compress(free, parse_any_order(tuple(free)).status == Status.OPEN)
+    # Error cells, and other names between the labels, are damaged labels. They are kept so that they are reported.
+    inside = set(free[free.index(across[0]) : free.index(across[-1])]) - set(across)
+    damaged = [name for name in free if re.fullmatch(r"#[A-Z/0]+[!?]", name) or (name in inside and raw.texts(name))]
+    chosen = {*across, *open_groups, *damaged}
+    return [name for name in free if name in chosen]
 
 
 def _column_of_labels(raw: RawTable, others: list[str], first_value: str) -> str | None:

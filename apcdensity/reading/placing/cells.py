@@ -27,7 +27,7 @@ def require_room(entries: Entries, cohorts: int, ages: int) -> None:
         ends.append(f"{quoted(key.name)} runs from {low} to {high}")
     raise InputError(
         f"The table would have {cohorts:,} cohorts x {ages:,} ages, and the limit is {MAX_CELLS:,} cells. "
-        f"{'; '.join(ends)}. Correct any slip, or give a coarser --grain, a --max-delay or a range of --cohorts."
+        f"{'; '.join(ends)}. Correct any error, or give a coarser --grain, a --max-delay or a range of --cohorts."
     )
 
 

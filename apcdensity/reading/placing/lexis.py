@@ -105,6 +105,7 @@ def tabulate(layout: Lexis, entries: Entries) -> Draft:
 
 
 def _holes(layout: Lexis, entries: Entries, corner: tuple[int, int], shape: tuple[int, int]) -> Mask:
+    """The cells that hold a value which is not known, in a grid that starts at that time bin and age group."""
     if entries.holes is None:
         return np.zeros(shape, bool)
     groups = np.floor((entries.holes.keys["age"].starts - layout.first_age) / layout.width + 1e-9).astype(np.intp)
@@ -175,12 +176,11 @@ def _selected(entries: Entries, axis: str, scale: TimeScale) -> Entries:
 
 
 def _grain(entries: Entries, native: Grain, age_widths: Array, scale: TimeScale) -> Grain:
+    """The width of the square cells. It must hold a whole number of age groups and of time steps."""
     options, unit = entries.options, scale.per_year
     widths = age_widths[entries.keys["age"].used]
     usual = max(round(widths.max() * unit), 1) if len(widths) < 3 else round(np.median(widths) * unit) or unit
-    common = Grain(
-        "tick" if scale.per_unit else "month", int(np.lcm(usual, 1 if native.unit == "day" else native.size))
-    )
+    common = scale.grain_of(int(np.lcm(usual, 1 if native.unit == "day" else native.size)))
     grain = common if options.grain is None else window.given_grain(options.grain, native, scale)
     is_square = entries.values is None or (native.unit != "day" and native.size == usual)
     if options.age_grain is not None or not grain.holds(common) or not (is_square or options.grain is not None):
@@ -204,6 +204,7 @@ def _spans(entries: Entries, axis: str, labels: Times, scale: TimeScale) -> Arra
 def _whole_times(
     entries: Entries, labels: Times, spans: Array, grain: Grain, scale: TimeScale
 ) -> tuple[Bins, range, Entries]:
+    """The bins of the time axis, those that the data cover in full, and the entries in them."""
     options, native, ticks = entries.options, labels.native, entries.ticks["time"]
     by_period = "period" in entries.keys
     end = window.find_end(ticks, native, grain, scale, options if by_period else replace(options, as_of=None))
@@ -227,6 +228,7 @@ def _whole_times(
 
 
 def _whole_ages(entries: Entries, widths: Array, width: float) -> tuple[float, Entries]:
+    """The start of the first age group, and the entries in whole groups, each with the number of its group."""
     key = entries.keys["age"]
     starts, ends = key.labels.starts, key.labels.starts + widths
     lowest, highest = starts[key.used].min(), ends[key.used].max()
@@ -240,6 +242,7 @@ def _whole_ages(entries: Entries, widths: Array, width: float) -> tuple[float, E
         raise InputError(f"The age group {label} does not fit into groups of {width:g}. Change --grain or --ages.")
     entries = replace(entries, ticks={**entries.ticks, "age": groups.astype(np.intp)[key.codes]})
     if entries.values is None:
+        # Records of any age could have occurred, so only --ages can cut a group short.
         lowest, highest = age_limits(entries.options)[0], age_limits(entries.options)[1] + 1
     partial = (edges < lowest - 1e-6) | (edges + width > highest + 1e-6)
     return first, entries.leave_out(partial[key.codes], f"they fill only part of an age group of {width:g}")

@@ -46,17 +46,21 @@ class TimeScale:
         """The size of the grain of one year: 12 months, or the ticks of one unit of plain numbers."""
         return self.per_unit or 12
 
+    def grain_of(self, size: int) -> Grain:
+        """A grain of that many months, or of that many ticks for plain numbers."""
+        return Grain("month" if self.is_calendar else "tick", size)
+
     def ticks(self, numbers: Array) -> Index:
         """The ticks of years or plain numbers."""
         numbers = np.nan_to_num(numbers)
-        if self.per_unit is None:
+        if self.is_calendar:
             return first_days((np.clip(numbers, -9999, 99_999) - 1970) * 12 + self.year_shift)
         return np.rint(np.clip(numbers * self.per_unit, -(2**53), 2**53)).astype(np.intp)
 
     def grain(self, given: object, option: str = "grain") -> Grain:
         """The grain that the user gave. A bare number is in the labels' units. A plain unit counts as a year."""
         number, unit = parse_grain(given, option)
-        if self.per_unit is None and (unit or number.is_integer()):
+        if self.is_calendar and (unit or number.is_integer()):
             return Grain.named(unit or "year", int(number))
         if unit and NAMED[unit][0] == "day":
             raise InputError(f"{option} is {given!r}, but the labels are not dates. Give a number, such as 4.")
@@ -104,13 +108,11 @@ class TimeScale:
             with suppress(ValueError):
                 tick = int(self.ticks(np.array(float(text))))
                 return tick, tick
-        if labels.known.size and self.per_unit is None and labels.are_times:
+        if labels.known.size and self.is_calendar and labels.are_times:
             first = int(labels.starts[0] if labels.span else self.ticks(labels.starts)[0])
             grain = Grain.named(labels.span or "year")
             return first, int(Bins(grain, int(months_of(first)) if grain.unit == "month" else first).end(0))
-        wanted = (
-            "a date such as 2021-12-31, or a period such as 2021 or 2021Q4" if self.per_unit is None else "a number"
-        )
+        wanted = "a date such as 2021-12-31, or a period such as 2021 or 2021Q4" if self.is_calendar else "a number"
         raise InputError(f"{option} has {text!r}; these labels need {wanted}.")
 
     def limits(self, option: str, options: Options) -> tuple[float, float]:

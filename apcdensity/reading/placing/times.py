@@ -60,14 +60,11 @@ def read_times(entries: Entries, axis: str, scale: TimeScale, cells: bool, evide
     if labels.span is None:
         widths = labels.widths[key.used]
         width = np.nanmax(widths, initial=0) if len(used) == 1 or (widths > 1).any() else 0
-        steps = np.diff(used if scale.per_unit else months_of(used))
-        size = int(np.gcd.reduce(steps)) or int(width * scale.per_year) or scale.per_year
+        units = months_of(used) if scale.is_calendar else used
+        size = int(np.gcd.reduce(np.diff(units))) or int(width * scale.per_year) or scale.per_year
         if not (cells or width):
             size = int(np.gcd(size, scale.per_year))
-        anchor = int(used[0] if scale.per_unit else months_of(used[0]))
-        return Times(
-            key.name, ticks, Bins(Grain("tick" if scale.per_unit else "month", size), anchor), scale.is_calendar
-        )
+        return Times(key.name, ticks, Bins(scale.grain_of(size), int(units[0])), scale.is_calendar)
     if labels.span == "day" and not cells and len(used) + evidence < 3:
         return Times(key.name, ticks, Bins(DAY))
     native = _whole_months(used, labels.span, options, cells) or _whole_weeks(used, key.name, labels.span, options)

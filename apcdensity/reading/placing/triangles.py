@@ -37,10 +37,9 @@ def _holes(entries: Entries, bins: CellBins, corner: tuple[int, int], shape: tup
 
 def _table(layout: RunOff, bins: CellBins, values: Array, first: int, delay: int) -> Table:
     """A table whose first cell is at that cohort and delay. Its kind is settled later."""
-    cohorts = layout.scale.axis(bins.cohorts, first, layout.cohorts.name, layout.cohorts.as_years)
-    periods = layout.scale.axis(
-        bins.periods, bins.own_period(first) + delay, layout.periods.name, layout.periods.as_years
-    )
+    scale, period = layout.scale, bins.own_period(first) + delay
+    cohorts = scale.axis(bins.cohorts, first, layout.cohorts.name, layout.cohorts.as_years)
+    periods = scale.axis(bins.periods, period, layout.periods.name, layout.periods.as_years)
     ages = Axis(delay)
     if layout.lags is not None:
         ages = layout.lags.axis(delay, bins.periods.grain)

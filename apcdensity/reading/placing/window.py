@@ -51,7 +51,8 @@ def choose_bins(grain: Grain, native: Bins, end: int, scale: TimeScale, options:
         return Bins(grain)
     if grain.unit == "month":
         base = Bins(YEAR if grain.size % 12 == 0 else grain if 12 % grain.size == 0 else MONTH, options.last_month or 0)
-        if native.grain.unit == "month" and not _nests(native, base):
+        nests = base.grain.holds(native.grain) and (base.anchor - native.anchor) % native.grain.size == 0
+        if native.grain.unit == "month" and not nests:
             base = replace(native, grain=base.grain if base.grain.holds(native.grain) else native.grain)
     elif options.last_weekday is not None and grain.holds(WEEK):
         base = Bins(WEEK, MONDAY + options.last_weekday)
@@ -66,10 +67,6 @@ def finer_grain(grain: Grain, native: Grain, scale: TimeScale) -> str:
     finer = [other for other in named if other.holds(native) and other.length < grain.length]
     choice = finer[-1] if finer and scale.is_calendar else native
     return "" if choice.length >= grain.length else f" A finer grain, such as --grain {scale.name(choice)}, keeps more."
-
-
-def _nests(native: Bins, base: Bins) -> bool:
-    return base.grain.holds(native.grain) and (base.anchor - native.anchor) % native.grain.size == 0
 
 
 def _ever_coarser(native: Grain, scale: TimeScale) -> Iterator[Grain]:

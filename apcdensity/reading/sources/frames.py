@@ -43,9 +43,8 @@ def _of_triangle(triangle: Any) -> RawTable:
     origins, ages = np.nonzero(past)
     starts = pl.Series(np.asarray(triangle.odims).astype("datetime64[D]"))
     annual = triangle.origin_grain == "Y" and (starts.dt.month() == 1).all()
-    cells = pl.DataFrame(
-        {"origin": (starts.dt.year() if annual else starts).gather(origins), "development": triangle.ddims[ages]}
-    )
+    labels = starts.dt.year() if annual else starts
+    cells = pl.DataFrame({"origin": labels.gather(origins), "development": triangle.ddims[ages]})
     index = as_polars(triangle.index)
     assert isinstance(index, pl.DataFrame)
     frame = index.join(cells, how="cross", maintain_order="left_right")

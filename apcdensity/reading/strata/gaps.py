@@ -36,9 +36,9 @@ def cumulative_gaps(strata: Strata) -> tuple[Index, Array]:
         last=pl.col("value").fill_nan(None).forward_fill().over("stratum", "cohort").fill_null(0)
     )
     is_later = pl.col("period") > pl.col("first")
-    lacking = wanted.filter(
-        pl.when(is_later).then(pl.col("dash").fill_null(True)).otherwise(pl.col("dash").is_null() & pl.col("is_line"))
-    )
+    # After a stratum's first value, a dash is a gap too. Before it, only a line's absent row is one.
+    is_absent_from_line = pl.col("dash").is_null() & pl.col("is_line")
+    lacking = wanted.filter(pl.when(is_later).then(pl.col("dash").fill_null(True)).otherwise(is_absent_from_line))
     lacking = pl.concat([lacking.select("cell", "example", "last"), _lost_cohorts(real)])
     if entries.options.absent is None:
         _refuse(strata, lacking)
