@@ -1,4 +1,4 @@
-"""Time series models that carry an estimated effect into the future: Table 1 of Kuang, Nielsen and Nielsen (2008).
+"""Time series models that extrapolate an estimated effect: Table 1 of Kuang, Nielsen and Nielsen (2008).
 
 All are one regression. With z the series after some differences,
 
@@ -72,11 +72,11 @@ class Forecaster:
         target = changes[..., 1:] - rho * changes[..., :-1] if self.autoregressive else changes
         past, future = self._polynomial(target.shape[-1], steps)
         coefficients = np.linalg.solve(past @ past.T, past @ target[..., None])[..., 0]
-        pushes = coefficients @ future
+        forecast = coefficients @ future
         if self.autoregressive:
-            pushes[..., :1] += rho * changes[..., -1:]
-            pushes = pushes @ _decay(rho, steps)
-        return pushes, target - coefficients @ past
+            forecast[..., :1] += rho * changes[..., -1:]
+            forecast = forecast @ _decay(rho, steps)
+        return forecast, target - coefficients @ past
 
     def _polynomial(self, points: int, steps: int) -> tuple[Array, Array]:
         powers = (np.arange(points + steps) - points / 2) ** np.arange(self.terms)[:, None]
@@ -141,6 +141,6 @@ class Extrapolation:
 
 
 def _decay(rho: float, steps: int) -> Array:
-    """Row s is what remains at each step of a push at step s."""
+    """Row s is what remains at each step of a shock at step s."""
     lags = np.arange(steps) - np.arange(steps)[:, None]
     return np.triu((rho ** np.arange(steps))[np.abs(lags)])

@@ -1,4 +1,4 @@
-"""Keeping a table's ledger true as the table changes."""
+"""Updating a table's ledger as the table changes."""
 
 import math
 from copy import copy
@@ -15,12 +15,12 @@ UNEVEN = "uneven_rows"
 HELD = "In the table"
 REPLACED = "the change made by replacing the values"
 
-# A `Table`, which keeps its own books with these functions and so cannot be imported here.
-Booked = TypeVar("Booked", bound=Any)
+# A `Table`, which imports these functions and so cannot be imported here.
+AnyTable = TypeVar("AnyTable", bound=Any)
 
 
-def ledger_of(table: Booked) -> Ledger:
-    """A table that has none starts one. Replaced values are noticed only here, so replacing them costs nothing."""
+def ledger_of(table: AnyTable) -> Ledger:
+    """The table's ledger, or a new one. Replaced values are reconciled only here, so replacing them costs nothing."""
     held, ledger = line_of(table, table.observed, HELD), Ledger.stored_in(table.provenance)
     if ledger is None:
         return Ledger(held._replace(item="In the table as given"), (), held)
@@ -32,7 +32,7 @@ def ledger_of(table: Booked) -> Ledger:
     return replace(ledger, held=held)
 
 
-def line_of(table: Booked, cells: Mask, item: str) -> Line:
+def line_of(table: AnyTable, cells: Mask, item: str) -> Line:
     """The rows and the sum of some observed cells."""
     rows: int | None = int(np.count_nonzero(cells))
     if table.source_rows is not None:
@@ -42,18 +42,18 @@ def line_of(table: Booked, cells: Mask, item: str) -> Line:
     return Line(item, rows, float(table.values[cells].sum()))
 
 
-def closed(table: Booked, ledger: Ledger) -> Booked:
-    """The table with that ledger, whose last line is measured anew."""
+def closed(table: AnyTable, ledger: Ledger) -> AnyTable:
+    """The table with that ledger, whose last line is summed again."""
     provenance = {**table.provenance, **replace(ledger, held=line_of(table, table.observed, HELD)).stored()}
     if table.source_rows is not None:
         provenance[UNEVEN] = True
     # `replace` would check every cell again.
-    booked = copy(table)
-    object.__setattr__(booked, "provenance", provenance)
-    return booked
+    updated = copy(table)
+    object.__setattr__(updated, "provenance", provenance)
+    return updated
 
 
-def restated(table: Booked, values: Array, why: str) -> Booked:
+def restated(table: AnyTable, values: Array, why: str) -> AnyTable:
     """The table with other values for the same rows, and a line for the difference."""
     change = float(np.nansum(table.filled - np.nan_to_num(values)))
     return closed(replace(table, values=values), ledger_of(table).less(Line(why, 0, change)))

@@ -34,9 +34,8 @@ def distinct_names(names: Iterable[object]) -> list[str]:
     """Tidy names. A blank one becomes "column 3", and a second "paid" becomes "paid (2)"."""
     seen: dict[str, None] = {}
     for position, given in enumerate(names, 1):
-        name = first = (
-            " ".join(str("" if given is None else given).replace("\ufeff", "").split()) or f"column {position}"
-        )
+        words = str("" if given is None else given).replace("\ufeff", "").split()
+        name = first = " ".join(words) or f"column {position}"
         copies = 1
         while name in seen:
             copies += 1

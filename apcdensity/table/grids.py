@@ -1,4 +1,4 @@
-"""The arrays that a table holds: checked, and closed to changes."""
+"""The arrays that a table holds: validated and read-only."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Where each number of a source went: into the table, or out for a stated reason."""
+"""The reconciliation of a table with its source: what was kept, and what was left out and why."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ class Line(NamedTuple):
 class Ledger:
     """The source's total, what was taken from it, and what the table held after that.
 
-    Each of the three is measured by itself and none is worked out from the others, so a slip shows as a wrong sum.
+    Each of the three is summed separately and none is derived from the others, so an error shows as a wrong sum.
     """
 
     source: Line
@@ -37,11 +37,7 @@ class Ledger:
         return cls(source, tuple(left_out), held)
 
     def stored(self) -> dict[str, list[list[Any]]]:
-        return {KEY: [list(line) for line in self.lines]}
-
-    @property
-    def lines(self) -> tuple[Line, ...]:
-        return self.source, *self.left_out, self.held
+        return {KEY: [list(line) for line in (self.source, *self.left_out, self.held)]}
 
     def less(self, *lines: Line) -> "Ledger":
         """Lines with one reason are joined, so that the ledger stays short however often a table is cut."""

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import polars as pl
@@ -77,7 +77,7 @@ class Table:
             object.__setattr__(self, "source_rows", None)
         if self.kind is None:
             object.__setattr__(self, "kind", self._judge_kind())
-        require_choice("kind", self.kind, ("counts", "amounts", "rates"))
+        require_choice("kind", self.kind, get_args(Kind))
 
     @classmethod
     def from_triangle(
@@ -163,13 +163,8 @@ class Table:
     def cell_labels(self, cells: Mask) -> pl.DataFrame:
         """Cohort, age and period of the chosen cells, sorted by cohort and then age."""
         rows, columns = np.nonzero(cells)
-        return pl.DataFrame(
-            {
-                "cohort": self.cohorts.labels(rows),
-                "age": self.ages.labels(columns),
-                "period": self.periods.labels(rows * self.ages_per_cohort + columns),
-            }
-        )
+        positions = {"cohort": rows, "age": columns, "period": rows * self.ages_per_cohort + columns}
+        return pl.DataFrame({name: axis.labels(positions[name]) for name, axis in self.axes.items()})
 
     def name_cell(self, row: int, column: int) -> str:
         return f"cohort {self.cohorts.label(row)}, age {self.ages.label(column)}"

@@ -75,11 +75,8 @@ class Naive(Model):
 
     def estimate(self, table: Table) -> "NaiveFit":
         latest = Latest.of(table, self)
-        level, slope = latest.lines(latest.values)
         steps = np.maximum(table.period_index - table.last_period, 0)
-        ahead = level * np.exp(slope * _faded(steps, self.damping)) if self.drift else level
-        if self.cycle:
-            ahead = ahead * latest.season[table.period_index]
+        ahead = latest.forecast(latest.values, np.arange(table.shape[1]), steps, table.period_index)
         surface = np.where(table.observed, ratio(table.filled, table.weights), ahead)
         return NaiveFit(model=self, table=table, surface=surface, parameters=int(table.observed.sum()), latest=latest)
 
@@ -104,13 +101,23 @@ class Latest:
         season = _season(table, model.cycle)
         return cls(model, values, weights * season[table.period_index[rows, ages]], season)
 
-    def lines(self, values: Array) -> tuple[Array, Array]:
+    def forecast(self, values: Array, ages: Index, steps: Index, periods: Index) -> Array:
+        """The forecast of the cells at these ages and periods, which lie `steps` periods ahead."""
+        level, slope = self._level_and_slope(values)
+        cells = level.take(ages, axis=-1)
+        if self.model.drift:
+            damping = self.model.damping
+            damped_steps = damping * (1 - damping**steps) / (1 - damping)
+            cells = cells * np.exp(slope.take(ages, axis=-1) * damped_steps)
+        return cells * self.season[periods] if self.model.cycle else cells
+
+    def _level_and_slope(self, values: Array) -> tuple[Array, Array]:
         """Each age's level and the slope of its logarithm, for values of shape (..., cells, ages)."""
         recent, span = self.model.average, min(self.model.drift or 0, len(self.weights) - 1)
         level = ratio(values[..., :recent, :].sum(axis=-2), self.weights[:recent].sum(axis=0))
         if last := self.model.rescale:
-            usual = level @ self.weights[:last].sum(axis=0)
-            level = level * ratio(values[..., :last, :].sum(axis=(-2, -1)), usual, otherwise=1.0)[..., None]
+            unscaled_total = level @ self.weights[:last].sum(axis=0)
+            level = level * ratio(values[..., :last, :].sum(axis=(-2, -1)), unscaled_total, otherwise=1.0)[..., None]
         if not span:
             return level, np.zeros(level.shape)
         from scipy.ndimage import gaussian_filter1d
@@ -143,19 +150,14 @@ class NaiveFit(Fit):
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         return (
             f"Each draw repeats the rule on each age's latest cells, simulated as {noise_of(scheme)} around their "
-            "observed values. It holds no unforeseen change of level.",
+            "observed values. It does not allow for a future change of level.",
         )
 
     def replicate(self, sampling: Sampling) -> Replicates:
         region, values = sampling.region, self.latest.values
         drawn = self.realise(np.broadcast_to(values.ravel(), (sampling.size, values.size)), sampling)
-        level, slope = self.latest.lines(drawn.reshape(sampling.size, *values.shape))
-        cells = level.take(region.columns, axis=1)
-        if self.model.drift:
-            cells *= np.exp(slope.take(region.columns, axis=1) * _faded(region.steps, self.model.damping))
-        if self.model.cycle:
-            cells *= self.latest.season[region.periods]
-        return Replicates({"estimation": cells})
+        drawn = drawn.reshape(sampling.size, *values.shape)
+        return Replicates({"estimation": self.latest.forecast(drawn, region.columns, region.steps, region.periods)})
 
 
 def _season(table: Table, cycle: int | None) -> Array:
@@ -167,7 +169,3 @@ def _season(table: Table, cycle: int | None) -> Array:
     recent = table.observed & (table.period_index > table.last_period - span)
     sums = np.bincount(table.period_index[recent] % cycle, np.abs(table.values[recent]), minlength=cycle)
     return ratio(sums, sums.mean(), otherwise=1.0)[periods % cycle]
-
-
-def _faded(steps: Index, damping: float) -> Array:
-    return damping * (1 - damping**steps) / (1 - damping)

@@ -1,13 +1,16 @@
-"""What a continuous model asks of its smoother: which effects there are beside cohort and age."""
+"""The effects that a continuous model has beside cohort and age, and the protocol of its smoothers."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 
+from apcdensity.arrays import Array
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.components import Factors
+from apcdensity.models.forecast.seasons import season_of_periods
 from apcdensity.models.model import Model
+from apcdensity.numerics.lexis import Triple
 from apcdensity.table import Table
 
 Normalisation = Literal["i0", "i1", "i2"]
@@ -28,31 +31,19 @@ class Structure:
     cycle: int | None = None
     season_bandwidth: float | None = None
 
-    def normalised(self, factors: Factors) -> Factors:
-        """Move a linear trend from the period effect into cohort and age, and carry the rest on as a constant.
+    @property
+    def fixes_kappa(self) -> bool:
+        return self.kappas is not None and self.kappas[0] is not None and self.kappas[0] == self.kappas[1]
 
-        These are the rules of Table 1 of the calendar paper. They change the forecast but no fitted value.
-        """
-        if self.normalisation is None or factors.period is None:
+    def factors(self, table: Table, cohort: Array, age: Array, period: Array, season: Array) -> Factors:
+        """The factors that this structure has, normalised. `period` and `season` cover every period of the grid."""
+        if self.normalisation:
+            cohort, age, period = _normalised(self.normalisation, table, cohort, age, period)
+        factors = Factors(table, cohort, age, None if self.kappas is None else period)
+        if self.cycle is None:
             return factors
-        table = factors.table
-        seen = np.arange(table.first_period, table.last_period + 1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            effect = np.log(factors.period[..., seen])
-            if self.normalisation == "i0":
-                centred = seen - seen.mean()
-                slope = (effect @ centred / (centred @ centred))[..., None]
-                level = effect.mean(axis=-1, keepdims=True) - slope * seen.mean()
-            else:
-                back = len(seen) - 1 if self.normalisation == "i1" else 1
-                slope = (effect[..., -1:] - effect[..., -1 - back, None]) / back
-                level = effect[..., -1:] - slope * seen[-1]
-            periods = np.arange(factors.period.shape[-1])
-            period = np.where(periods > seen[-1], 1.0, factors.period * np.exp(-level - slope * periods))
-            cohort = factors.cohort * np.exp(level + slope * periods[: table.shape[0]])
-            return replace(
-                factors, cohort=cohort, age=factors.age * np.exp(slope * periods[: table.shape[1]]), period=period
-            )
+        first_cycle = np.unique(season_of_periods(table, self.cycle), return_index=True)[1]
+        return replace(factors, season=season[..., first_cycle])
 
 
 @runtime_checkable
@@ -60,3 +51,27 @@ class Smoother(Protocol):
     """What `Penalised` and `Kernel` have in common."""
 
     def estimate(self, model: Model, table: Table, structure: Structure) -> Fit: ...
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _normalised(rule: Normalisation, table: Table, cohort: Array, age: Array, period: Array) -> Triple:
+    """Move a linear trend from the period effect into cohort and age, and set its future to 1.
+
+    These are the rules of Table 1 of the calendar paper. They change the forecast but no fitted value.
+    """
+    seen, points = np.arange(table.first_period, table.last_period + 1), np.arange(period.shape[-1])
+    effect = np.log(period[..., seen])
+    if rule == "i0":
+        centred = seen - seen.mean()
+        slope = (effect @ centred / (centred @ centred))[..., None]
+        level = effect.mean(axis=-1, keepdims=True) - slope * seen.mean()
+    else:
+        back = len(seen) - 1 if rule == "i1" else 1
+        slope = (effect[..., -1:] - effect[..., -1 - back, None]) / back
+        level = effect[..., -1:] - slope * seen[-1]
+    period = np.where(points > seen[-1], 1.0, period * np.exp(-level - slope * points))
+    return (
+        cohort * np.exp(level + slope * points[: table.shape[0]]),
+        age * np.exp(slope * points[: table.shape[1]]),
+        period,
+    )

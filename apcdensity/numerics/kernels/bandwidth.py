@@ -21,7 +21,7 @@ MOST_SCORED_CELLS = 400_000
 def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degree: int = 1) -> Choice[Bandwidth]:
     """Leave out one event at a time; for amounts, an event is one unit of the dispersion.
 
-    The search starts on a coarse grid and walks downhill on finer ones. All hold 1, which is no smoothing.
+    The search starts on a coarse grid and refines the best point on finer ones. Every grid includes 1: no smoothing.
     """
     grids, cohorts = [_grid(length) for length in cells.shape], scored_cohorts(cells.shape)
     losses: dict[tuple[int, int], Array] = {}
@@ -43,7 +43,7 @@ def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degre
                 {max(at - stride, 0), at, min(at + stride, len(grid) - 1)} for at, grid in zip(best, grids, strict=True)
             ]
             previous, best = best, visit(set(product(near[0], near[1])))
-    return Choice(tuple(map(bandwidth, losses)), np.array(list(losses.values())))
+    return Choice.among({bandwidth(at): loss for at, loss in losses.items()})
 
 
 def scored_cohorts(shape: tuple[int, ...]) -> Mask:
@@ -51,10 +51,13 @@ def scored_cohorts(shape: tuple[int, ...]) -> Mask:
     return spread_cohorts(shape[0], MOST_SCORED_CELLS / (shape[0] * shape[1]))
 
 
+def rescaled(choice: Choice[Bandwidth], factor: float, least: float = 0.0) -> Choice[Bandwidth]:
+    return Choice(tuple((max(a * factor, least), max(b * factor, least)) for a, b in choice.candidates), choice.losses)
+
+
 def for_components(choice: Choice[Bandwidth], events: float) -> Choice[Bandwidth]:
     """The papers' rescaling from the rate n**(-1/6) of a surface to the rate n**(-1/5) of its components."""
-    factor = max(events, 1.0) ** (1 / 6 - 1 / 5)
-    return Choice(tuple((max(a * factor, 1.0), max(b * factor, 1.0)) for a, b in choice.candidates), choice.losses)
+    return rescaled(choice, max(events, 1.0) ** (1 / 6 - 1 / 5), least=1.0)
 
 
 def diagonal_weights(bandwidth: Bandwidth) -> Array:

@@ -1,7 +1,8 @@
-"""A tuning value picked by cross-validation, and how else the pick could have fallen."""
+"""A tuning value chosen by cross-validation, and the sampling variation of that choice."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -21,6 +22,14 @@ class Choice(Generic[Candidate]):
     def given(cls, value: Candidate) -> "Choice[Candidate]":
         return cls((value,), np.zeros((1, 1)))
 
+    @classmethod
+    def among(cls, losses: Mapping[Candidate, Array]) -> "Choice[Candidate]":
+        return cls(tuple(losses), np.array(list(losses.values())))
+
+    @property
+    def is_tuned(self) -> bool:
+        return len(self.candidates) > 1
+
     @property
     def scores(self) -> Array:
         return self.losses.sum(axis=1)
@@ -30,6 +39,11 @@ class Choice(Generic[Candidate]):
         return self.candidates[self.scores.argmin()]
 
     def redraw(self, rng: np.random.Generator, size: int) -> list[Candidate]:
-        """The picks under random reweightings of the parts (a Bayesian bootstrap of the score)."""
+        """The best candidates under random reweightings of the parts (a Bayesian bootstrap of the score)."""
         weights = rng.standard_exponential((size, self.losses.shape[1]))
         return [self.candidates[index] for index in (weights @ self.losses.T).argmin(axis=1)]
+
+
+def draws_by_value(values: Sequence[Any]) -> list[tuple[Any, list[int]]]:
+    """Each distinct tuning value with the draws that use it, so that these can be smoothed in one batch."""
+    return [(value, [draw for draw, own in enumerate(values) if own == value]) for value in sorted(set(values))]

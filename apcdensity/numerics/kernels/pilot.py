@@ -77,7 +77,7 @@ class Pilot:
         for strip in self._strips_of(cohorts):
             place, weights = (strip.rows, strip.columns), self._weights(strip, [LEVEL])[0]
             estimate = self._combine(cells, strip, weights)
-            left_out = estimate - event_size * _own(weights)
+            left_out = estimate - event_size * (weights[0] * epanechnikov(np.zeros(1)) ** 2)
             loss[strip.rows] = (self.exposure[place] * estimate**2 - 2 * cells[place] * left_out).sum(axis=1)
         return loss[cohorts]
 
@@ -142,10 +142,6 @@ class Pilot:
         units = np.eye(len(self._powers))[[self._powers.index(power) for power in wanted]]
         support = self.exposure[strip.rows, strip.columns] > 0
         return _solve([[sums[power] for power in row] for row in products], units[:, :, None, None] * support)
-
-
-def _own(level_weights: Array) -> Array:
-    return level_weights[0] * epanechnikov(np.zeros(1)) ** 2
 
 
 def _solve(matrix: list[list[Array]], right: Array) -> Array:

@@ -34,7 +34,7 @@ class Backfit:
     identified: bool = True
 
 
-@np.errstate(over="ignore", invalid="ignore")  # sweeps that run away are reported as not converged
+@np.errstate(over="ignore", invalid="ignore")  # sweeps that diverge are reported as not converged
 def backfit_product(
     by_cohort: Array,
     by_age: Array,
@@ -55,6 +55,12 @@ def backfit_product(
         sweeps += 1
     period = np.ones((*by_age.shape[:-1], sum(exposure.shape) - 1))
     return Backfit((cohort, age, period), sweeps, converged)
+
+
+def chain_ladder_cells(values: Array, exposure: Array, most_sweeps: int, tolerance: float = SWEEP_TOLERANCE) -> Array:
+    """The fitted cells of one table under free cohort and age effects."""
+    solved = backfit_product(values.sum(1), values.sum(0), exposure, tolerance=tolerance, most_sweeps=most_sweeps)
+    return np.outer(solved.factors[COHORT], solved.factors[AGE]) * exposure
 
 
 def backfit_levels(margins: Triple, exposure: Array, levels: Index, start: Triple | None = None) -> Backfit:
@@ -79,30 +85,32 @@ def backfit_levels(margins: Triple, exposure: Array, levels: Index, start: Tripl
 def _solve_levels(margins: Triple, exposure: Array, levels: Index, start: Triple | None) -> Backfit:
     by_level = np.bincount(levels, margins[PERIOD])
     least = NEGLIGIBLE_SHARE * by_level.sum()
-    live = margins[COHORT] > least, margins[AGE] > least, by_level[levels] > least
+    positive = margins[COHORT] > least, margins[AGE] > least, by_level[levels] > least
     whole = intensity_on(exposure)
 
     def intensity(factors: Triple) -> Weights:
-        return whole((factors[COHORT] * live[COHORT], factors[AGE] * live[AGE], factors[PERIOD] * live[PERIOD]))
+        return whole(
+            (factors[COHORT] * positive[COHORT], factors[AGE] * positive[AGE], factors[PERIOD] * positive[PERIOD])
+        )
 
     # One age and one level stay at 1: the cohorts carry the scale.
     fixed_age, fixed_level = int(margins[AGE].argmax()), int(by_level.argmax())
-    free_ages = np.flatnonzero(live[AGE] & (np.arange(exposure.shape[1]) != fixed_age))
+    free_ages = np.flatnonzero(positive[AGE] & (np.arange(exposure.shape[1]) != fixed_age))
     free_levels = np.flatnonzero((by_level > least) & (np.arange(len(by_level)) != fixed_level))
-    terms = Points(COHORT, np.flatnonzero(live[COHORT])), Points(AGE, free_ages), _period_term(levels, free_levels)
+    terms = Points(COHORT, np.flatnonzero(positive[COHORT])), Points(AGE, free_ages), _period_term(levels, free_levels)
     design = Design((exposure.shape[0], exposure.shape[1]), terms)
 
     cohort, age, level = _sweep(margins, intensity, levels, start)
     guess = np.concatenate(
         [
-            cohort[live[COHORT]] * age[fixed_age] * level[fixed_level],
+            cohort[positive[COHORT]] * age[fixed_age] * level[fixed_level],
             ratio(age[free_ages], age[fixed_age]),
             ratio(level[free_levels], level[fixed_level]),
         ]
     )
     root = _newton(design, design.reduce(margins), intensity, np.log(np.where(guess > 0, guess, 1.0)))
     effects = design.effects(root.coefficients)
-    cohort, age, period = (np.exp(effect) * alive for effect, alive in zip(effects, live, strict=True))
+    cohort, age, period = (np.exp(effect) * is_positive for effect, is_positive in zip(effects, positive, strict=True))
     return Backfit((cohort, age, period), root.steps, np.asarray(root.converged), not root.singular)
 
 

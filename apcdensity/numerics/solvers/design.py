@@ -85,7 +85,10 @@ class CellWeights:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Terms on a grid of the given shape, in the order cohort, age, period. A direction may have several or none."""
+    """Terms on a grid of the given shape, in the order cohort, age, period.
+
+    A direction has one `Points`, or any number of `Basis` terms.
+    """
 
     shape: tuple[int, int]
     terms: tuple[Term, ...]
@@ -131,6 +134,4 @@ def _within(first: Term, second: Term, margin: Array) -> Array:
             root = first.matrix * np.sqrt(margin)[:, None]
             return root.T @ root  # NumPy sees the symmetry, and does half the work
         return second.reduce(first.matrix.T * margin[..., None, :])
-    if first is second:
-        return margin[..., None, first.points] * np.eye(first.size)
-    return second.reduce(margin[..., None, :] * np.eye(margin.shape[-1])[first.points])
+    return margin[..., None, first.points] * np.eye(first.size)

@@ -30,7 +30,7 @@ class Moments(NamedTuple):
 
 @dataclass(frozen=True)
 class Link:
-    """`bounds` counts the ends at which the mean can get stuck: none, zero, or zero and one."""
+    """A canonical link. `bounds` counts the finite ends of the mean's range: 0 (identity), 1 (log) or 2 (logit)."""
 
     moments: Callable[[Array], Moments]
     predictor: Callable[[Array], Array]
@@ -101,7 +101,7 @@ class Cells:
 
     @property
     def at_bound(self) -> Mask:
-        """The cells whose best mean has an infinite predictor."""
+        """The cells at an end of the mean's range, whose saturated predictor is infinite."""
         empty, full = self.response == 0, self.response == self.weights
         return self.used & (empty & (self.link.bounds > 0) | full & (self.link.bounds > 1))
 
@@ -142,10 +142,12 @@ class Cells:
         )
 
     def start(self, design: Design) -> Array:
-        """Weighted least squares on the data, pulled a little towards their mean so that the link is finite."""
+        """Weighted least squares on the data, shrunk a little towards their mean so that the link is finite."""
         response = np.maximum(self.response, 0) if self.link.bounds else self.response
-        pull = 0.02 * self.weights.sum() / self.used.sum()
-        guess = self.link.predictor((response + pull * response.sum() / self.weights.sum()) / (self.weights + pull))
+        shrinkage = 0.02 * self.weights.sum() / self.used.sum()
+        guess = self.link.predictor(
+            (response + shrinkage * response.sum() / self.weights.sum()) / (self.weights + shrinkage)
+        )
         weights = self.link.moments(guess).variance * self.weights
         information = design.information(CellWeights(weights))
         return Cholesky.of(information).solve(design.reduce(lexis.margins(weights * guess)))

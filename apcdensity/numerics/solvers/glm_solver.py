@@ -1,5 +1,6 @@
 """Newton's method for the likelihood of `Cells`: on one table, and on a batch of tables near a known solution."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -21,27 +22,8 @@ REFIT_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Whole:
-    """The likelihood as a function of all the design's coefficients."""
-
-    design: Design
-
-    def start(self, cells: Cells) -> Array:
-        return cells.start(self.design)
-
-    def evaluate(self, cells: Cells, searched: Array) -> Evaluation:
-        return cells.evaluate(self.design, searched)
-
-    def searched(self, coefficients: Array) -> Array:
-        return coefficients
-
-    def coefficients(self, cells: Cells, searched: Array, otherwise: Array) -> Array:
-        return searched
-
-
-@dataclass(frozen=True, eq=False)
 class Profile:
-    """The Poisson likelihood with its first effect at the best value given the rest: observed over fitted sums.
+    """The Poisson profile likelihood of the `rest`. Given these, the `first` effect is observed over fitted sums.
 
     This halves the equations, and needs fewer steps because sparse rows are always solved exactly.
     """
@@ -70,9 +52,6 @@ class Profile:
         value = np.vecdot(totals, searched) + np.vecdot(sums, np.log(np.where(sums > 0, factor, 1.0)))
         return Evaluation(value - sums.sum(axis=-1), totals - self.rest.reduce(weights.margins), information)
 
-    def searched(self, coefficients: Array) -> Array:
-        return coefficients[self.first.size :]
-
     def coefficients(self, cells: Cells, searched: Array, otherwise: Array) -> Array:
         factor = self.first.reduce(self._given(cells, searched)[1])
         first = np.where(factor > 0, np.log(np.where(factor > 0, factor, 1.0)), otherwise[: self.first.size])
@@ -84,24 +63,32 @@ class Profile:
         return mean, ratio(cells.margins[direction], mean.sum(axis=-1 if direction == COHORT else -2))
 
 
+@np.errstate(divide="ignore")
 def solve(design: Design, cells: Cells) -> tuple[Array, bool]:
     """The coefficients for one table without empty rows, and whether they converged."""
-    likelihood = _likelihood(design, cells)
-    with np.errstate(divide="ignore"):
-        solution = maximise(
-            partial(likelihood.evaluate, cells), likelihood.start(cells), gain_tolerance=1e-14 * cells.size
-        )
-    return likelihood.coefficients(cells, solution.coefficients, np.zeros(design.size)), solution.converged
+    profile, tolerance = _profile(design, cells), 1e-14 * cells.size
+    if profile is None:
+        solution = maximise(partial(cells.evaluate, design), cells.start(design), gain_tolerance=tolerance)
+        return solution.coefficients, solution.converged
+    solution = maximise(partial(profile.evaluate, cells), profile.start(cells), gain_tolerance=tolerance)
+    return profile.coefficients(cells, solution.coefficients, np.zeros(design.size)), solution.converged
 
 
 def refit_all(design: Design, tables: Cells, start: Array) -> tuple[Array, Mask]:
     """The coefficients of shape (tables, size), and which converged. What a table cannot determine stays at `start`."""
-    likelihood = _likelihood(design, tables)
-    searched = np.tile(likelihood.searched(start), (len(tables.response), 1))
+    profile = _profile(design, tables)
+    if profile is None:
+        return _maximise_all(lambda cells, at: cells.evaluate(design, at), tables, start)
+    rest, converged = _maximise_all(profile.evaluate, tables, start[profile.first.size :])
+    return profile.coefficients(tables, rest, start), converged
+
+
+def _maximise_all(evaluate: Callable[[Cells, Array], Evaluation], tables: Cells, start: Array) -> tuple[Array, Mask]:
+    searched = np.tile(start, (len(tables.response), 1))
     converged = np.zeros(len(searched), dtype=bool)
     active, unsolved = np.arange(len(searched)), tables
     for _ in range(MOST_REFIT_STEPS):
-        steps = _newton_steps(likelihood.evaluate(unsolved, searched[active]))
+        steps = _newton_steps(evaluate(unsolved, searched[active]))
         longest = np.abs(steps).max(axis=-1)
         searched[active] += steps * (LONGEST_REFIT_STEP / np.maximum(longest, LONGEST_REFIT_STEP))[:, None]
         converged[active] = longest < REFIT_TOLERANCE
@@ -110,19 +97,20 @@ def refit_all(design: Design, tables: Cells, start: Array) -> tuple[Array, Mask]
             break
         if len(going) < len(active):
             active, unsolved = active[going], unsolved.take(going)
-    return likelihood.coefficients(tables, searched, start), converged
+    return searched, converged
 
 
-def _likelihood(design: Design, cells: Cells) -> Whole | Profile:
+def _profile(design: Design, cells: Cells) -> Profile | None:
+    """None where the first effect has no closed form, or is the only one."""
     first, *others = design.terms
     rest = Design(design.shape, tuple(others))
-    if cells.link == glm.LOG and isinstance(first, Points) and others and rest.size:
-        return Profile(first, rest)
-    return Whole(design)
+    return (
+        Profile(first, rest) if cells.link == glm.LOG and isinstance(first, Points) and others and rest.size else None
+    )
 
 
 def _newton_steps(here: Evaluation) -> Array:
-    """A slight ridge holds still the coefficients that a table says nothing about."""
+    """A slight ridge keeps the coefficients that a table does not identify at their starting values."""
     information = here.information()
     diagonal = np.einsum("...ii->...i", information)
     diagonal += 1e-10 * np.abs(diagonal) + 1e-12 * diagonal.max(axis=-1, keepdims=True) + 1e-300

@@ -1,4 +1,4 @@
-"""What a set of cells can and cannot say about the coefficients of a design."""
+"""Which combinations of a design's coefficients a set of cells does not identify."""
 
 import numpy as np
 

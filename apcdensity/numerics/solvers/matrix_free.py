@@ -1,17 +1,16 @@
-"""Newton's method for a Poisson design too long to hold its information matrix.
+"""Newton's method for a Poisson design whose information matrix is too large to store.
 
 Each step is found by conjugate gradients, which need only the matrix's products with a vector. Those are margins of
 the fitted table with one factor perturbed: on a daily triangle, a few convolutions.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from apcdensity.arrays import Array
-from apcdensity.numerics.lexis import COHORT, Triple
+from apcdensity.numerics.lexis import COHORT
 from apcdensity.numerics.solvers.design import Design
 from apcdensity.numerics.solvers.newton import MOST_HALVINGS
 from apcdensity.numerics.solvers.poisson import Intensity
@@ -31,27 +30,17 @@ class Root(NamedTuple):
     singular: bool
 
 
-@dataclass(frozen=True, eq=False)
 class Curvature:
-    """The information at some coefficients of a design whose columns are indicators."""
+    """The Poisson likelihood and its information, at some coefficients of a design whose columns are indicators."""
 
-    design: Design
-    intensity: Intensity
-    coefficients: Array
-
-    @cached_property
-    def factors(self) -> Triple:
-        cohort, age, period = self.design.effects(self.coefficients)
-        return np.exp(cohort), np.exp(age), np.exp(period)
-
-    @cached_property
-    def margins(self) -> Triple:
-        return self.intensity(self.factors).margins
-
-    @cached_property
-    def diagonal(self) -> Array:
-        """For indicators, this is also the fitted total of each column."""
-        return self.design.reduce(self.margins)
+    def __init__(self, design: Design, totals: Array, intensity: Intensity, coefficients: Array) -> None:
+        self.design, self.intensity, self.coefficients = design, intensity, coefficients
+        cohort, age, period = map(np.exp, design.effects(coefficients))
+        self.factors = cohort, age, period
+        margins = intensity(self.factors).margins
+        self.log_likelihood = float(totals @ coefficients - margins[COHORT].sum())
+        # For indicators, the diagonal of the information is also the fitted total of each column.
+        self.diagonal = design.reduce(margins)
 
     def times(self, vector: Array) -> Array:
         (f1, f2, f3), (u1, u2, u3) = self.factors, self.design.effects(vector)
@@ -66,7 +55,7 @@ class Curvature:
         return scale * cg(scaled, scale * right, rtol=residual, maxiter=MOST_PRODUCTS)[0]
 
     def is_singular(self) -> bool:
-        """A direction that the data do not determine is lost from a vector that goes through the matrix and back."""
+        """Multiply a random vector by the information and solve for it again. That fails if the matrix is singular."""
         sizes = np.sqrt(np.maximum(self.diagonal, 1e-300))
         probe = np.random.default_rng(0).standard_normal(len(sizes)) / sizes
         return bool(np.abs(sizes * (self.solve(self.times(probe), PROBE_RESIDUAL) - probe)).max() > PROBE_ERROR)
@@ -74,18 +63,14 @@ class Curvature:
 
 def match_totals(design: Design, totals: Array, intensity: Intensity, start: Array, step_tolerance: float) -> Root:
     """The coefficients whose fitted totals X'mu are `totals`."""
-
-    def likelihood(at: Curvature) -> float:
-        with np.errstate(over="ignore", invalid="ignore"):
-            return float(totals @ at.coefficients - at.margins[COHORT].sum())
-
-    here = Curvature(design, intensity, start)
+    at = partial(Curvature, design, totals, intensity)
+    here = at(start)
     for steps in range(1, MOST_STEPS + 1):
-        step, value = here.solve(totals - here.diagonal, STEP_RESIDUAL), likelihood(here)
+        step, value = here.solve(totals - here.diagonal, STEP_RESIDUAL), here.log_likelihood
         if np.abs(step).max() < step_tolerance:
             return Root(here.coefficients + step, steps, True, here.is_singular())
-        trials = (Curvature(design, intensity, here.coefficients + step / 2**k) for k in range(MOST_HALVINGS))
-        there = next((trial for trial in trials if likelihood(trial) >= value - 1e-12 * abs(value)), None)
+        trials = (at(here.coefficients + step / 2**k) for k in range(MOST_HALVINGS))
+        there = next((trial for trial in trials if trial.log_likelihood >= value - 1e-12 * abs(value)), None)
         if there is None:
             break
         here = there

@@ -87,9 +87,9 @@ def maximise(
 ) -> Solution:
     """Maximise ``likelihood(b) - sum(precision * b**2) / 2``.
 
-    It stops after a step that moves no coefficient by `step_tolerance`, or promises to gain less than
+    It stops after a step that moves no coefficient by `step_tolerance`, or is predicted to gain less than
     `gain_tolerance`. The information is the one before that last step. Where no maximum exists the steps
-    stay long, and the solution says that it has not converged.
+    stay long, and `converged` is False.
     """
 
     def evaluate(point: Array) -> tuple[Evaluation, float]:
@@ -109,7 +109,7 @@ def maximise(
             return Solution(coefficients + step, value + gain, information, factor, steps, converged=True)
         for _ in range(MOST_HALVINGS):
             there, new_value = evaluate(coefficients + step)
-            # Near the top, rounding hides the gain of a good step.
+            # Near the maximum, rounding hides the gain of a good step.
             if new_value >= value - 1e-12 * abs(value):
                 break
             step = step / 2

@@ -1,4 +1,4 @@
-"""The Poisson log likelihood of an additive design on the log scale. It sees the data only through their margins."""
+"""The Poisson log likelihood of an additive design on the log scale. It needs only the data's margins."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from apcdensity.numerics.lexis import Triple
 from apcdensity.numerics.solvers.design import AGE, COHORT, Basis, CellWeights, Design, Term, Weights
 from apcdensity.numerics.solvers.newton import Evaluation, Likelihood
 
-# From here on, convolutions beat passes over the grid.
+# From this size on, convolutions are faster than passes over the grid.
 CELLS_FOR_CONVOLUTION = 150_000
 
 Intensity = Callable[[Triple], Weights]

@@ -19,19 +19,19 @@ from apcdensity.arrays import Array, Index
 class Block:
     """Coefficients that share a prior scale, along the `axes` in which the data's `information` is diagonal.
 
-    Their precision times their mean is ``pull - coupling @ earlier``, given the coefficients of the earlier blocks.
+    Their precision times their mean is ``linear - coupling @ earlier``, given the coefficients of the earlier blocks.
     """
 
     positions: Index
     axes: Array
     information: Array
-    pull: Array
+    linear: Array
     coupling: Array
 
     def unwhitened(self, scores: Any, earlier: Any, scale: Any) -> tuple[Any, Any]:
         """The coefficients, and their precision along the axes. The arguments may be symbolic."""
         precision = scale**-2 + self.information
-        mean = (self.pull - (earlier @ self.coupling.T if self.coupling.size else 0.0)) / precision
+        mean = (self.linear - (earlier @ self.coupling.T if self.coupling.size else 0.0)) / precision
         return (scores * precision**-0.5 + mean) @ self.axes.T, precision
 
 
@@ -42,14 +42,17 @@ def blocks(information: Array, precision: Array, mode: Array, groups: Sequence[I
     """
     order, ends = np.concatenate(groups), np.cumsum([len(group) for group in groups])
     matrix, prior = information[np.ix_(order, order)], precision[order]
-    pull = (matrix + np.diag(prior)) @ mode[order]
+    linear = (matrix + np.diag(prior)) @ mode[order]
     found = []
     for group, end in reversed(list(zip(groups, ends, strict=True))):
         start = end - len(group)
         own, link = matrix[start:, start:], matrix[start:, :start]
         values, axes = np.linalg.eigh(own)
         values = np.maximum(values, 0.0)
-        found.append(Block(group, axes, values, axes.T @ pull[start:], axes.T @ link))
-        through = np.linalg.solve(own + np.diag(prior[start:end]), link)
-        matrix, pull = matrix[:start, :start] - link.T @ through, pull[:start] - through.T @ pull[start:]
+        found.append(Block(group, axes, values, axes.T @ linear[start:], axes.T @ link))
+        regression = np.linalg.solve(own + np.diag(prior[start:end]), link)
+        matrix, linear = (
+            matrix[:start, :start] - link.T @ regression,
+            linear[:start] - regression.T @ linear[start:],
+        )
     return found[::-1]

@@ -1,4 +1,4 @@
-"""A spline for log f2 that can be read, with its slope, between the ages of the grid and beyond them."""
+"""A spline for log f2 that can be evaluated, with its slope, between the ages of the grid and beyond them."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -26,17 +26,18 @@ class AgeSpline:
     """Quadratic between the knots and straight outside them, along `scale`.
 
     `pieces` has shape (3, knots + 1, coefficients): the factors of 1, distance and distance squared on each piece.
-    `roughness` holds the two diagonal penalties, as in `SmoothBasis`.
+    `roughness` holds the two diagonal penalties, and `floor` is as in `SmoothBasis`.
     """
 
     scale: Scale
     knots: Array
     pieces: Array
     roughness: Array
+    floor: float = 0.0
 
     @classmethod
     def on_age(cls, knots: Array) -> "AgeSpline":
-        """For gentle patterns. The penalties are the integrated squares of the slope and the curvature of log f2."""
+        """For slowly varying patterns. The penalties are the integrated squared slope and curvature of log f2."""
         values, rises = np.eye(len(knots)), _derivative(knots)
         first = _integrated_square(values, np.convolve(np.diff(knots), [0.5, 0.5]))
         return cls._penalised("age", knots, first, _integrated_square(rises, np.diff(knots)))
@@ -45,8 +46,8 @@ class AgeSpline:
     def on_log_age(cls, times: Array) -> "AgeSpline":
         """For delays. The slope here is the elasticity z f2'(z) / f2(z), which is a line in z for a gamma density.
 
-        One penalty is on the elasticity's changes, and draws f2 towards a power of age. The other is on its curvature
-        in z, and draws f2 towards a gamma density. Knots beyond the last age let them shape the tail too.
+        One penalty is on the elasticity's changes, and shrinks f2 towards a power of age. The other is on its curvature
+        in z, and shrinks f2 towards a gamma density. Knots beyond the last age let them shape the tail too.
         """
         times = np.concatenate([[times[0] - 0.5], times, times[-1] * TAIL_KNOTS])
         knots, middles = np.log(times), (times[1:] + times[:-1]) / 2

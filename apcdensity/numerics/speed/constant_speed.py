@@ -7,7 +7,7 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.noise import estimate_dispersion
-from apcdensity.numerics.solvers.backfitting import backfit_product
+from apcdensity.numerics.solvers.backfitting import chain_ladder_cells
 from apcdensity.numerics.solvers.newton import Cholesky
 
 DEGREE = 3
@@ -32,31 +32,32 @@ def score_test(values: Array, exposure: Array, elasticities: Array, cohorts: Arr
     """Test phi = 1 against a cubic log phi. The grids have shape (cohorts, ages) and are zero where unobserved.
 
     Cohort and age effects are free under the hypothesis, so no smoothing bias enters the residuals. The smoothed
-    `elasticities` only give the direction in which to look: they bear on the power and not on the size.
+    `elasticities` only set the direction of the alternative: they affect the power and not the size.
     """
     from scipy.special import fdtrc
 
-    by_cohort, by_age = values.sum(axis=1), values.sum(axis=0)
-    cohort, age, _ = backfit_product(by_cohort, by_age, exposure, tolerance=1e-9, most_sweeps=2000).factors
-    expected = cohort[:, None] * age * exposure
-    seen, parameters = expected > 0, int(np.count_nonzero(by_cohort) + np.count_nonzero(by_age)) - 1
+    expected = chain_ladder_cells(values, exposure, most_sweeps=2000, tolerance=1e-9)
+    seen, parameters = (
+        expected > 0,
+        int(np.count_nonzero(values.sum(axis=1)) + np.count_nonzero(values.sum(axis=0))) - 1,
+    )
     dispersion, freedom = estimate_dispersion(values[seen], expected[seen], parameters)
     degree = int(max(min(DEGREE, (seen.sum() - parameters) // 2), 0))
     shapes = np.polynomial.legendre.legvander(2 * (cohorts - cohorts[0]) / np.ptp(cohorts) - 1, degree).T[1:]
     directions = shapes[:, :, None] * elasticities
-    spare = _beyond_margins(directions, expected)
-    sizes, axes = np.linalg.eigh(np.einsum("aij,bij->ab", spare * expected, spare))
-    kept = sizes > 1e-10 * (expected * elasticities**2).sum()
+    adjusted = _residuals_from_margins(directions, expected)
+    information, axes = np.linalg.eigh(np.einsum("aij,bij->ab", adjusted * expected, adjusted))
+    kept = information > 1e-10 * (expected * elasticities**2).sum()
     if not kept.any() or freedom <= kept.sum():
         return SpeedTest(0.0, 0, freedom, 1.0)
-    score = (spare * (values - expected) * seen).sum(axis=(1, 2)) @ axes[:, kept]
-    explained, df = float(score**2 @ (1 / sizes[kept])) / dispersion, int(kept.sum())
-    # The dispersion under the hypothesis holds what the speed explains; taking that out gives the usual F ratio.
+    score = (adjusted * (values - expected) * seen).sum(axis=(1, 2)) @ axes[:, kept]
+    explained, df = float(score**2 @ (1 / information[kept])) / dispersion, int(kept.sum())
+    # The dispersion under the hypothesis includes what the speed explains; taking that out gives the usual F ratio.
     statistic = explained / df * (freedom - df) / max(freedom - explained, 0.01 * freedom)
     return SpeedTest(statistic, df, freedom - df, float(fdtrc(df, freedom - df, statistic)))
 
 
-def _beyond_margins(directions: Array, weights: Array) -> Array:
+def _residuals_from_margins(directions: Array, weights: Array) -> Array:
     """What is left of each grid after a weighted regression on cohort and age effects."""
     shares = ratio(weights, weights.sum(axis=1, keepdims=True))
     within = directions - (directions * shares).sum(axis=-1, keepdims=True)

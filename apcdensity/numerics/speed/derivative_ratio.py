@@ -7,9 +7,11 @@ from apcdensity.numerics.kernels.pilot import Pilot
 from apcdensity.numerics.lexis import AGE, COHORT, ratio
 from apcdensity.numerics.solvers.backfitting import Backfit, backfit_product
 
-# The ratio explodes where its denominator is noise. No real speed changes by this factor.
+# The ratio is unbounded where its denominator is noise. No real speed changes by this factor.
 SPEED_LIMIT = 10.0
-# Far below the noise of any table, and every fold and draw pays for more.
+# In a corner, the pilot's parabola needs three points with weight.
+LEAST_SPEED_BANDWIDTH = 2.5
+# Far below the noise of any table, and a tighter one would slow every fold and draw.
 SWEEP_TOLERANCE = 1e-8
 
 

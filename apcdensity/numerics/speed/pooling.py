@@ -14,10 +14,6 @@ class Pooling:
     cohort_edges: Index
     age_edges: Index
 
-    @classmethod
-    def even(cls, shape: tuple[int, int], widths: tuple[int, int]) -> "Pooling":
-        return cls(*(np.append(np.arange(0, size, width), size) for size, width in zip(shape, widths, strict=True)))
-
     def sum(self, cells: Array) -> Array:
         """From shape (..., cohorts, ages) to the blocks."""
         for axis, edges in ((-1, self.age_edges), (-2, self.cohort_edges)):

@@ -52,7 +52,7 @@ def walk_basis(scale: Array, knots: Index) -> SmoothBasis:
 
 
 def drifting_basis(scale: Array, knots: Index, order: int = 1, flat_after: bool = False) -> SmoothBasis:
-    """Like `line_basis`, but the overall slope goes free, and the penalties are on derivatives `order` and one more.
+    """Like `line_basis`, but the overall slope is not penalised, and derivatives `order` and `order` + 1 are.
 
     A penalised slope would let the marginal likelihood move trends between cohort, age and period, which the data
     cannot tell apart.
@@ -74,8 +74,8 @@ def _bending_basis(scale: Array, places: Array) -> SmoothBasis:
     hinges = np.maximum(places[1:-1] - places[-1] - inside[:, None], 0.0) * np.sqrt(spans)
     # Without their chords the bends leave the rise over the axis to the slope alone.
     hinges -= inside[:, None] / inside.min() * hinges[inside.argmin()]
-    jerks = np.diff(np.diag(1 / np.sqrt(spans)), axis=0) / np.sqrt(np.diff(places[1:-1]))[:, None]
-    change, rotation = _spectrum(jerks)
+    third_differences = np.diff(np.diag(1 / np.sqrt(spans)), axis=0) / np.sqrt(np.diff(places[1:-1]))[:, None]
+    change, rotation = _spectrum(third_differences)
     roughness = np.column_stack([np.zeros(2), [np.ones(len(change)), change]])
     return SmoothBasis(np.column_stack([inside, hinges @ rotation]), roughness)
 
@@ -100,6 +100,6 @@ def knots_from(length: int, most: int, dense: int) -> Index:
     """Every point of a short axis. On a long one, `most` knots: the first `dense` points, then growing gaps."""
     if length <= most:
         return np.arange(length)
-    gaps = np.arange(1, most - dense + 1) ** 1.0
+    gaps = np.arange(1.0, most - dense + 1)
     gaps = 1 + gaps * (length - most) / gaps.sum()
     return np.concatenate([np.arange(dense), dense - 1 + np.rint(np.cumsum(gaps)).astype(np.intp)])

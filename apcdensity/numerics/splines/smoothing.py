@@ -1,15 +1,18 @@
 """Penalised likelihood, with the weights of the penalties chosen by marginal likelihood.
 
-A penalty is a Gaussian prior on the coefficients. The weights follow the updates of Fellner and Schall, which climb
+A penalty is a Gaussian prior on the coefficients. The weights follow the updates of Fellner and Schall, which increase
 the Laplace approximation of the marginal likelihood.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from apcdensity.arrays import Array, Mask
+from apcdensity.numerics.noise import estimate_dispersion
 from apcdensity.numerics.solvers.newton import Cholesky, Evaluation, Likelihood, Solution, maximise
 
 MOST_ROUNDS = 40
@@ -18,8 +21,8 @@ LONGEST_MOVE = 3.0
 # In units of log likelihood; differences this small change no forecast.
 ENOUGH_GAIN = 0.03
 DRAWS_FOR_ONE_SMOOTHNESS = 25
-LARGEST_PLAIN_FACTOR = 4.0
-LOOSENINGS = np.arange(0.0, 25.0, 0.1)
+LARGEST_UNCAPPED_RATIO = 4.0
+LOG_WEIGHT_REDUCTIONS = np.arange(0.0, 25.0, 0.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,15 @@ class Penalties:
     roughness: Array
     free: Mask
     floor: Array | float = 0.0
+
+    @classmethod
+    def of(cls, bases: Collection[Any], tuned: Mask) -> "Penalties":
+        """Of bases whose coefficients lie end to end. Each has a `roughness` and a `floor`, as in `SmoothBasis`."""
+        from scipy.linalg import block_diag
+
+        roughness = block_diag(*(basis.roughness for basis in bases))
+        floor = np.concatenate([np.broadcast_to(basis.floor, basis.roughness.shape[1]) for basis in bases])
+        return cls(roughness, tuned & roughness.any(axis=1), floor)
 
     def precision(self, log_weights: Array) -> Array:
         return np.exp(log_weights) @ self.roughness + self.floor
@@ -62,13 +74,13 @@ class Smooth:
         return self.solution.value + float(prior - self.solution.factor.log_determinant()) / 2
 
     @cached_property
-    def balance(self) -> tuple[Array, Array]:
-        """For each penalty, the degrees of freedom that it governs and its value. They are equal at the best weight."""
+    def freedom_and_penalty(self) -> tuple[Array, Array]:
+        """For each penalty, its share of the degrees of freedom and its value. They are equal at the best weight."""
         parts = np.exp(self.log_weights)[:, None] * self.penalties.roughness
         return parts @ (self.freedom / np.maximum(self.precision, 1e-300)) + 1e-9, parts @ self.coefficients**2 + 1e-9
 
     def score_noise(self, rng: np.random.Generator, dispersions: Array) -> Array:
-        """The normal law of the score in new data. `dispersions` has shape (draws, 1)."""
+        """Draws from the normal approximation to the score in new data. `dispersions` has shape (draws, 1)."""
         return np.sqrt(dispersions) * rng.standard_normal((len(dispersions), len(self.coefficients))) @ self._root.T
 
     @cached_property
@@ -76,74 +88,75 @@ class Smooth:
         information = self.solution.information
         return np.tril(Cholesky.of(information, 1e-9 * information.diagonal()).lower)
 
-    def loosened(self, extra: Array | float) -> Array:
+    def undersmoothed_log_weights(self, extra: Array | float) -> Array:
         """The log weights that give each term about `extra` more degrees of freedom. A term has two penalties."""
         by_term = self.penalties.roughness.reshape(-1, 2, len(self.coefficients)).any(axis=1)
-        factors, shares = np.exp(-LOOSENINGS)[:, None], self.freedom
+        factors, shares = np.exp(-LOG_WEIGHT_REDUCTIONS)[:, None], self.freedom
         gains = (shares / (shares + factors * (1 - shares)) - shares) @ by_term.T
         wanted = np.minimum(extra, gains[-1] / 2)
-        moves = LOOSENINGS[(gains >= wanted).argmax(axis=0)]
+        moves = LOG_WEIGHT_REDUCTIONS[(gains >= wanted).argmax(axis=0)]
         return self.log_weights - np.repeat(moves, 2) * self.penalties.free
 
     def refit(self, rng: np.random.Generator, score_noise: Array, extra_freedom: Array | float = 0.0) -> Array:
         """One Newton step to new data, given the change in the score, of shape (draws, coefficients).
 
         Each draw also moves the penalty's centre by a draw from its prior. The spread of the refits then holds the
-        smoother's bias as well as its variance. The weights vary too, as far as the data leave them open.
-        With `extra_freedom` they are loosened first, so that the draws allow for a bend too slight to be detected.
+        smoother's bias as well as its variance. The log weights vary too, by their approximate standard errors.
+        With `extra_freedom` they are reduced first, so that the draws allow for curvature too slight to be detected.
         """
         information = self.solution.information
         target = information @ self.coefficients + self.precision * self.coefficients + score_noise
-        doubt = np.sqrt(2 / (self.balance[0] + 2)) * self.penalties.free
-        log_weights = self.loosened(extra_freedom)
+        log_weight_sd = np.sqrt(2 / (self.freedom_and_penalty[0] + 2)) * self.penalties.free
+        log_weights = self.undersmoothed_log_weights(extra_freedom)
         for first in range(0, len(target), DRAWS_FOR_ONE_SMOOTHNESS):
             some = target[first : first + DRAWS_FOR_ONE_SMOOTHNESS]
-            precision = self.penalties.precision(log_weights + doubt * rng.standard_normal(len(doubt)))
+            precision = self.penalties.precision(log_weights + log_weight_sd * rng.standard_normal(len(log_weight_sd)))
             some += np.sqrt(precision) * rng.standard_normal(some.shape)
             some[:] = Cholesky.of(information, precision).solve(some)
         return target
 
 
-def tempered(drawn: Array, estimate: Array) -> Array:
-    """Pull in the draws that exceed the estimate many times over.
+def soft_capped(drawn: Array, estimate: Array) -> Array:
+    """Compress logarithmically the draws that exceed the estimate many times over.
 
     Where a table is empty, the likelihood rules out large values but not small ones. One Newton step on the log
-    scale cannot see that, and would let a few draws explode.
+    scale misses that asymmetry, and would give a few huge draws.
     """
-    limit = LARGEST_PLAIN_FACTOR * np.maximum(estimate, 1e-300)
+    limit = LARGEST_UNCAPPED_RATIO * np.maximum(estimate, 1e-300)
     beyond = np.nonzero(drawn > limit)
     limits, drawn = np.broadcast_to(limit, drawn.shape)[beyond], drawn.copy()
     drawn[beyond] = limits * (1 + np.log(np.minimum(drawn[beyond], 1e300)) - np.log(limits))
     return drawn
 
 
-def scaled(likelihood: Likelihood, dispersion: float) -> Likelihood:
-    """The quasi-likelihood, in units in which the dispersion is 1."""
+def working_dispersion(values: Array, expected: Array, parameters: float) -> float:
+    """The estimated dispersion, kept positive: an exact fit has no noise, but its quasi-likelihood needs a scale."""
+    return max(estimate_dispersion(values, expected, parameters)[0], 1e-7 * float(np.abs(values).mean()))
 
-    def evaluate(coefficients: Array) -> Evaluation:
+
+def choose_smoothness(
+    likelihood: Likelihood, dispersion: float, penalties: Penalties, start: Array, log_weights: Array
+) -> Smooth:
+    """Maximise the marginal quasi-likelihood from the given coefficients and weights."""
+
+    def quasi_likelihood(coefficients: Array) -> Evaluation:
         value, score, information = likelihood(coefficients)
         return Evaluation(value / dispersion, score / dispersion, lambda: information() / dispersion)
 
-    return evaluate
-
-
-def choose_smoothness(likelihood: Likelihood, penalties: Penalties, start: Array, log_weights: Array) -> Smooth:
-    """Maximise the marginal likelihood from the given coefficients and weights."""
-
     def fit(start: Array, log_weights: Array) -> Smooth:
-        solution = maximise(likelihood, start, penalties.precision(log_weights), gain_tolerance=ENOUGH_GAIN)
+        solution = maximise(quasi_likelihood, start, penalties.precision(log_weights), gain_tolerance=ENOUGH_GAIN)
         return Smooth(solution, penalties, log_weights)
 
     best = fit(start, log_weights)
     stride, last_move = np.ones(len(log_weights)), np.zeros(len(log_weights))
     for _ in range(MOST_ROUNDS):
-        governed, spent = best.balance
-        update = np.log(governed / spent) * penalties.free
-        # The plain update creeps where a weight heads for an extreme, so steady moves are lengthened.
+        freedom, penalty = best.freedom_and_penalty
+        update = np.log(freedom / penalty) * penalties.free
+        # The update is slow where a weight tends to zero or infinity, so repeated moves in one direction are doubled.
         stride = np.where(update * last_move > 0, stride * 2, np.minimum(stride, 1.0))
         moved = np.clip(best.log_weights + np.clip(stride * update, -LONGEST_MOVE, LONGEST_MOVE), *LOG_WEIGHT_RANGE)
         move = (moved - best.log_weights) * penalties.free
-        if move @ (governed - spent) / 2 < ENOUGH_GAIN:
+        if move @ (freedom - penalty) / 2 < ENOUGH_GAIN:
             break
         trial = fit(best.coefficients, best.log_weights + move)
         if trial.evidence > best.evidence:

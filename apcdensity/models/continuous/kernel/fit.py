@@ -1,4 +1,4 @@
-"""A kernel fit: what it chose, its refits and its standard errors."""
+"""A kernel fit: its tuning, its refits and its standard errors."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from apcdensity.models.description.method import simulated_tables
 from apcdensity.models.fit import Fit, Interval, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.components import Factors, component_frame
 from apcdensity.numerics.kernels.bandwidth import Bandwidth
-from apcdensity.numerics.kernels.choice import Choice
+from apcdensity.numerics.kernels.choice import Choice, draws_by_value
 from apcdensity.parallel.tasks import run
 from apcdensity.wording import joined
 
@@ -56,8 +56,7 @@ class KernelFit(Fit):
 
     @cached_property
     def tuning_curve(self) -> TuningCurve | None:
-        is_tuned = len(self.kappas.candidates) > 1
-        return TuningCurve(self.kappa_curve, "Validation loss above the best") if is_tuned else None
+        return TuningCurve(self.kappa_curve, "Validation loss above the best") if self.kappas.is_tuned else None
 
     @cached_property
     def pilot(self) -> Array:
@@ -91,7 +90,7 @@ class KernelFit(Fit):
         for name, spread in (self._spread_of_refits(refits, seed) if refits else {}).items():
             columns[name]["refit_se"] = spread
         frame = component_frame(self.component_labels, columns, component)
-        for message in standard_errors.shortfalls(frame, has_trend=self.kappa < self.table.period_count):
+        for message in standard_errors.understatement_warnings(frame, has_trend=self.kappa < self.table.period_count):
             warnings.warn(message, ApcWarning, stacklevel=2)
         return frame
 
@@ -102,21 +101,19 @@ class KernelFit(Fit):
         return *super().assumptions, smoothed if max(self.bandwidth) > 1 else unsmoothed
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
-        tried = {"the bandwidths": len(self.bandwidths.candidates), "kappa": len(self.kappas.candidates)}
-        chosen = [name for name, count in tried.items() if count > 1]
+        chosen = [name for name, each in (("the bandwidths", self.bandwidths), ("kappa", self.kappas)) if each.is_tuned]
         how = f"picks {joined(chosen)} anew, from reweighted cross-validation scores" if chosen else "keeps the tuning"
         return simulated_tables(scheme), f"It fits the kernel estimator to them again, and {how}."
 
     def replicate(self, sampling: Sampling) -> Replicates:
-        """Each draw picks its bandwidths and kappa anew, from reweighted cross-validation scores."""
         rng, size = sampling.rng, sampling.size
         tables = self.table.on_grid(self.simulate(sampling))
         tunings = list(zip(self.bandwidths.redraw(rng, size), self.kappas.redraw(rng, size), strict=True))
         cells = np.empty((size, sampling.region.size))
         effects = {name: np.empty((size, len(effect))) for name, effect in self.effects.items()}
-        for tuning in sorted(set(tunings)):
-            draws = [draw for draw in range(size) if tunings[draw] == tuning]
-            factors = self.projection.solve_many(tables if len(draws) == size else tables[draws], *tuning, self.factors)
+        for (bandwidth, kappa), draws in draws_by_value(tunings):
+            batch = tables if len(draws) == size else tables[draws]
+            factors = self.projection.solve_many(batch, bandwidth, kappa, self.factors)
             cells[draws] = factors.at(sampling.region)
             for name, component in factors.components().items():
                 effects[name][draws] = component

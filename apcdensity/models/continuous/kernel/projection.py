@@ -21,7 +21,7 @@ from apcdensity.table import Table
 PilotKind = Literal["surface", "marginal", "adjusted"]
 
 CELLS_OF_KEPT_PILOTS = 5_000_000
-# Sweeps crawl on a thin band of periods. After so many, Newton's method is quicker.
+# Sweeps converge slowly on a thin band of periods. After so many, Newton's method is quicker.
 SWEEPS_BEFORE_NEWTON = 500
 # Far below the noise of a draw.
 DRAW_TOLERANCE = 1e-7
@@ -69,7 +69,7 @@ class Projection:
                 "The mask of observed cells, or the cells that are zero, leave the components unidentified. "
                 f"Use {remedy}, or the default smoother."
             )
-        factors = self._factors(backfit.factors)
+        factors = self._factors(*backfit.factors)
         if self.structure.normalisation and not np.isfinite(factors.cohort).all():
             raise InputError(
                 f"The normalisation {self.structure.normalisation} takes logarithms, but a period sums to zero. "
@@ -89,21 +89,18 @@ class Projection:
             one = self._backfit(tables[draw], bandwidth, kappa, guess)
             cohort[draw], age[draw], period[draw] = one.factors
             converged[draw] = one.converged and one.identified
-        return self._factors((np.where(converged[:, None], cohort, np.nan), age, period))
+        return self._factors(np.where(converged[:, None], cohort, np.nan), age, period)
 
     def season_exposure(self, cells: Array) -> Array | None:
         """The exposure times the season, from the first of two stages; None where there is only one stage."""
         first = self._first_stage(cells, None)
-        return None if first is None else self.exposure_with(first.factors[PERIOD])
+        return None if first is None else self._exposure_with(first.factors[PERIOD])
 
     def by_season(self, raw: Triple) -> tuple[Array, Array]:
-        """The events of each season, and what the unsmoothed cohorts and ages would give it if it had no effect."""
+        """The observed events of each season, and those expected from unsmoothed cohort and age effects alone."""
         cohort, age, period = self.project(raw, self.table.period_count).factors
         expected = lexis.period_sums(lexis.product((cohort, age, np.ones_like(period))) * self.table.weights)
         return np.bincount(self.levels(0), raw[PERIOD]), np.bincount(self.levels(0), expected)
-
-    def exposure_with(self, by_period: Array) -> Array:
-        return self.table.weights * lexis.along_diagonals(by_period, self.table.shape[1])
 
     def levels(self, kappa: int) -> Index:
         """Which periods share a factor: a season's, or the last kappa and all the future."""
@@ -119,8 +116,8 @@ class Projection:
         by_period = kernel_weights(max(of_periods)) if self.pilot == "marginal" else diagonal_weights(of_periods)
         return kernel_weights(bandwidth[COHORT]), kernel_weights(bandwidth[AGE]), by_period
 
-    def freedom(self, bandwidth: Bandwidth, kappa: int) -> float:
-        """Approximately the trace of the smoother: each point counts its own weight, and the two ends add one."""
+    def degrees_of_freedom(self, bandwidth: Bandwidth, kappa: int) -> float:
+        """Approximately the trace of the smoother: each point adds its own weight, and the two ends add one."""
         observed = self.table.observed
         points = np.array([observed.any(axis=1).sum(), observed.any(axis=0).sum(), self.levels(kappa).max() + 1])
         own = np.array([weights.max() for weights in self.kernels(bandwidth)])
@@ -131,18 +128,17 @@ class Projection:
         if first is None:
             return self.project(self.margins(cells, bandwidth), kappa, start)
         season = first.factors[PERIOD]
-        exposure = self.exposure_with(season)
-        adjusted = self.pilot == "adjusted"
-        margins = (
-            lexis.margins(self.smoothed(cells, bandwidth, exposure)) if adjusted else self.margins(cells, bandwidth)
-        )
-        second = _two_factors(_reachable(margins, exposure), exposure)
-        return Backfit(
-            (second.factors[COHORT], second.factors[AGE], season),
-            first.steps + second.steps,
-            first.converged & second.converged,
-            first.identified and second.identified,
-        )
+        exposure = self._exposure_with(season)
+        if self.pilot == "adjusted":
+            margins = lexis.margins(self.smoothed(cells, bandwidth, exposure))
+        else:
+            margins = self.margins(cells, bandwidth)
+        second = _two_factors(_on_support(margins, exposure), exposure)
+        steps, converged = first.steps + second.steps, first.converged & second.converged
+        return Backfit((*second.factors[:2], season), steps, converged, first.identified and second.identified)
+
+    def _exposure_with(self, by_period: Array) -> Array:
+        return self.table.weights * lexis.along_diagonals(by_period, self.table.shape[1])
 
     def _first_stage(self, cells: Array, start: Triple | None) -> Backfit | None:
         width = self.structure.season_bandwidth
@@ -151,7 +147,7 @@ class Projection:
         return self.project(self.margins(cells, (width, width)), self.table.period_count, start)
 
     def _smoothed_one_by_one(self, raw: Triple, bandwidth: Bandwidth) -> Triple:
-        """Each margin is smoothed relative to what would be expected of it, so that the support leaves no trace.
+        """Each margin is smoothed relative to its exposure, so that the shape of the support causes no bias.
 
         The sums by season jump where the last cycle is cut short. Smoothed as they are, the jump becomes a season.
         """
@@ -161,7 +157,7 @@ class Projection:
         if self.structure.cycle is None:
             return cohort, age, smooth_line(raw[PERIOD], lexis.period_sums(weights), max(bandwidth))
         seasons, by_season = self.levels(0), smooth_cycle(*self.by_season(raw), max(bandwidth))
-        # Backfitting sees only the sum of each season, so the first cycle can hold them all.
+        # Backfitting uses only the sum of each season, so the sums are all put in the first cycle.
         return cohort, age, np.where(np.arange(len(seasons)) < len(by_season), by_season[seasons], 0.0)
 
     def _sweep_together(self, smoothed: Array, age: Array) -> Backfit:
@@ -175,12 +171,9 @@ class Projection:
             return factors.season[self.levels(0)]
         return np.ones(sum(self.table.shape) - 1) if factors.period is None else factors.period
 
-    def _factors(self, solved: Triple) -> Factors:
-        cohort, age, period = solved
-        if self.structure.cycle is not None:
-            firsts = np.unique(self.levels(0), return_index=True)[1]
-            return Factors(self.table, cohort, age, season=period[..., firsts])
-        return self.structure.normalised(Factors(self.table, cohort, age, self.structure.kappas and period))
+    def _factors(self, cohort: Array, age: Array, by_period: Array) -> Factors:
+        """The third factor is the calendar effect or the season, since a kernel fit never has both."""
+        return self.structure.factors(self.table, cohort, age, by_period, by_period)
 
 
 def _two_factors(margins: Triple, exposure: Array) -> Backfit:
@@ -191,8 +184,8 @@ def _two_factors(margins: Triple, exposure: Array) -> Backfit:
     return replace(solved, steps=swept.steps + solved.steps)
 
 
-def _reachable(margins: Triple, exposure: Array) -> Triple:
-    """Move what was smoothed into cohorts and ages seen only in a season with no events to all the others."""
+def _on_support(margins: Triple, exposure: Array) -> Triple:
+    """Zero the cohorts and ages that were observed only in seasons with no events, and rescale the rest."""
     cohort, age = margins[COHORT] * exposure.any(axis=1), margins[AGE] * exposure.any(axis=0)
     total = margins[PERIOD].sum()
     return cohort * ratio(total, cohort.sum()), age * ratio(total, age.sum()), margins[PERIOD]

@@ -20,7 +20,7 @@ from apcdensity.numerics.kernels.choice import Choice
 from apcdensity.table import Table
 from apcdensity.wording import counted
 
-# A fit says so if its bandwidths leave less than this share of a smooth season.
+# A fit gets a note if smoothing keeps less than this share of the amplitude of a sinusoidal season.
 LEAST_SHARE_OF_SEASON = 0.5
 
 
@@ -85,8 +85,8 @@ class Kernel:
         choices = {
             "bandwidth": "{:.3g} cohorts by {:.3g} ages, ".format(*bandwidths.best)
             + ("as given" if self.bandwidth else "by cross-validation, rescaled"),
-            **_on_pilot(projection, structure),
-            **self._on_kappa(projection, kappas),
+            **_pilot_choices(projection, structure),
+            **self._kappa_choices(projection, kappas),
             "backfitting": f"{steps} steps",
         }
         return KernelFit(
@@ -94,10 +94,10 @@ class Kernel:
             table=table,
             surface=factors.surface(),
             effects=factors.components(),
-            parameters=projection.freedom(bandwidths.best, kappas.best),
+            parameters=projection.degrees_of_freedom(bandwidths.best, kappas.best),
             converged=converged,
             choices=choices,
-            remarks=(*unsized_cohorts(table, factors.age), *_on_lost_season(projection, bandwidths.best)),
+            remarks=(*unsized_cohorts(table, factors.age), *_note_on_oversmoothed_season(projection, bandwidths.best)),
             projection=projection,
             bandwidths=bandwidths,
             kappas=kappas,
@@ -109,29 +109,26 @@ class Kernel:
             if self.pilot == "adjusted":
                 raise InputError('pilot is "adjusted", but the model has no season to take out. Leave out pilot.')
             return Projection(table, structure, self.pilot or "surface")
-        is_open = structure.season_bandwidth is None
-        pilot = self.pilot or ("adjusted" if is_open and not self.bandwidth else "surface")
+        is_unset = structure.season_bandwidth is None
+        pilot = self.pilot or ("adjusted" if is_unset and not self.bandwidth else "surface")
         # One bandwidth that suits cohorts and ages would smooth the season away.
-        if is_open and (pilot == "adjusted" or not self.bandwidth):
+        if is_unset and (pilot == "adjusted" or not self.bandwidth):
             structure = replace(structure, season_bandwidth=choose_season_bandwidth(table, structure.cycle))
         return Projection(table, structure, pilot)
 
-    def _on_kappa(self, projection: Projection, kappas: Choice[int]) -> dict[str, str]:
+    def _kappa_choices(self, projection: Projection, kappas: Choice[int]) -> dict[str, str]:
         structure, tried = projection.structure, kappas.candidates
         if structure.normalisation:
             return {"calendar trend": f"fixed by the normalisation {structure.normalisation}"}
         if structure.kappas is None:
             return {}
-        value = f"{kappas.best}" + (
-            " (all periods: no calendar effect)" * (kappas.best == projection.table.period_count)
-        )
-        if len(tried) > 1:
+        if kappas.is_tuned:
             held_out = "period" if self.holdout == 1 else f"{self.holdout} periods"
-            return {
-                "kappa": f"{value}, which forecast the held-out last {held_out} best among {min(tried)}-{max(tried)}"
-            }
-        is_given = structure.kappas[0] is not None and structure.kappas[0] == structure.kappas[1]
-        return {"kappa": f"{value}, {'as given' if is_given else 'since the table lets no other be cross-validated'}"}
+            how = f"which forecast the held-out last {held_out} best among {min(tried)}-{max(tried)}"
+        else:
+            how = "as given" if structure.fixes_kappa else "since no other can be cross-validated on this table"
+        is_all = kappas.best == projection.table.period_count
+        return {"kappa": f"{kappas.best}{' (all periods: no calendar effect)' if is_all else ''}, {how}"}
 
 
 def as_bandwidth(value: Any, name: str) -> Bandwidth | None:
@@ -145,7 +142,7 @@ def as_bandwidth(value: Any, name: str) -> Bandwidth | None:
     return float(pair[0]), float(pair[1])
 
 
-def _on_pilot(projection: Projection, asked: Structure) -> dict[str, str]:
+def _pilot_choices(projection: Projection, asked: Structure) -> dict[str, str]:
     choices, width = {}, projection.structure.season_bandwidth
     if width is not None:
         how = "by cross-validation" if asked.season_bandwidth is None else "as given"
@@ -157,7 +154,7 @@ def _on_pilot(projection: Projection, asked: Structure) -> dict[str, str]:
     return choices
 
 
-def _on_lost_season(projection: Projection, bandwidth: Bandwidth) -> tuple[str, ...]:
+def _note_on_oversmoothed_season(projection: Projection, bandwidth: Bandwidth) -> tuple[str, ...]:
     cycle, weights = projection.structure.cycle, projection.kernels(bandwidth)[2]
     if cycle is None:
         return ()

@@ -49,8 +49,8 @@ def asymptotic(fit: Fit, projection: Projection, bandwidth: Bandwidth, kappa: in
     }
 
 
-def shortfalls(errors: pl.DataFrame, has_trend: bool) -> list[str]:
-    """A warning where the refits contradict the formula; without refits, where it is known to fall short."""
+def understatement_warnings(errors: pl.DataFrame, has_trend: bool) -> list[str]:
+    """A warning where the refits contradict the formula; without refits, where it is known to be too small."""
     cause = "the error of identifying the calendar effect" if has_trend else "the error of the other components"
     remedy = f"They leave out {cause}; resample(fit).components() does not."
     if "refit_se" not in errors.columns:

@@ -10,7 +10,7 @@ from apcdensity.numerics import lexis
 from apcdensity.numerics.kernels.bandwidth import Bandwidth, cross_validate, cross_validate_season, for_components
 from apcdensity.numerics.kernels.choice import Choice
 from apcdensity.numerics.noise import estimate_dispersion
-from apcdensity.numerics.solvers.backfitting import backfit_product
+from apcdensity.numerics.solvers.backfitting import chain_ladder_cells
 from apcdensity.parallel.tasks import run
 from apcdensity.table import Table
 
@@ -25,14 +25,13 @@ def event_size(table: Table) -> float:
     """What one event adds to a cell: 1 for counts, and otherwise the dispersion, so that the unit does not matter."""
     if table.kind == "counts":
         return 1.0
-    sums = table.filled.sum(axis=1), table.filled.sum(axis=0)
-    expected = lexis.product(backfit_product(*sums, table.weights, most_sweeps=200).factors) * table.weights
+    expected = chain_ladder_cells(table.filled, table.weights, most_sweeps=200)
     return estimate_dispersion(table.values[table.observed], expected[table.observed], sum(table.shape) - 1)[0]
 
 
 def choose_bandwidth(projection: Projection) -> Choice[Bandwidth]:
     table, size = projection.table, event_size(projection.table)
-    # In a second stage the season is known, and must not pull the bandwidths down.
+    # In a second stage the season is known, and must not make the bandwidths smaller.
     exposure = projection.season_exposure(table.filled)
     choice = cross_validate(table.filled, table.weights if exposure is None else exposure, size)
     return for_components(choice, table.filled.sum() / size)
@@ -52,11 +51,10 @@ def choose_kappa(projection: Projection, bandwidth: Bandwidth, holdout: int) -> 
     past = table.before(holdout)
     block = table.block_of(past)
     held_out = table.observed[block] & past.future
-    (rows, columns), values, exposure = (
-        np.nonzero(held_out),
-        table.values[block][held_out],
-        table.weights[block][held_out],
-    )
+    if not (held_out.any() and past.filled.any()):
+        return Choice.given(candidates[0])
+    rows, columns = np.nonzero(held_out)
+    values, exposure = table.values[block][held_out], table.weights[block][held_out]
     earlier = Projection(past, projection.structure, projection.pilot)
     margins, start = earlier.margins(past.filled, bandwidth), None
     # As in the paper, the score is that of a density which integrates to 1 over the observed cells.
@@ -71,11 +69,9 @@ def choose_kappa(projection: Projection, bandwidth: Bandwidth, holdout: int) -> 
         forecast = cohort[rows] * age[columns] * period[rows + columns]
         return scale * np.bincount(rows, exposure * forecast**2 - 2 * values * forecast)[np.unique(rows)]
 
-    if not (held_out.any() and past.filled.any()):
-        return Choice.given(candidates[0])
-    losses = dict(zip(candidates, run(loss, candidates, title="Choosing kappa"), strict=True))
-    solved = {kappa: parts for kappa, parts in losses.items() if parts is not None}
-    return Choice(tuple(solved), np.array(list(solved.values()))) if solved else Choice.given(candidates[0])
+    losses = zip(candidates, run(loss, candidates, title="Choosing kappa"), strict=True)
+    solved = {kappa: parts for kappa, parts in losses if parts is not None}
+    return Choice.among(solved) if solved else Choice.given(candidates[0])
 
 
 def _candidates(structure: Structure, periods: int, holdout: int) -> list[int]:

@@ -1,4 +1,4 @@
-"""A table as the likelihood of operational time sees it: cell by cell, or pooled where the axes are long."""
+"""A table prepared for the likelihood of operational time: cell by cell, or pooled where the axes are long."""
 
 from dataclasses import dataclass
 
@@ -6,15 +6,15 @@ import numpy as np
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.models.continuous.operational.curves import Clock
-from apcdensity.numerics.noise import estimate_dispersion
-from apcdensity.numerics.solvers.backfitting import backfit_product
+from apcdensity.numerics.solvers.backfitting import chain_ladder_cells
 from apcdensity.numerics.speed.constant_speed import SpeedTest, score_test
 from apcdensity.numerics.speed.likelihood import Cells
 from apcdensity.numerics.speed.pooling import Pooling
 from apcdensity.numerics.splines.bases import knots_from
+from apcdensity.numerics.splines.smoothing import working_dispersion
 from apcdensity.table import Table
 
-# The most edges on an axis, and how many of them are neighbours: the latest cohorts and the first ages stay apart.
+# The most edges on an axis, and how many of them are consecutive: the latest cohorts and the first ages are not pooled.
 COHORT_EDGES, AGE_EDGES = (400, 100), (160, 40)
 
 
@@ -39,19 +39,14 @@ class Blocks:
         return cls(clock, pooling, seen, cells, table.filled.sum(axis=1))
 
     def centred(self, log_speed: Array) -> Array:
-        """Log phi of shape (..., cohorts) less its mean over the events. The age pattern takes up that level."""
+        """Log phi of shape (..., cohorts) less its mean over the events. The age pattern absorbs that level."""
         return log_speed - (log_speed @ self.by_cohort)[..., None] / self.by_cohort.sum()
-
-    def dispersion(self, expected: Array, parameters: float) -> float:
-        values = self.cells.values
-        # A table that the model fits exactly has no noise to measure, but the likelihood still needs a scale.
-        return max(estimate_dispersion(values, expected, parameters)[0], 1e-7 * float(np.abs(values).mean()))
 
     def rough_dispersion(self) -> float:
         """The dispersion around the chain ladder."""
         values, exposure = self._on_grid(self.cells.values), self._on_grid(self.cells.exposure)
-        cohort, age, _ = backfit_product(values.sum(axis=1), values.sum(axis=0), exposure, most_sweeps=20).factors
-        return self.dispersion((cohort[:, None] * age * exposure)[self.seen], sum(values.shape) - 1)
+        expected = chain_ladder_cells(values, exposure, most_sweeps=20)
+        return working_dispersion(self.cells.values, expected[self.seen], sum(values.shape) - 1)
 
     def test_constant_speed(self, elasticities: Array) -> SpeedTest:
         values, exposure, elasticities = map(self._on_grid, (self.cells.values, self.cells.exposure, elasticities))

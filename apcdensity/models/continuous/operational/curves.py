@@ -1,4 +1,4 @@
-"""The three functions of an operational-time fit, whichever estimator found them."""
+"""The three functions of an operational-time fit, from any of the estimators."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
-from apcdensity.models.forecast.components import summing_to_one
+from apcdensity.models.forecast.components import cohort_and_age
 from apcdensity.numerics.speed.derivative_ratio import row_lengths
 from apcdensity.table import Table
 
@@ -18,20 +18,18 @@ CELLS_AT_ONCE = 500_000
 class Clock:
     """A table's ages on the continuous scale that phi multiplies: periods since the start of the cohort.
 
-    `times` has the middle of each age, and `ends` the end of each cohort's last observed age.
+    `start` is the beginning of the first age, `times` has the middle of each age, and `ends` the end of each cohort's
+    last observed age.
     """
 
+    start: float
     times: Array
     ends: Array
 
     @classmethod
     def of(cls, table: Table) -> "Clock":
         start = float(_first_age(table))
-        return cls(start + np.arange(table.shape[1]) + 0.5, start + row_lengths(table.observed))
-
-    @property
-    def start(self) -> float:
-        return float(self.times[0] - 0.5)
+        return cls(start, start + np.arange(table.shape[1]) + 0.5, start + row_lengths(table.observed))
 
     def reach(self, speed: Array) -> float:
         """The greatest operational time that any cohort has been observed at."""
@@ -62,11 +60,8 @@ class Curves:
 
     def components(self) -> dict[str, Array]:
         """Cohort and age sum to 1. Speed is 1 at the first cohort, so age is that cohort's pattern."""
-        return {
-            "cohort": summing_to_one(self.cohort),
-            "age": summing_to_one(self.age(self.clock.times * self.speed[0])),
-            "speed": self.speed / self.speed[0],
-        }
+        first_pattern = self.age(self.clock.times * self.speed[0])
+        return cohort_and_age(self.cohort, first_pattern) | {"speed": self.speed / self.speed[0]}
 
 
 def _first_age(table: Table) -> int:

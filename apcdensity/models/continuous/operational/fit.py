@@ -85,7 +85,7 @@ class OperationalFit(Fit):
         amount = "the sum of the forecast rates" if self.table.exposure is not None else f"the forecast ({beyond:,.6g})"
         return (
             f"Faster cohorts will reach later operational times than any observed. There the age pattern "
-            f"{self.curve_step.rule}. This affects {share:.2%} of {amount}.",
+            f"{self.curve_step.tail_rule}. This affects {share:.2%} of {amount}.",
         )
 
 
@@ -100,4 +100,4 @@ def _how(step: SplineFit | RatioSpeed | KernelCurves) -> str:
     if isinstance(step, SplineFit):
         return "by one Newton step of the penalised spline"
     estimator = "the ratio of derivatives" if isinstance(step, RatioSpeed) else "the kernel"
-    return f"by {estimator} ({'with bandwidths picked anew' if len(step.bandwidths.candidates) > 1 else 'as tuned'})"
+    return f"by {estimator} ({'with bandwidths picked anew' if step.bandwidths.is_tuned else 'as tuned'})"

@@ -7,13 +7,14 @@ import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.models.continuous.kernel.tuning import event_size
-from apcdensity.models.continuous.operational.kernel import LEAST_SPEED_BANDWIDTH, KernelGrid
-from apcdensity.numerics.kernels.bandwidth import Bandwidth
+from apcdensity.models.continuous.operational.kernel import KernelGrid
+from apcdensity.numerics.kernels.bandwidth import Bandwidth, rescaled
 from apcdensity.numerics.kernels.choice import Choice
+from apcdensity.numerics.speed.derivative_ratio import LEAST_SPEED_BANDWIDTH
 from apcdensity.parallel.tasks import run
 
 FOLDS = 10
-# Each fold's fit sees only this share of the data, and the best bandwidth shrinks like n**(-1/5).
+# Each fold's fit uses only this share of the data, and the best bandwidth shrinks like n**(-1/5).
 CORRECTION = (1 - 1 / FOLDS) ** (1 / 5)
 GRID_RATIO = 1.5
 # As shares of an axis. The paper's best h is up to 2.4, which is almost a global parabola.
@@ -24,13 +25,13 @@ PATIENCE, MOST_ROUNDS = 3, 3
 class Folds:
     """The score CV(h, g) of section 6, for the structured estimate. `speed` is phi if it is not to be estimated.
 
-    The paper has one h and one g for both axes. The other estimators let the two half-widths move `apart`, since a
-    steep delay wants a narrow kernel along ages and a wide one along cohorts.
+    The paper has one h and one g for both axes. The other estimators choose the half-widths `per_axis`, since a
+    steep delay needs a narrow kernel along ages and a wide one along cohorts.
     """
 
     def __init__(self, grid: KernelGrid, weighted: bool = False, speed: Array | None = None) -> None:
         self.grid, self.held_out = grid, split(grid.cells, event_size(grid.table))
-        self.apart = weighted or speed is not None
+        self.per_axis = weighted or speed is not None
         training = grid.cells - self.held_out
         known = np.ones(len(grid.cells)) if speed is None else grid.pooling.cohort_means(speed)
         self._speeds = cache(lambda h: [known] * FOLDS if h is None else grid.speeds(training, h, weighted))
@@ -46,10 +47,10 @@ class Folds:
             if for_components.best == previous:
                 break
             for_speed = self._for_speed(for_components.best)
-        return for_speed if h else _corrected(for_speed), for_components if g else _corrected(for_components)
+        return rescaled(for_speed, 1.0 if h else CORRECTION), rescaled(for_components, 1.0 if g else CORRECTION)
 
     def choose_for_components(self) -> Choice[Bandwidth]:
-        return _corrected(self._for_components(None))
+        return rescaled(self._for_components(None), CORRECTION)
 
     def _for_speed(self, g: Bandwidth) -> Choice[Bandwidth]:
         return self._scan(WIDEST_FOR_SPEED, LEAST_SPEED_BANDWIDTH, lambda h: self._losses(h, g))
@@ -58,15 +59,15 @@ class Folds:
         return self._scan(WIDEST_FOR_COMPONENTS, 1.0, lambda g: self._losses(h, g))
 
     def _scan(self, widest: float, least: float, losses: Callable[[Bandwidth], Array]) -> Choice[Bandwidth]:
-        """Try the same share of both axes, from the widest down to `least` blocks; then each axis alone if `apart`."""
+        """Try one share of both axes, from the widest down to `least` blocks; then each axis alone if `per_axis`."""
         (cohorts, ages), blocks = self.grid.table.shape, max(self.grid.cells.shape)
         shares = widest / GRID_RATIO ** np.arange(np.ceil(np.log(widest * blocks / least) / np.log(GRID_RATIO)) + 1)
         along_cohorts, along_ages = (shares * cohorts).tolist(), (shares * ages).tolist()
         tried = _descend(list(zip(along_cohorts, along_ages, strict=True)), losses)
-        if self.apart:
-            tried |= _descend([(width, _as_choice(tried).best[1]) for width in along_cohorts], losses)
-            tried |= _descend([(_as_choice(tried).best[0], width) for width in along_ages], losses)
-        return _as_choice(tried)
+        if self.per_axis:
+            tried |= _descend([(width, Choice.among(tried).best[1]) for width in along_cohorts], losses)
+            tried |= _descend([(Choice.among(tried).best[0], width) for width in along_ages], losses)
+        return Choice.among(tried)
 
     def _score(self, h: Bandwidth | None, g: Bandwidth) -> Array:
         """What each cohort adds to the score, up to a constant factor."""
@@ -75,13 +76,13 @@ class Folds:
 
 
 def split(cells: Array, event: float) -> Array:
-    """Deal the events of each cell to the folds at random, giving shape (folds, cohorts, ages).
+    """Assign the events of each cell to the folds at random, giving shape (folds, cohorts, ages).
 
-    An amount is dealt as equal events of about the size `event`. The seed is fixed, so a table has one fit.
+    An amount is split into equal events of about the size `event`. The seed is fixed, so a table has one fit.
     """
     events = np.clip(np.rint(np.abs(cells) / event), cells != 0, 1e15).astype(np.int64)
-    dealt = np.random.default_rng(0).multinomial(events, np.full(FOLDS, 1 / FOLDS))
-    return np.moveaxis(dealt, -1, 0) * (cells / np.maximum(events, 1))
+    by_fold = np.random.default_rng(0).multinomial(events, np.full(FOLDS, 1 / FOLDS))
+    return np.moveaxis(by_fold, -1, 0) * (cells / np.maximum(events, 1))
 
 
 def _descend(candidates: list[Bandwidth], losses: Callable[[Bandwidth], Array]) -> dict[Bandwidth, Array]:
@@ -89,16 +90,6 @@ def _descend(candidates: list[Bandwidth], losses: Callable[[Bandwidth], Array]) 
     tried = {}
     for candidate, loss in zip(candidates, run(losses, candidates, title="Choosing a bandwidth"), strict=True):
         tried[candidate] = loss
-        if len(tried) - 1 - _as_choice(tried).scores.argmin() >= PATIENCE:
+        if len(tried) - 1 - Choice.among(tried).scores.argmin() >= PATIENCE:
             break
     return tried
-
-
-def _as_choice(tried: dict[Bandwidth, Array]) -> Choice[Bandwidth]:
-    return Choice(tuple(tried), np.array(list(tried.values())))
-
-
-def _corrected(choice: Choice[Bandwidth]) -> Choice[Bandwidth]:
-    return Choice(
-        tuple((cohorts * CORRECTION, ages * CORRECTION) for cohorts, ages in choice.candidates), choice.losses
-    )

@@ -1,5 +1,6 @@
 """The continuous chain ladder with a speed of development that changes from cohort to cohort."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
@@ -10,7 +11,7 @@ from apcdensity.errors import InputError
 from apcdensity.models.continuous.kernel.smoother import Kernel, as_bandwidth
 from apcdensity.models.continuous.operational.fit import CurveStep, KernelOperationalFit, OperationalFit, SpeedStep
 from apcdensity.models.continuous.operational.folds import Folds
-from apcdensity.models.continuous.operational.kernel import LEAST_SPEED_BANDWIDTH, KernelCurves, KernelGrid, RatioSpeed
+from apcdensity.models.continuous.operational.kernel import KernelCurves, KernelGrid, RatioSpeed, block_widths
 from apcdensity.models.continuous.operational.priors import fit_constant_speed, fit_free_speed, fit_known_speed
 from apcdensity.models.continuous.operational.spline import SplineFit
 from apcdensity.models.continuous.penalised.smoother import Penalised
@@ -19,7 +20,7 @@ from apcdensity.models.description.method import NO_CALENDAR
 from apcdensity.models.description.options import option
 from apcdensity.models.requirements import require_connected, require_equal_widths, require_positive_sums
 from apcdensity.numerics.kernels.choice import Choice
-from apcdensity.numerics.speed.derivative_ratio import SPEED_LIMIT
+from apcdensity.numerics.speed.derivative_ratio import LEAST_SPEED_BANDWIDTH, SPEED_LIMIT
 from apcdensity.table import Table
 
 Speed = Literal["likelihood", "weighted", "published"]
@@ -86,9 +87,10 @@ class OperationalTime(Smoothed):
     def estimate(self, table: Table) -> OperationalFit:
         if isinstance(self.smoother, Kernel):
             table = self.smoother.trimmed(table)
-        _require_fit_for_speed(table)
-        constant, grid = fit_constant_speed(table), KernelGrid(table)
-        speed_step, curve_step = (self._by_likelihood if self.speed == "likelihood" else self._by_ratio)(constant, grid)
+        _require_identified_speed(table)
+        constant = fit_constant_speed(table)
+        fit_steps = self._by_likelihood if self.speed == "likelihood" else self._by_ratio
+        speed_step, curve_step = fit_steps(constant, table)
         steps = [step for step in (speed_step, curve_step) if step is not None]
         test = constant.model.blocks.test_constant_speed(constant.linearisation.elasticities)
         effects = curve_step.curves.components()
@@ -104,24 +106,24 @@ class OperationalTime(Smoothed):
                 "constant speed": str(test),
                 **(speed_step.choices if isinstance(speed_step, RatioSpeed) else {}),
                 **curve_step.choices,
-                "beyond its range": f"the age pattern {curve_step.rule}",
+                "beyond its range": f"the age pattern {curve_step.tail_rule}",
             },
-            remarks=() if speed_step is None else (*grid.notes, *_note_on_limit(effects["speed"])),
+            remarks=() if speed_step is None else tuple(_notes_on_kernel_steps(table, effects["speed"])),
             speed_step=speed_step,
             curve_step=curve_step,
             constant_speed_test=test,
         )
 
-    def _by_likelihood(self, constant: SplineFit, grid: KernelGrid) -> tuple[SpeedStep, CurveStep]:
+    def _by_likelihood(self, constant: SplineFit, table: Table) -> tuple[SpeedStep, CurveStep]:
         spline = fit_free_speed(constant, self.speed_bandwidth and self.speed_bandwidth[0])
         if not isinstance(self.smoother, Kernel):
             return None, spline
-        speed, g = spline.curves.components()["speed"], self.smoother.bandwidth
+        grid, speed, g = KernelGrid(table), spline.curves.components()["speed"], self.smoother.bandwidth
         for_components = Choice.given(g) if g else Folds(grid, speed=speed).choose_for_components()
         return spline, KernelCurves(grid, for_components, speed)
 
-    def _by_ratio(self, constant: SplineFit, grid: KernelGrid) -> tuple[SpeedStep, CurveStep]:
-        weighted, h = self.speed == "weighted", self.speed_bandwidth
+    def _by_ratio(self, constant: SplineFit, table: Table) -> tuple[SpeedStep, CurveStep]:
+        grid, weighted, h = KernelGrid(table), self.speed == "weighted", self.speed_bandwidth
         if not isinstance(self.smoother, Kernel):
             for_speed = Choice.given(h) if h else Folds(grid, weighted).choose_both(None, None)[0]
             ratio = RatioSpeed(grid, for_speed, weighted)
@@ -132,7 +134,7 @@ class OperationalTime(Smoothed):
         return ratio, KernelCurves(grid, choices[1], ratio.speed)
 
 
-def _require_fit_for_speed(table: Table) -> None:
+def _require_identified_speed(table: Table) -> None:
     require_equal_widths(table, "OperationalTime")
     require_positive_sums(table, "OperationalTime")
     require_connected(table, "OperationalTime")
@@ -144,10 +146,11 @@ def _require_fit_for_speed(table: Table) -> None:
         )
 
 
-def _note_on_limit(speed: Array) -> tuple[str, ...]:
-    if not np.isclose(np.abs(np.log(speed)), np.log(SPEED_LIMIT)).any():
-        return ()
-    return (
-        f"The ratio of derivatives is unstable here: the speed was stopped at a factor of {SPEED_LIMIT:g}. "
-        "Use a larger speed_bandwidth, or the default estimator.",
-    )
+def _notes_on_kernel_steps(table: Table, speed: Array) -> Iterator[str]:
+    if max(widths := block_widths(table)) > 1:
+        yield "The kernel works on blocks of {} cohorts by {} ages, as the table is large.".format(*widths)
+    if np.isclose(np.abs(np.log(speed)), np.log(SPEED_LIMIT)).any():
+        yield (
+            f"The ratio of derivatives is unstable here: the speed was stopped at a factor of {SPEED_LIMIT:g}. "
+            "Use a larger speed_bandwidth, or the default estimator."
+        )

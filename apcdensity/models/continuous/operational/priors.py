@@ -12,29 +12,31 @@ from apcdensity.models.continuous.operational.blocks import Blocks
 from apcdensity.models.continuous.operational.spline import SplineFit, SplineModel
 from apcdensity.numerics.speed.age_spline import AgeSpline
 from apcdensity.numerics.splines.bases import SmoothBasis, knots_from, line_basis
+from apcdensity.numerics.splines.smoothing import working_dispersion
 from apcdensity.table import Table
 
-# The most knots on an axis, and how many of them are neighbours: the latest cohorts, the first ages.
+# The most knots on an axis, and how many of them are consecutive: the latest cohorts, the first ages.
 COHORT_KNOTS, AGE_KNOTS = (150, 75), (40, 15)
 SPEED_KNOTS = 25
 FIRST_LOG_WEIGHTS = np.array([0.0, 3.0, 0.0, 1.0, 2.0, 0.0])
 OF_SPEED = np.arange(6) >= 4
 # What a tuned fit must gain in log marginal likelihood over the untuned one: 1 for each of its four weights.
-PRICE_OF_TUNING = 4.0
+TUNING_PENALTY = 4.0
 # Untuned, the log age pattern may vary this many times as much as the log cohort effect.
 AGE_OVER_COHORT = 2.0
-# Prior standard deviations of the change in log phi over all the cohorts: its trend, and the most for the rest. They
-# keep phi finite where f2 is flat or a power of age.
-TREND, WIDEST_WANDER = 0.3, 1.0
-# The least for the wander of log phi and of its slope. Tuned to zero, they would leave a bend that is too slight to
-# detect out of the bands.
-LEAST_WANDER = np.array([0.1, 0.2])
+# Prior standard deviations of the change in log phi over all the cohorts: of its trend, and at most of its deviations
+# from that. They keep phi finite where f2 is flat or a power of age.
+TREND_SD, LARGEST_DEVIATION_SD = 0.3, 1.0
+# The least prior standard deviations of the random walks in log phi and in its slope. If tuning set them to zero, the
+# bands would exclude curvature that is too slight to detect.
+LEAST_DEVIATION_SDS = np.array([0.1, 0.2])
 
 
 def fit_constant_speed(table: Table) -> SplineFit:
     """The fit with phi = 1, on the age scale with the higher marginal likelihood.
 
-    On few events, tuning adds more noise than it removes. So it has a rival, with a fixed prior on axes of length 1.
+    On few events, tuning adds more noise than it removes. So a fit with a fixed prior, on axes scaled to
+    length 1, is a candidate too.
     """
     blocks, (cohorts, ages) = Blocks.of(table), table.shape
     knots = blocks.clock.start + 1 + knots_from(ages - 1, *AGE_KNOTS)
@@ -51,10 +53,10 @@ def fit_constant_speed(table: Table) -> SplineFit:
         dispersion=blocks.rough_dispersion(),
         tuned=np.zeros(6, dtype=bool),
     )
-    usual = np.log(np.power.outer([cohorts, ages, 1.0], [1, 3]) / [[1], [AGE_OVER_COHORT**2], [1]]).ravel()
-    untuned = model.solve(np.where(OF_SPEED, FIRST_LOG_WEIGHTS, usual))
+    prior_log_weights = np.log(np.power.outer([cohorts, ages, 1.0], [1, 3]) / [[1], [AGE_OVER_COHORT**2], [1]]).ravel()
+    untuned = model.solve(np.where(OF_SPEED, FIRST_LOG_WEIGHTS, prior_log_weights))
     tuned = [replace(model, age=age, tuned=~OF_SPEED).solve(FIRST_LOG_WEIGHTS) for age in (gentle, steep)]
-    return max([untuned, *tuned], key=lambda fit: fit.smooth.evidence - PRICE_OF_TUNING * fit.is_tuned)
+    return max([untuned, *tuned], key=lambda fit: fit.smooth.evidence - TUNING_PENALTY * fit.is_tuned)
 
 
 def fit_known_speed(constant: SplineFit, speed: Array) -> SplineFit:
@@ -68,19 +70,21 @@ def fit_free_speed(constant: SplineFit, bandwidth: float | None) -> SplineFit:
     model = replace(constant.model, speed=_speed_basis(constant.model.blocks.by_cohort))
     log_weights = constant.smooth.log_weights.copy()
     if bandwidth is not None:
-        log_weights[OF_SPEED] = _like_a_kernel(constant, bandwidth)
+        log_weights[OF_SPEED] = _log_weights_for_bandwidth(constant, bandwidth)
     elif constant.is_tuned:
         model = replace(model, tuned=model.tuned | OF_SPEED)
     fit = model.solve(log_weights, constant)
     log_weights = fit.smooth.log_weights.copy()
     if bandwidth is None:
-        log_weights[OF_SPEED] = np.minimum(log_weights[OF_SPEED], -2 * np.log(LEAST_WANDER))
+        log_weights[OF_SPEED] = np.minimum(log_weights[OF_SPEED], -2 * np.log(LEAST_DEVIATION_SDS))
     return _with_own_dispersion(fit, log_weights)
 
 
 def _with_own_dispersion(fit: SplineFit, log_weights: Array) -> SplineFit:
-    """The last round. The speed's weights stay as they are."""
-    dispersion = fit.model.blocks.dispersion(fit.linearisation.expected, sum(fit.freedom.values()))
+    """Refit with the dispersion of this fit's residuals. The speed's weights stay as they are."""
+    dispersion = working_dispersion(
+        fit.model.blocks.cells.values, fit.linearisation.expected, sum(fit.freedom.values())
+    )
     return replace(fit.model, dispersion=dispersion, tuned=fit.model.tuned & ~OF_SPEED).solve(log_weights, fit)
 
 
@@ -92,15 +96,15 @@ def _cohort_basis(by_cohort: Array) -> SmoothBasis:
 
 
 def _speed_basis(by_cohort: Array) -> SmoothBasis:
-    """The trend has a prior of its own, which is never tuned away: the bands would have no width."""
+    """The trend has a prior of its own, which is not tuned: shrunk to zero, it would give bands of no width."""
     cohorts = len(by_cohort)
     knots = np.unique(np.linspace(0, cohorts - 1, SPEED_KNOTS).round().astype(np.intp))
     basis = line_basis(np.linspace(0.0, 1.0, cohorts), knots).centred(by_cohort)
     bends = basis.roughness[1] > 0
-    return SmoothBasis(basis.matrix, basis.roughness * bends, np.where(bends, WIDEST_WANDER, TREND) ** -2)
+    return SmoothBasis(basis.matrix, basis.roughness * bends, np.where(bends, LARGEST_DEVIATION_SD, TREND_SD) ** -2)
 
 
-def _like_a_kernel(constant: SplineFit, bandwidth: float) -> tuple[float, float]:
+def _log_weights_for_bandwidth(constant: SplineFit, bandwidth: float) -> tuple[float, float]:
     """The speed's log weights whose equivalent kernel has about this half-width."""
     here, blocks = constant.linearisation, constant.model.blocks
     rows, moved = blocks.cells.rows, here.expected * here.elasticities

@@ -12,7 +12,7 @@ from apcdensity.models.continuous.operational.curves import Curves
 from apcdensity.numerics.speed.age_spline import AgeSpline
 from apcdensity.numerics.speed.likelihood import Linearisation, SpeedDesign
 from apcdensity.numerics.splines.bases import SmoothBasis
-from apcdensity.numerics.splines.smoothing import Penalties, Smooth, choose_smoothness, scaled, tempered
+from apcdensity.numerics.splines.smoothing import Penalties, Smooth, choose_smoothness, soft_capped
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +39,11 @@ class SplineModel:
 
     def solve(self, log_weights: Array, near: "SplineFit | None" = None) -> "SplineFit":
         """Start from the given weights, and from another fit with these bases for f1 and f2 or else a flat surface."""
-        from scipy.linalg import block_diag
-
-        cells, roughness = (
-            self.blocks.cells,
-            block_diag(self.cohort.roughness, self.age.roughness, self.speed.roughness),
-        )
-        start, floor = np.zeros((2, roughness.shape[1]))
+        cells, penalties = self.blocks.cells, Penalties.of((self.cohort, self.age, self.speed), self.tuned)
         known = np.log([cells.values.sum() / cells.exposure.sum()]) if near is None else near.smooth.coefficients
-        start[: len(known)] = known
-        self.design.split(floor)[2][:] = self.speed.floor
-        penalties = Penalties(roughness, self.tuned & roughness.any(axis=1), floor)
-        likelihood = scaled(self.design.likelihood, self.dispersion)
-        return SplineFit(self, choose_smoothness(likelihood, penalties, start, log_weights))
+        start = np.pad(known, (0, penalties.roughness.shape[1] - len(known)))
+        smooth = choose_smoothness(self.design.likelihood, self.dispersion, penalties, start, log_weights)
+        return SplineFit(self, smooth)
 
     def curves(self, coefficients: Array, known_speed: Array) -> Curves:
         cohort, age, speed = self.design.split(coefficients)
@@ -65,7 +57,7 @@ class SplineFit:
     model: SplineModel
     smooth: Smooth
 
-    rule = "follows its spline, but may not rise above its last value"
+    tail_rule = "follows its spline, but may not rise above its last value"
 
     @cached_property
     def curves(self) -> Curves:
@@ -93,7 +85,7 @@ class SplineFit:
     def choices(self) -> dict[str, str]:
         freedom = "degrees of freedom: " + ", ".join(f"{name} {value:.1f}" for name, value in self.freedom.items())
         if not self.is_tuned:
-            return {"smoothness": f"the prior's, as the data ask for no other; {freedom}"}
+            return {"smoothness": f"fixed by the prior, since tuning gains too little; {freedom}"}
         return {
             "smoothness": f"by marginal likelihood; {freedom}",
             "age penalty": f"on {self.model.age.scale}, which has the higher marginal likelihood",
@@ -110,8 +102,8 @@ class SplineFit:
             residuals -= here.expected * here.elasticities * shifts[:, blocks.cells.rows]
         coefficients = self.smooth.refit(rng, np.array([here.score(each) for each in residuals]) / model.dispersion)
         for drawn in map(model.curves, coefficients, known):
-            pattern = partial(_tempered_pattern, drawn.age, self.curves.age)
-            yield replace(drawn, cohort=tempered(drawn.cohort, self.curves.cohort), age=pattern)
+            pattern = partial(_capped_pattern, drawn.age, self.curves.age)
+            yield replace(drawn, cohort=soft_capped(drawn.cohort, self.curves.cohort), age=pattern)
 
     def redraw_speed(self, rng: np.random.Generator, tables: Array) -> Array:
         return np.array([curves.speed / curves.speed[0] for curves in self.redraw(rng, tables, None)])
@@ -124,5 +116,5 @@ def _pattern(spline: AgeSpline, coefficients: Array, reach: float, times: Array)
     return np.exp(np.minimum(log_values, last, out=log_values, where=times > reach))
 
 
-def _tempered_pattern(drawn: Callable[[Array], Array], fitted: Callable[[Array], Array], times: Array) -> Array:
-    return tempered(drawn(times), fitted(times))
+def _capped_pattern(drawn: Callable[[Array], Array], fitted: Callable[[Array], Array], times: Array) -> Array:
+    return soft_capped(drawn(times), fitted(times))

@@ -20,17 +20,18 @@ from apcdensity.models.model import Model
 from apcdensity.models.requirements import require_connected
 from apcdensity.numerics import lexis
 from apcdensity.numerics.lexis import Triple
-from apcdensity.numerics.splines.smoothing import tempered
+from apcdensity.numerics.splines.smoothing import soft_capped
 from apcdensity.table import Table
 
 KAPPA_SHARES = (0.04, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 # A kappa this far below the best in log marginal likelihood ends the search: longer ones only constrain more.
-HOPELESS = 12.0
+EVIDENCE_CUTOFF = 12.0
 # A refit needs only sums of a simulated table. Over this many cells they are normal, and are drawn directly.
 CELLS_FOR_NORMAL_SCORE = 2000
-# Marginal likelihood smooths away a bend that it cannot detect, and bands drawn from that fit would rule it out.
+# Marginal likelihood smooths away curvature that is too slight to detect, and bands from that fit would exclude it.
+# So the draws are undersmoothed by this many degrees of freedom.
 EXTRA_FREEDOM = {"cohort": 1.5, "age": 1.5, "period": 1.5, "season": 0.0}
-# Likewise a slight change may hide in the constant periods, so some draws take the next shorter kappa.
+# Likewise a slight change may go undetected in the constant periods, so some draws take the next shorter kappa.
 SHARE_OF_SHORTER_KAPPA = 0.25
 
 
@@ -55,7 +56,7 @@ class Penalised:
     """
 
     cohort_prior: CohortPrior = option(
-        "smooth", "Penalised: what the youngest cohorts are drawn towards.", choices=get_args(CohortPrior)
+        "smooth", "Penalised: what the youngest cohorts are shrunk towards.", choices=get_args(CohortPrior)
     )
     no_calendar: float = prior(
         0.5,
@@ -77,7 +78,7 @@ class Penalised:
         members = [first]
         for kappa in kappas[1:]:
             members.append(problem.member(kappa, members[-1]))
-            if members[-1].smooth.evidence < max(member.smooth.evidence for member in members) - HOPELESS:
+            if members[-1].smooth.evidence < max(member.smooth.evidence for member in members) - EVIDENCE_CUTOFF:
                 break
         weights = _posterior(members, kappas, table.period_count, self.no_calendar)
         effects = [member.log_effects(member.smooth.coefficients) for member in members]
@@ -120,8 +121,8 @@ class PenalisedFit(Fit):
         return TuningCurve(self.kappa_curve, "Log evidence below the best") if len(self.members) > 1 else None
 
     def describe_priors(self) -> tuple[Prior, ...]:
-        weighs_none = len(self.members) > 1 and self.members[-1].kappa == self.table.period_count
-        return priors_of(self.smoother) if weighs_none else ()
+        includes_no_calendar = len(self.members) > 1 and self.members[-1].kappa == self.table.period_count
+        return priors_of(self.smoother) if includes_no_calendar else ()
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
@@ -129,7 +130,7 @@ class PenalisedFit(Fit):
         return (
             *super().assumptions,
             "The effects are penalised for roughness, so a sudden jump is spread over its neighbours.",
-            f"The youngest cohorts, of which little is seen, are drawn towards {youngest}.",
+            f"The youngest cohorts, which have few observed cells, are shrunk towards {youngest}.",
         )
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
@@ -137,8 +138,8 @@ class PenalisedFit(Fit):
         kappa = "Each draw picks kappa by the fit's posterior weights, and a quarter take the next shorter one."
         return (
             normal if self._draws_sums_directly(scheme) else simulated_tables(scheme),
-            "It refits by one Newton step, with a looser penalty that is centred on a draw from its prior. The draws "
-            "so hold the smoother's bias too.",
+            "It refits by one Newton step, with a weaker penalty that is centred on a draw from its prior. The draws "
+            "therefore include the smoother's bias.",
             *([kappa] if len(self.members) > 1 else []),
         )
 
@@ -147,8 +148,8 @@ class PenalisedFit(Fit):
 
     def replicate(self, sampling: Sampling) -> Replicates:
         factors = self.refit_factors(sampling)
-        cells = tempered(factors.at(sampling.region), self.surface[sampling.region.cells])
-        cohort, age = tempered(factors.cohort, self.factors.cohort), tempered(factors.age, self.factors.age)
+        cells = soft_capped(factors.at(sampling.region), self.surface[sampling.region.cells])
+        cohort, age = soft_capped(factors.cohort, self.factors.cohort), soft_capped(factors.age, self.factors.age)
         return Replicates({"estimation": cells}, replace(factors, cohort=cohort, age=age).components())
 
     def refit_factors(self, sampling: Sampling) -> Factors:
@@ -215,8 +216,6 @@ def _choices(fit: PenalisedFit) -> dict[str, str]:
             for weight, member in sorted(zip(fit.weights, fit.members, strict=True), key=lambda pair: -pair[0])
             if weight >= 0.05
         ]
-        given = structure.kappas[0] is not None and structure.kappas[0] == structure.kappas[1]
-        choices["kappa"] = (
-            f"{best.kappa}, as given" if given else f"averaged by marginal likelihood: {', '.join(shares)}"
-        )
+        averaged = f"averaged by marginal likelihood: {', '.join(shares)}"
+        choices["kappa"] = f"{best.kappa}, as given" if structure.fixes_kappa else averaged
     return choices

@@ -13,25 +13,24 @@ from apcdensity.models.forecast.region import Region
 from apcdensity.models.forecast.seasons import season_of_periods
 from apcdensity.numerics import lexis
 from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple
-from apcdensity.numerics.noise import estimate_dispersion
 from apcdensity.numerics.solvers.backfitting import backfit_product
 from apcdensity.numerics.solvers.design import Basis, Design
 from apcdensity.numerics.solvers.newton import Cholesky
 from apcdensity.numerics.solvers.poisson import Intensity, intensity_on, poisson_likelihood
 from apcdensity.numerics.splines.bases import SmoothBasis, cycle_basis, drifting_basis, knots_from, walk_basis
-from apcdensity.numerics.splines.smoothing import Penalties, Smooth, choose_smoothness, scaled
+from apcdensity.numerics.splines.smoothing import Penalties, Smooth, choose_smoothness, working_dispersion
 from apcdensity.table import Table
 
 CohortPrior = Literal["smooth", "random-walk"]
 
 DIRECTIONS = {"level": COHORT, "cohort": COHORT, "age": AGE, "period": PERIOD, "season": PERIOD}
 AGE_SCALES: dict[str, Callable[[Array], Array]] = {"age": lambda ages: ages, "log(1 + age)": np.log1p}
-# The most knots on an axis, and how many of them are neighbours: the latest cohorts and periods, the first ages.
+# The most knots on an axis, and how many are consecutive: the latest cohorts and periods, the first ages.
 KNOTS = {"cohort": (200, 100), "age": (120, 40), "period": (110, 40)}
-# On a larger grid, the dispersion that weighs the penalties comes from a spread of the cohorts.
+# On a larger grid, the dispersion that weighs the penalties is estimated from a subset of the cohorts.
 CELLS_FOR_DISPERSION = 2_000_000
 FIRST_LOG_WEIGHTS = np.array([0.0, 3.0])
-# Where a penalty one order higher starts, from the weight of the second derivative.
+# The starting log weights of the penalties one order higher, relative to that of the second derivative.
 RAISED_LOG_WEIGHTS = np.array([-3.0, 4.0])
 UNSMOOTHED_LOG_WEIGHTS = np.array([-5.0, -30.0])
 
@@ -49,18 +48,14 @@ class Member:
         """The log effects of cohort (with the level), age, period and season, the last two on all periods."""
         effects = {name: coefficients[..., where] @ basis.matrix.T for name, basis, where in self._terms()}
         none = np.zeros((*coefficients.shape[:-1], sum(self.design.shape) - 1))
-        return [
-            effects["level"] + effects["cohort"],
-            effects["age"],
-            effects.get("period", none),
-            effects.get("season", none),
-        ]
+        cohort = effects["level"] + effects["cohort"]
+        return [cohort, effects["age"], effects.get("period", none), effects.get("season", none)]
 
     def freedom_by_component(self) -> dict[str, float]:
         return {name: self.smooth.freedom[where].sum() for name, _, where in self._terms() if name != "level"}
 
     def is_smooth(self, name: str) -> bool:
-        """Whether a term is long and smooth enough for a penalty of higher order to be worth a try."""
+        """Whether a term is long and smooth enough for a penalty of higher order to be tried."""
         points = self.bases[name].matrix.shape[1]
         return points >= 8 and 1.5 < self.freedom_by_component()[name] < points / 2
 
@@ -98,7 +93,7 @@ class PenalisedProblem:
     def start(
         cls, table: Table, structure: Structure, kappa: int, cohort_prior: CohortPrior
     ) -> tuple["PenalisedProblem", Member]:
-        """Settle the kinds of penalty and the dispersion on the most flexible member, and return it too."""
+        """Choose the kinds of penalty and the dispersion at the smallest kappa, and return that kappa's fit too."""
         margins = lexis.margins(table.filled)
         rough = Factors(table, *backfit_product(*margins[:2], table.weights, most_sweeps=5).factors[:2])
         dispersion = _dispersion(rough, sum(table.shape) - 1)
@@ -107,50 +102,41 @@ class PenalisedProblem:
         problem = problem._with_dispersion_of(member)
         member = problem.member(kappa, member)
         if table.is_run_off and table.shape[1] > 2:
-            problem, member = problem._or_rival(member, "age", age_scale="log(1 + age)")
+            problem, member = problem._with_better_penalty(member, "age", age_scale="log(1 + age)")
         for name in ("age", "cohort") if cohort_prior == "smooth" else ("age",):
             if member.is_smooth(name):
-                problem, member = problem._or_rival(member, name, **{f"{name}_order": 2})
+                problem, member = problem._with_better_penalty(member, name, **{f"{name}_order": 2})
         problem = problem._with_dispersion_of(member)
         return problem, problem.member(kappa, member)
 
-    def _or_rival(self, member: Member, term: str, **change: Any) -> tuple["PenalisedProblem", Member]:
+    def _with_better_penalty(self, member: Member, term: str, **change: Any) -> tuple["PenalisedProblem", Member]:
         """The problem with another penalty on one term, if that has the higher marginal likelihood."""
         other = replace(self, **change)
-        rival = other.member(member.kappa, member, renewed=term)
-        is_better = rival.smooth.solution.converged and rival.smooth.evidence > member.smooth.evidence
-        return (other, rival) if is_better else (self, member)
+        refit = other.member(member.kappa, member, changed_term=term)
+        is_better = refit.smooth.solution.converged and refit.smooth.evidence > member.smooth.evidence
+        return (other, refit) if is_better else (self, member)
 
-    def member(self, kappa: int, near: Member | None, renewed: str | None = None) -> Member:
-        """The fit for one kappa, starting from a `near` one and sharing its bases but for the `renewed` term's."""
-        bases = self._bases(kappa, {} if near is None else {n: b for n, b in near.bases.items() if n != renewed})
+    def member(self, kappa: int, near: Member | None, changed_term: str | None = None) -> Member:
+        """The fit for one kappa, starting from a `near` one and sharing its bases but for `changed_term`'s."""
+        bases = self._bases(kappa, {} if near is None else {n: b for n, b in near.bases.items() if n != changed_term})
         design = Design(self.table.shape, tuple(Basis(DIRECTIONS[name], basis.matrix) for name, basis in bases.items()))
         if near is None:
             start, log_weights = np.zeros(design.size), np.tile(FIRST_LOG_WEIGHTS, len(bases) - 1)
             start[0] = np.log(self.margins[COHORT].sum() / self.table.weights.sum())
         else:
             start, log_weights = near.as_start_for(bases)
-            if renewed is not None:
-                own = log_weights.reshape(-1, 2)[list(bases).index(renewed) - 1]
-                own[:] = own[1] + RAISED_LOG_WEIGHTS if getattr(self, f"{renewed}_order") == 2 else 0.0
-        roughness = np.zeros((len(log_weights), design.size))
-        for term, (basis, where) in enumerate(list(zip(bases.values(), design.slices, strict=True))[1:]):
-            roughness[2 * term : 2 * term + 2, where] = basis.roughness
-        free = np.count_nonzero(roughness, axis=1) > 0
+            if changed_term is not None:
+                own = log_weights.reshape(-1, 2)[list(bases).index(changed_term) - 1]
+                own[:] = own[1] + RAISED_LOG_WEIGHTS if getattr(self, f"{changed_term}_order") == 2 else 0.0
+        tuned = np.ones(len(log_weights), dtype=bool)
         if self.structure.season_bandwidth is not None:
-            log_weights[-2:], free[-2:] = self._season_log_weights(self.structure.season_bandwidth), False
-        likelihood = scaled(poisson_likelihood(design, design.reduce(self.margins), self.intensity), self.dispersion)
-        floor = np.concatenate([np.broadcast_to(basis.floor, basis.matrix.shape[1]) for basis in bases.values()])
-        smooth = choose_smoothness(likelihood, Penalties(roughness, free, floor), start, log_weights)
+            log_weights[-2:], tuned[-2:] = self._season_log_weights(self.structure.season_bandwidth), False
+        likelihood = poisson_likelihood(design, design.reduce(self.margins), self.intensity)
+        smooth = choose_smoothness(likelihood, self.dispersion, Penalties.of(bases.values(), tuned), start, log_weights)
         return Member(kappa, bases, design, smooth)
 
     def factors(self, log_effects: Sequence[Array]) -> Factors:
-        cohort, age, period, season = (np.exp(effect) for effect in log_effects)
-        factors = Factors(self.table, cohort, age, None if self.structure.kappas is None else period)
-        if self.structure.cycle is not None:
-            firsts = np.unique(season_of_periods(self.table, self.structure.cycle), return_index=True)[1]
-            factors = replace(factors, season=season[..., firsts])
-        return self.structure.normalised(factors)
+        return self.structure.factors(self.table, *map(np.exp, log_effects))
 
     def _with_dispersion_of(self, member: Member) -> "PenalisedProblem":
         factors = self.factors(member.log_effects(member.smooth.coefficients))
@@ -196,6 +182,5 @@ def _dispersion(factors: Factors, parameters: float) -> float:
     cells = table.observed & lexis.spread_cohorts(table.shape[0], share)[:, None]
     if not table.values[cells].any():
         cells, share = table.observed, 1.0
-    values, expected = table.values[cells], factors.at(Region(table, cells)) * table.weights[cells]
-    # A table that the model fits exactly has no noise to measure, but the likelihood still needs a scale.
-    return max(estimate_dispersion(values, expected, share * parameters)[0], 1e-7 * float(np.abs(values).mean()))
+    expected = factors.at(Region(table, cells)) * table.weights[cells]
+    return working_dispersion(table.values[cells], expected, share * parameters)

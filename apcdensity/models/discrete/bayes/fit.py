@@ -59,7 +59,8 @@ class Posterior:
             varying = values[:, np.ptp(values, axis=0) > 0].reshape(chains.sizes["chain"], chains.sizes["draw"], -1)
             data = xr.Dataset({name: (("chain", "draw", "point"), varying)})
             with warnings.catch_warnings(action="ignore"):
-                r_hat, bulk, tail = arviz.rhat(data), arviz.ess(data, method="bulk"), _tail_size(arviz, data)
+                r_hat, bulk = arviz.rhat(data), arviz.ess(data, method="bulk")
+                tail = arviz.ess(data, method="tail", prob=(0.05, 0.95))  # the default differs between ArviZ versions
             rows.append((name, float(r_hat[name].max()), float(bulk[name].min()), float(tail[name].min())))
         return pl.DataFrame(rows, schema=["parameter", "r_hat", "ess_bulk", "ess_tail"], orient="row")
 
@@ -126,8 +127,3 @@ class BayesFit(Fit):
             walk = np.cumsum(shocks, axis=1) * self.posterior.pooled("period_scale")[chosen, None]
             stages["extrapolation"] = stages["estimation"] * np.exp(walk)[:, steps - 1]
         return Replicates(stages, factors.components())
-
-
-def _tail_size(arviz: Any, data: Any) -> Any:
-    """ArviZ's two lines default to different tails."""
-    return arviz.ess(data, method="tail", prob=(0.05, 0.95))

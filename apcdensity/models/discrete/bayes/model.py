@@ -1,10 +1,12 @@
 """The Bayesian model and its options."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from apcdensity.arrays import Mask
 from apcdensity.errors import InputError
 from apcdensity.models.description.method import NO_CALENDAR
 from apcdensity.models.description.options import option
@@ -18,11 +20,11 @@ from apcdensity.numerics.lexis import AGE, COHORT, NAMES, PERIOD
 from apcdensity.table import Table
 from apcdensity.wording import joined
 
-# The walk that the data know least about comes first, since the sampler's coordinates suit the first one best.
+# The least well determined walk comes first, since the sampler's coordinates suit the first one best.
 DESIGNS = {"APC": (PERIOD, COHORT, AGE), "AC": (COHORT, AGE), "AP": (PERIOD, AGE)}
 FAMILIES = ("poisson", "negative-binomial", "odp")
 MOST_PARAMETERS = 1000
-# Vehtari and others (2021) ask for these. Beyond the last, the chains plainly disagree.
+# The usual limits for R-hat and for the effective sample size of a chain. Above the last, the fit has not converged.
 GOOD_R_HAT, GOOD_SIZE_A_CHAIN, WORST_R_HAT = 1.01, 100, 1.05
 
 
@@ -61,7 +63,7 @@ class Bayes(Model):
     def assumptions(self) -> tuple[str, ...]:
         effects = joined([NAMES[each] for each in sorted(DESIGNS[self.design])])
         future = (
-            "The period effect is forecast at its last level, and goes on walking with steps like those of the past."
+            "The period effect is forecast at its last level, and its random walk continues with steps as before."
             if PERIOD in DESIGNS[self.design]
             else NO_CALENDAR
         )
@@ -72,8 +74,8 @@ class Bayes(Model):
         walks = self._walks(table)
         pilot = walks.pilot(1.0 if self.family == "poisson" else None)
         family = self.family or _suitable_family(table, pilot)
-        effort = {"samples": self.samples, "tune": self.tune, "chains": self.chains}
-        posterior = Posterior(walks, sampler.sample(walks, pilot, family, **effort, seed=self.chain_seed))
+        data = sampler.sample(walks, pilot, family, self.samples, self.tune, self.chains, self.chain_seed)
+        posterior = Posterior(walks, data)
         r_hat, size = posterior.diagnostics["r_hat"].to_numpy().max(), posterior.diagnostics[:, 2:].to_numpy().min()
         scales = {NAMES[each]: np.median(posterior.pooled(f"{NAMES[each]}_scale")) for each in walks.directions}
         return BayesFit(
@@ -89,7 +91,7 @@ class Bayes(Model):
                 "sampling": f"{self.chains} chains of {self.samples:,}; largest R-hat {r_hat:.3f}, "
                 f"least effective sample size {size:,.0f}, {posterior.divergences} divergences",
             },
-            chain_warnings=tuple(self._on_chains(r_hat, size, posterior.divergences)),
+            chain_warnings=tuple(self._chain_warnings(r_hat, size, posterior.divergences)),
             posterior=posterior,
             family=family,
             noise=_noise(family, pilot, posterior),
@@ -109,31 +111,33 @@ class Bayes(Model):
                 f"Bayes takes {MOST_PARAMETERS:,} cohorts, ages and periods in all, and the table has "
                 f"{sum(table.shape) + table.period_count:,}. Use a coarser grain or a window."
             )
-        odd = np.argwhere((table.filled < 0) | (table.filled != np.rint(table.filled)))
-        if self.family in ("poisson", "negative-binomial") and len(odd):
+        invalid = np.argwhere(_not_counts(table))
+        if self.family in ("poisson", "negative-binomial") and len(invalid):
             raise InputError(
-                f'The family "{self.family}" needs counts, but the cell at {table.name_cell(*odd[0])} is '
-                f'{table.values[tuple(odd[0])]:,.10g}. Use the family "odp".'
+                f'The family "{self.family}" needs counts, but the cell at {table.name_cell(*invalid[0])} is '
+                f'{table.values[tuple(invalid[0])]:,.10g}. Use the family "odp".'
             )
         return Walks(table, DESIGNS[self.design])
 
-    def _on_chains(self, r_hat: float, size: float, divergences: int) -> list[str]:
-        found = []
+    def _chain_warnings(self, r_hat: float, size: float, divergences: int) -> Iterator[str]:
         if not r_hat <= GOOD_R_HAT or size < GOOD_SIZE_A_CHAIN * self.chains:
-            found.append(
+            yield (
                 f"The chains are too short: R-hat reaches {r_hat:.3f} and the effective sample size falls to "
                 f"{size:,.0f}. Raise samples (--samples)."
             )
         if divergences:
-            found.append(
+            yield (
                 f"{divergences} of {self.samples * self.chains:,} transitions diverged, so the tails of the posterior "
                 "may be missed. Raise tune (--tune), or use a coarser grain."
             )
-        return found
+
+
+def _not_counts(table: Table) -> Mask:
+    return (table.filled < 0) | (table.filled != np.rint(table.filled))
 
 
 def _suitable_family(table: Table, pilot: Pilot) -> str:
-    if table.kind != "counts" or (table.filled < 0).any() or (table.filled != np.rint(table.filled)).any():
+    if table.kind != "counts" or _not_counts(table).any():
         return "odp"
     return "negative-binomial" if noise.exceeds_poisson(pilot.dispersion, pilot.freedom) else "poisson"
 

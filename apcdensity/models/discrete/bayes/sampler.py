@@ -28,7 +28,7 @@ def require_pymc() -> Any:
     return pymc
 
 
-def sample(walks: Walks, pilot: Pilot, family: str, *, samples: int, tune: int, chains: int, seed: int) -> Any:
+def sample(walks: Walks, pilot: Pilot, family: str, samples: int, tune: int, chains: int, seed: int) -> Any:
     """ArviZ data whose posterior holds the coefficients, the scale of each walk, and perhaps the dispersion."""
     pm = require_pymc()
     with pm.Model(), _quiet(), progress("Sampling", chains * (samples + tune)) as stage:

@@ -11,7 +11,7 @@ from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, lengths
 from apcdensity.numerics.solvers import glm, whitening
 from apcdensity.numerics.solvers.design import Basis, Design
 from apcdensity.numerics.solvers.glm import Cells
-from apcdensity.numerics.splines.smoothing import Penalties, choose_smoothness, scaled
+from apcdensity.numerics.splines.smoothing import Penalties, choose_smoothness
 from apcdensity.table import Table
 
 # The standard deviation of the level and of the two slopes, on the log scale: flat for any real data.
@@ -66,15 +66,16 @@ class Walks:
         start[0] = np.log(table.filled.sum() / table.weights.sum())
         assumed = dispersion or float(np.abs(table.filled).sum() / table.observed.sum() / 100)
         for _ in range(4):
-            used = dispersion or assumed
-            smooth = choose_smoothness(scaled(partial(cells.evaluate, design), used), penalties, start, log_weights)
+            smooth = choose_smoothness(
+                partial(cells.evaluate, design), dispersion or assumed, penalties, start, log_weights
+            )
             start, fitted = smooth.coefficients, cells.moments(design, smooth.coefficients).mean[table.observed]
             assumed, freedom = noise.estimate_dispersion(table.values[table.observed], fitted, smooth.freedom.sum())
         blocks = whitening.blocks(smooth.solution.information, smooth.precision, start, self.groups)
         return Pilot(blocks, np.exp(-smooth.log_weights / 2), float(smooth.freedom.sum()), assumed, freedom)
 
     def _steps(self, direction: int) -> Array:
-        """The effect of each step on each point. The period's walk stands still outside the observed periods."""
+        """The effect of each step on each point. The period's walk is constant outside the observed periods."""
         points = np.arange(lengths(self.table.shape)[direction])[:, None]
         if direction == AGE:
             return np.maximum(points - points[1:-1].T, 0).astype(float)

@@ -3,15 +3,11 @@
 For Poisson counts see Martinez-Miranda, Nielsen and Nielsen (2015); for the t forecast, Harnau and Nielsen (2018).
 """
 
-from collections.abc import Sequence
-
 import numpy as np
-import polars as pl
 
 from apcdensity.arrays import Array
 from apcdensity.models.discrete.glm.projection import Projection
 from apcdensity.models.fit import Fit
-from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.models.forecast.region import By, Region
 from apcdensity.numerics.lexis import Triple
 from apcdensity.numerics.solvers import glm
@@ -19,21 +15,8 @@ from apcdensity.numerics.solvers import glm
 VALUES_AT_ONCE = 2_000_000
 
 
-def analytic_frame(
-    fit: Fit, projection: Projection, region: Region, by: By, level: float, quantiles: Sequence[float]
-) -> pl.DataFrame:
-    estimates = projection.estimates
-    estimates.require_scale()
-    probabilities = named_probabilities(level, quantiles)
-    estimate, variances = region.sum(fit.expected(region), by), _variances(fit, projection, region, by)
-    se = np.sqrt(sum(variances.values()))
-    floor = -np.inf if fit.table.kind == "amounts" else 0.0
-    limits = {name: np.maximum(estimate + se * estimates.quantile(p), floor) for name, p in probabilities.items()}
-    parts = {f"se_{source}": np.sqrt(variance) for source, variance in variances.items()}
-    return region.frame(by, {"estimate": estimate, "se": se, **parts, **limits})
-
-
-def _variances(fit: Fit, projection: Projection, region: Region, by: By) -> dict[str, Array]:
+def forecast_variances(fit: Fit, projection: Projection, region: Region, by: By) -> dict[str, Array]:
+    """The variance of each sum of cells, by its source."""
     estimates, family = projection.estimates, projection.estimates.family
     expected = fit.expected(region)
     slopes = fit.adjusted(family.slope(fit.surface[region.cells]), region)

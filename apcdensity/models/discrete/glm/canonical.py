@@ -1,6 +1,6 @@
-"""The canonical parameter of Kuang, Nielsen and Nielsen, and the detrended effects that picture it.
+"""The canonical parameter of Kuang, Nielsen and Nielsen, and the detrended effects that display it.
 
-Neither moves when a line is shifted between the effects.
+Both are invariant to moving a linear trend between the effects.
 """
 
 from dataclasses import dataclass
@@ -104,7 +104,7 @@ def detrended(estimates: Estimates, level: float) -> pl.DataFrame:
 
 
 def observed_range(estimates: Estimates, direction: int) -> Index:
-    seen = np.flatnonzero(estimates.cell_counts[direction])
+    seen = np.flatnonzero(estimates.data.counts[direction])
     return np.arange(seen[0], seen[-1] + 1)
 
 

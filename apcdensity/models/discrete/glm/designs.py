@@ -27,7 +27,7 @@ class Form:
         return set(other.free) <= set(self.free) and (len(self.slopes) == 2 or set(other.slopes) <= set(self.slopes))
 
     def size(self, weight: Triple) -> int:
-        """That of `design`."""
+        """The number of coefficients of `design`."""
         free = sum(max(int(np.count_nonzero(weight[each])) - held, 0) for held, each in enumerate(self.free))
         return (free if self.free else 1) + len(self.linear)
 
@@ -63,7 +63,7 @@ DESIGNS = {
 
 
 def _free_points(weight: Array, held: int) -> Index:
-    """Holding the heaviest point of each part of the axis keeps the equations well conditioned."""
+    """Fixing the point of most weight in each part of the axis keeps the equations well conditioned."""
     points = np.flatnonzero(weight > 0)
     if not held:
         return points

@@ -48,14 +48,13 @@ def deviance_table(table: Table, family: str = "poisson", against: str = "APC") 
     with one_thread():
         fits = {name: estimate_design(table, name, FAMILIES[family]) for name in within}
     if failed := [name for name, fit in fits.items() if not fit.converged]:
-        warnings.warn(
-            f"The design{'s' * (len(failed) > 1)} {', '.join(failed)} did not converge.", ApcWarning, stacklevel=2
-        )
-    rows = [{"design": name, **_fit(fit), **_test(fit, fits[against])} for name, fit in fits.items()]
+        message = f"The design{'s' * (len(failed) > 1)} {', '.join(failed)} did not converge."
+        warnings.warn(message, ApcWarning, stacklevel=2)
+    rows = [{"design": name, **_goodness_of_fit(fit), **_test(fit, fits[against])} for name, fit in fits.items()]
     return pl.DataFrame(rows, schema=SCHEMA)
 
 
-def _fit(fit: Estimates) -> dict[str, Any]:
+def _goodness_of_fit(fit: Estimates) -> dict[str, Any]:
     testable = fit.df_resid and not fit.family.has_scale
     p_fit = fit.p_value(fit.deviance, fit.df_resid) if testable else None
     return {"deviance": fit.deviance, "df_resid": fit.df_resid, "p_fit": p_fit, "aic": fit.aic}

@@ -25,7 +25,7 @@ from apcdensity.table import Table
 from apcdensity.wording import counted
 
 MOST_PARAMETERS = 5000
-# An empty cell whose weight is this small a share of the whole is on its way to a mean of exactly zero.
+# An empty cell whose weight is this small a share of the whole has a fitted mean that tends to zero.
 VANISHING = 1e-9
 
 # From a design and its cells to the coefficients and whether they converged.
@@ -49,14 +49,14 @@ class Contrasts(NamedTuple):
 class Estimates:
     """The effects are ``design.effects(coefficients)`` plus `limits`, which are infinite for an empty row.
 
-    `data` holds all observed cells, and `live` those outside such rows.
+    `data` holds all observed cells, and `interior` those outside such rows, whose fitted means are not at a bound.
     """
 
     table: Table
     form: Form
     family: Family
     data: Cells
-    live: Cells
+    interior: Cells
     limits: Triple
     design: Design
     coefficients: Array
@@ -67,20 +67,15 @@ class Estimates:
         """On the scale of the link, in the solver's own identification."""
         return self.design.effects(self.coefficients)
 
-    @property
-    def cell_counts(self) -> Triple:
-        """The number of observed cells at each point."""
-        return self.data.counts
-
     @cached_property
     def known(self) -> list[Mask]:
         """The points of each direction that are observed and have a finite effect."""
-        return [(self.live if each in self.form.free else self.data).counts[each] > 0 for each in range(3)]
+        return [(self.interior if each in self.form.free else self.data).counts[each] > 0 for each in range(3)]
 
     @cached_property
     def parameters(self) -> int:
         """The usual count, which includes the effects of empty rows."""
-        return self.form.size(self.cell_counts)
+        return self.form.size(self.data.counts)
 
     @property
     def df_resid(self) -> int:
@@ -96,7 +91,7 @@ class Estimates:
 
     @cached_property
     def scale(self) -> float:
-        """The factor of all variances: 1, or the deviance per degree of freedom. Negative cells call for Pearson's."""
+        """The factor of all variances: 1, or the deviance per degree of freedom. With negative cells, Pearson's."""
         if not self.family.has_scale:
             return 1.0
         response, _, mean = self._flat
@@ -106,12 +101,12 @@ class Estimates:
 
     @cached_property
     def informative(self) -> Mask:
-        """The live cells, less those that the fit drives to a bound although none of their rows is empty."""
-        return self.live.used & ~(self.live.at_bound & (self._variances < VANISHING * self.live.size))
+        """The interior cells, less those that the fit drives to a bound although none of their rows is empty."""
+        return self.interior.used & ~(self.interior.at_bound & (self._variances < VANISHING * self.interior.size))
 
     @cached_property
-    def loose(self) -> Array:
-        """Rows that span the changes of the coefficients about which the informative cells say nothing."""
+    def null_space(self) -> Array:
+        """Rows that span the changes of the coefficients that the informative cells do not identify."""
         return undetermined_directions(self.design, self.informative)
 
     @cached_property
@@ -120,12 +115,12 @@ class Estimates:
         from scipy.linalg import solve_triangular
 
         information = self.design.information(CellWeights(self._variances))
-        information += information.diagonal().mean() * self.loose.T @ self.loose
+        information += information.diagonal().mean() * self.null_space.T @ self.null_space
         inverse = solve_triangular(Cholesky.of(information).lower, np.eye(self.design.size), lower=True)
         return np.sqrt(self.scale) * inverse
 
     def contrasts(self, function: Linear) -> Contrasts:
-        """A function that the paper's group of transformations leaves alone, with its sampling error."""
+        """The estimate and error of a function that is invariant to the paper's group g, its equation (2)."""
         undetermined = (np.abs(function(self._unknown_effects)) > 1e-7).any(axis=0)
         estimate = np.where(undetermined, np.nan, function(self.effects))
         return Contrasts(estimate, function(self.design.effects(self.root)))
@@ -157,7 +152,7 @@ class Estimates:
 
     @cached_property
     def _variances(self) -> Array:
-        return self.live.moments(self.design, self.coefficients).variance
+        return self.interior.moments(self.design, self.coefficients).variance
 
     @cached_property
     def _flat(self) -> tuple[Array, Array, Array]:
@@ -169,10 +164,10 @@ class Estimates:
 
     @cached_property
     def _unknown_effects(self) -> Triple:
-        """A batch of effects that spans all that the data leave open, other than the paper's group."""
+        """A batch of effects that spans all that the data do not identify, other than the paper's group g."""
         unknown = np.concatenate([~known & (each in self.form.free) for each, known in enumerate(self.known)])
         points = np.flatnonzero(unknown)[:, None] == np.arange(len(unknown))
-        stacked = np.vstack([points, np.hstack(self.design.effects(self.loose))])
+        stacked = np.vstack([points, np.hstack(self.design.effects(self.null_space))])
         cohort, age, period = np.split(stacked, np.cumsum([len(known) for known in self.known[:2]]), axis=-1)
         return cohort, age, period
 
@@ -183,14 +178,14 @@ def estimate_design(table: Table, name: str, family: Family, engine: Engine = so
     data = family.cells(table, form.free)
     _require_identified(data, name)
     limits = data.limits(form.free)
-    live = data.only(glm.predictors(limits) == 0)
-    if not live.used.any() or (live.link.bounds > 1 and live.response.sum() in (0, live.weights.sum())):
+    interior = data.only(glm.predictors(limits) == 0)
+    if not interior.used.any() or (interior.link.bounds > 1 and interior.response.sum() in (0, interior.weights.sum())):
         raise InputError(f"The design {name} gives every cell a probability of 0 or 1, so there is nothing to fit.")
-    design = form.design(lexis.margins(np.abs(live.response) + 1e-9 * live.size * live.used))
-    coefficients, converged = engine(design, live)
-    if not converged and live.link.bounds and (live.response < 0).any():
+    design = form.design(lexis.margins(np.abs(interior.response) + 1e-9 * interior.size * interior.used))
+    coefficients, converged = engine(design, interior)
+    if not converged and interior.link.bounds and (interior.response < 0).any():
         raise InputError(f"The negative cells leave the design {name} without a best fit. {TAKES_ANY_CELL}")
-    return Estimates(table, form, family, data, live, limits, design, coefficients, converged)
+    return Estimates(table, form, family, data, interior, limits, design, coefficients, converged)
 
 
 def _require_identified(data: Cells, name: str) -> None:
@@ -206,5 +201,5 @@ def _require_identified(data: Cells, name: str) -> None:
         raise InputError(
             f"The mask of observed cells does not identify the design {name}: its {data.used.sum():,} cells, in "
             f"{counted(cohorts, 'cohort')}, {counted(ages, 'age')} and {counted(periods, 'period')}, leave "
-            f"{missing} of the {parameters} parameters open. Observe more cells, or choose a smaller design."
+            f"{missing} of the {parameters} parameters unidentified. Observe more cells, or choose a smaller design."
         )

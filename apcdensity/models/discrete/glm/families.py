@@ -80,7 +80,7 @@ class OverdispersedPoisson(Poisson):
         negative, sums = table.filled < 0, lexis.margins(table.filled)
         places = (*np.indices(table.shape, sparse=True), table.period_index)
         for direction in free:
-            need = f"each {('cohort', 'age', 'period')[direction]} with a negative cell to have a positive sum"
+            need = f"each {lexis.NAMES[direction]} with a negative cell to have a positive sum"
             refuse_cells(table, negative & (sums[direction][places[direction]] <= 0), "Glm", need)
         refuse_cells(table, negative & (table.filled.sum() <= 0), "Glm", "a positive total")
 
@@ -95,9 +95,8 @@ class LogNormal(Family):
     def cells(self, table: Table, free: tuple[int, ...]) -> Cells:
         need = 'positive cells (the family "odp" takes zeros)'
         refuse_cells(table, table.observed & (table.filled <= 0), "A log-normal Glm", need)
-        return Cells(
-            self.link, np.log(lexis.ratio(table.filled, table.weights, otherwise=1.0)), table.observed.astype(float)
-        )
+        rates = lexis.ratio(table.filled, table.weights, otherwise=1.0)
+        return Cells(self.link, np.log(rates), table.observed.astype(float))
 
     def deviance(self, response: Array, weights: Array, mean: Array) -> float:
         return float(((response - mean) ** 2).sum())

@@ -11,7 +11,7 @@ import polars as pl
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError
 from apcdensity.models.description.method import on_dispersion, simulated_tables
-from apcdensity.models.discrete.glm.analytic import analytic_frame
+from apcdensity.models.discrete.glm.analytic import forecast_variances
 from apcdensity.models.discrete.glm.canonical import Canonical, detrended, observed_range
 from apcdensity.models.discrete.glm.estimates import Estimates
 from apcdensity.models.discrete.glm.notes import assumptions
@@ -19,6 +19,7 @@ from apcdensity.models.discrete.glm.projection import Projection
 from apcdensity.models.discrete.glm.refits import refit
 from apcdensity.models.discrete.glm.trends import Deviations, Trends
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.models.forecast.region import By, Region
 from apcdensity.numerics import noise
 from apcdensity.numerics.lexis import COHORT, NAMES, ratio
@@ -89,12 +90,10 @@ class GlmFit(Fit):
         extrapolation = self.projection.extrapolations[direction]
         effect = self.projection.identified(self.projection.effects)[direction]
         points = np.arange(observed_range(self.estimates, direction)[-1] + 1, len(effect))
-        se_noise, se_coefficients = (np.linalg.norm(root, axis=0)[points] for root in extrapolation.errors())
-        columns = {"se_noise": se_noise, "se_coefficients": se_coefficients}
+        se_noise, se_fit = (np.linalg.norm(root, axis=0)[points] for root in extrapolation.errors())
+        labels = self.table.axes[component].labels(points)
         estimate = effect[points] - effect[extrapolation.known[-1]]
-        return pl.DataFrame(
-            {component: self.table.axes[NAMES[direction]].labels(points), "estimate": estimate, **columns}
-        )
+        return pl.DataFrame({component: labels, "estimate": estimate, "se_noise": se_noise, "se_coefficients": se_fit})
 
     def analytic(
         self,
@@ -111,7 +110,15 @@ class GlmFit(Fit):
         and se_extrapolation), lower, upper and one such as q0.995 for each quantile.
         """
         region = self.region(horizon, exposure)
-        return analytic_frame(self, self.projection, region, by or region.usual_sum, level, quantiles)
+        self.estimates.require_scale()
+        by, probabilities = by or region.usual_sum, named_probabilities(level, quantiles)
+        estimate = region.sum(self.expected(region), by)
+        variances = forecast_variances(self, self.projection, region, by)
+        se, quantile = np.sqrt(sum(variances.values())), self.estimates.quantile
+        floor = -np.inf if self.table.kind == "amounts" else 0.0
+        limits = {name: np.maximum(estimate + se * quantile(p), floor) for name, p in probabilities.items()}
+        parts = {f"se_{source}": np.sqrt(variance) for source, variance in variances.items()}
+        return region.frame(by, {"estimate": estimate, "se": se, **parts, **limits})
 
     def trends(
         self,
@@ -138,15 +145,17 @@ class GlmFit(Fit):
         table = self.table
         if COHORT not in self.projection.forecasters:
             return table.future
-        unborn = np.arange(table.shape[0]) > observed_range(self.estimates, COHORT)[-1]
-        return table.future | unborn[:, None] & table.observed.any(axis=0) & (table.period_index > table.last_period)
+        later_cohorts = np.arange(table.shape[0]) > observed_range(self.estimates, COHORT)[-1]
+        return table.future | later_cohorts[:, None] & table.observed.any(axis=0) & (
+            table.period_index > table.last_period
+        )
 
     def expected(self, region: Region) -> Array:
-        lost = np.argwhere(region.cells & np.isnan(self.surface))
-        if len(lost):
+        missing = np.argwhere(region.cells & np.isnan(self.surface))
+        if len(missing):
             raise InputError(
-                f"{self.name} has no finite forecast for {counted(len(lost), 'cell')}, first at "
-                f"{self.table.name_cell(*lost[0])}: the data are too sparse for it, or its extrapolation explodes. "
+                f"{self.name} has no finite forecast for {counted(len(missing), 'cell')}, first at "
+                f"{self.table.name_cell(*missing[0])}: the data are too sparse for it, or its extrapolation diverges. "
                 "Try a shorter horizon, a coarser grain, a smaller design or another forecaster."
             )
         return super().expected(region)
@@ -160,8 +169,8 @@ class GlmFit(Fit):
         return assumptions(self.projection)
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
-        carried = joined([NAMES[each] for each in self.projection.extrapolations] or [""])
-        errors = [f"It adds the normal error of carrying the {carried} effect on."] if carried else []
+        names = [NAMES[each] for each in self.projection.extrapolations]
+        errors = [f"It adds the normal error of extrapolating the {joined(names)} effect."] if names else []
         return self._describe_tables(scheme), "The GLM is fitted to them again.", *errors
 
     def _describe_tables(self, scheme: Scheme) -> str:
@@ -169,7 +178,7 @@ class GlmFit(Fit):
 
     def replicate(self, sampling: Sampling) -> Replicates:
         self.estimates.require_scale()
-        self.expected(sampling.region)
+        self.expected(sampling.region)  # raises if a forecast is not finite
         return refit(self.projection, self._responses(self.simulate(sampling)), sampling)
 
     def _responses(self, values: Array) -> Array:
@@ -183,10 +192,8 @@ class GlmFit(Fit):
 class PoissonFit(GlmFit):
     @cached_property
     def noise_level(self) -> tuple[float, float]:
-        """Poisson noise would make the bootstrap's intervals far too narrow for data that are not Poisson counts."""
-        dispersion, freedom = noise.estimate_dispersion(
-            self.table.values[self.table.observed], self.fitted_cells, self.parameters
-        )
+        # Poisson noise would make the bootstrap's intervals far too narrow for over-dispersed data.
+        dispersion, freedom = super().noise_level
         plausible = self.table.kind == "counts" and not noise.exceeds_poisson(dispersion, freedom)
         return (1.0, np.inf) if plausible or not self.df_resid else (dispersion, freedom)
 

@@ -56,7 +56,7 @@ class Glm(Model):
 
     design: str = option("APC", "The effects: APC, AC, AP, PC, Ad and so on.", choices=DESIGNS)
     family: str = option("poisson", "The distribution of a cell.", choices=FAMILIES)
-    forecaster: str = option("i1", "How the period effect goes on: i0, i1, i2, ar1 or ar1-diff2.")
+    forecaster: str = option("i1", "How the period effect is extrapolated: i0, i1, i2, ar1 or ar1-diff2.")
     drop_cohorts: int = option(0, "Leave out the N youngest cohorts.", least=0)
     future_cohorts: int = option(0, "Also forecast N cohorts after the last one.", least=0)
     cohort_forecaster: str = option("i1", "As --forecaster, for those cohorts.")
@@ -124,7 +124,7 @@ def _require_invariant(keyword: str, name: str) -> None:
         raise InputError(
             f"{keyword} is {name!r}, {FORECASTERS[name].description}, which is not invariant. The data cannot tell a "
             "linear trend in the period effect from one in the age and cohort effects, and this forecaster does not "
-            "carry a trend on, so its forecast would depend on an arbitrary choice of identification. "
+            "extrapolate a trend, so its forecast would depend on an arbitrary choice of identification. "
             f"Choose one of {', '.join(invariant)}."
         )
     require_choice(keyword, name, invariant)

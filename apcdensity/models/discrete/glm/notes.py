@@ -1,4 +1,4 @@
-"""What a discrete fit says about itself."""
+"""The choices, assumptions and notes of a discrete fit, in words."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from apcdensity.arrays import Array
 from apcdensity.models.description.summary import listed
-from apcdensity.models.discrete.glm.estimates import Estimates
 from apcdensity.models.discrete.glm.projection import Projection
 from apcdensity.numerics.lexis import AGE, COHORT, NAMES, PERIOD
 from apcdensity.table import Table
@@ -31,7 +30,7 @@ def assumptions(projection: Projection) -> tuple[str, ...]:
     terms = [f"an effect for each {NAMES[each]}" for each in form.free]
     terms += [f"a straight line in the {NAMES[each]}" for each in form.linear]
     carried = (
-        f"The {NAMES[direction]} effect is carried on as {extrapolation.forecaster.description}."
+        f"The {NAMES[direction]} effect is extrapolated as {extrapolation.forecaster.description}."
         for direction, extrapolation in projection.extrapolations.items()
     )
     unsmoothed = ", added up, with no smoothing" if form.free else ""
@@ -51,25 +50,20 @@ def remarks(projection: Projection, surface: Array) -> Iterator[str]:
         if (limits > 0).any():
             yield f"In the {_points(table, direction, limits > 0)} every trial is an event, so the probability is 1."
     if {COHORT, AGE} <= set(estimates.form.free):
-        yield from _on_unsized_cohorts(estimates)
-    if len(estimates.loose):
+        unsized = table.future.any(axis=1) & ~(table.observed & estimates.known[AGE]).any(axis=1)
+        if unsized.any():
+            yield (
+                f"The data cannot size the {_points(table, COHORT, unsized)}: at the ages reached so far, no cohort "
+                "had anything. The forecast there is 0, so the total is too low. A coarser grain can size such cohorts."
+            )
+    if len(estimates.null_space):
         yield (
             "The pattern of empty cells leaves some effects without a finite estimate. The deviance and the fitted "
-            f"values stand{', but not every forecast' if np.isnan(surface[table.future]).any() else ''}."
+            f"values are valid{', but not every forecast is' if np.isnan(surface[table.future]).any() else ''}."
         )
     if (table.filled < 0).any():
         yield "A negative cell enters the deviance by y log(|y| / mean), and the scale is Pearson's."
     yield from _on_extrapolations(projection)
-
-
-def _on_unsized_cohorts(estimates: Estimates) -> Iterator[str]:
-    table = estimates.table
-    unsized = table.future.any(axis=1) & ~(table.observed & estimates.known[AGE]).any(axis=1)
-    if unsized.any():
-        yield (
-            f"The data cannot size the {_points(table, COHORT, unsized)}: at the ages reached so far, no cohort "
-            "had anything. The forecast there is 0, so the total is too low. A coarser grain can size such cohorts."
-        )
 
 
 def _on_extrapolations(projection: Projection) -> Iterator[str]:
@@ -80,7 +74,7 @@ def _on_extrapolations(projection: Projection) -> Iterator[str]:
             continue
         last = table.last_period if direction == PERIOD else np.flatnonzero(table.observed.any(axis=1))[-1]
         if gaps := last + 1 - known[0] - len(known):
-            yield f"The forecast of the {name} effect passes over {counted(gaps, name)} with no finite estimate."
+            yield f"The forecast of the {name} effect interpolates over {counted(gaps, name)} with no finite estimate."
         if len(extrapolation.series) == extrapolation.forecaster.least_points:
             yield f"The forecaster fits the {len(known)} {name}s exactly, so intervals lack the extrapolation's error."
         if abs(extrapolation.rho) >= 1:

@@ -28,7 +28,7 @@ class Projection:
         return {each: self._extrapolation(each, name) for each, name in self.forecasters.items() if each in free}
 
     def completed(self, effects: Triple) -> Triple:
-        """Effects with any leading axes, carried over the whole grid. It is linear."""
+        """Effects with any leading axes, extrapolated over the whole grid. It is linear."""
         cohort, age, period = (
             self.extrapolations[each].completed(effect) if each in self.extrapolations else effect
             for each, effect in enumerate(effects)
@@ -45,7 +45,7 @@ class Projection:
         estimates = self.estimates
         cohort, age, period = limits = [limit.copy() for limit in estimates.limits]
         for each in {COHORT, AGE} & set(estimates.form.free) - set(self.extrapolations):
-            limits[each][estimates.cell_counts[each] == 0] = -np.inf
+            limits[each][estimates.data.counts[each] == 0] = -np.inf
         return cohort, age, period
 
     @cached_property
@@ -60,16 +60,16 @@ class Projection:
         return cohort, age, period
 
     def surface(self) -> Array:
-        """Each cell's expected value for a unit of exposure. It is NaN where the data set no limit to it."""
+        """Each cell's expected value for a unit of exposure. It is NaN where the data do not identify it."""
         estimates, family = self.estimates, self.estimates.family
         with np.errstate(over="ignore", invalid="ignore"):
             surface = family.expected(glm.predictors(self.effects) + glm.predictors(self.limits), estimates.scale)
-        if len(estimates.loose):
-            # Any mixture of the loose directions moves the cells that one of them moves.
-            mixture = np.sqrt(np.arange(2, len(estimates.loose) + 2)) @ estimates.loose
-            moves = np.abs(glm.predictors(self.completed(estimates.design.effects(mixture)))) > 1e-7
-            settled = family.slope(surface) < 1e-6 * estimates.live.size / estimates.live.weights.sum()
-            surface[moves & ~settled & ~estimates.table.observed] = np.nan
+        if len(estimates.null_space):
+            # A generic combination of the unidentified directions changes every cell that any of them changes.
+            mixture = np.sqrt(np.arange(2, len(estimates.null_space) + 2)) @ estimates.null_space
+            is_unidentified = np.abs(glm.predictors(self.completed(estimates.design.effects(mixture)))) > 1e-7
+            is_at_bound = family.slope(surface) < 1e-6 * estimates.interior.size / estimates.interior.weights.sum()
+            surface[is_unidentified & ~is_at_bound & ~estimates.table.observed] = np.nan
         return np.where(np.isfinite(surface), surface, np.nan)
 
     def identified(self, effects: Triple) -> Triple:
@@ -85,7 +85,7 @@ class Projection:
         """Completed effects as the factors that `Fit.components` gives."""
         first, last = self.estimates.table.first_period, self.estimates.table.last_period
         cohort, age, period = self.identified(effects)
-        cohorts = np.flatnonzero(self.estimates.cell_counts[COHORT])[-1] + 1
+        cohorts = np.flatnonzero(self.estimates.data.counts[COHORT])[-1] + 1
         factors = {"cohort": _shares((cohort + limits[COHORT])[..., :cohorts]), "age": _shares(age + limits[AGE])}
         if PERIOD in self.estimates.form.directions:
             factors["period"] = np.exp((period + limits[PERIOD])[..., first : last + 1] - period[..., last, None])

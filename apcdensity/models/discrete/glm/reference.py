@@ -1,4 +1,4 @@
-"""statsmodels' GLM on a dense design matrix: the reference that the structured engine is held against."""
+"""statsmodels' GLM on a dense design matrix: the reference that the structured engine is tested against."""
 
 import warnings
 from collections.abc import Sequence

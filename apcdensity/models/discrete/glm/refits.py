@@ -20,10 +20,9 @@ def refit(projection: Projection, responses: Array, sampling: Sampling) -> Repli
     estimates, region = projection.estimates, sampling.region
     grids = estimates.table.on_grid(responses)
     tables = Cells(estimates.data.link, grids, estimates.data.weights).only(estimates.informative)
-    emptied = tables.limits(estimates.form.free, negligible=VANISHING * estimates.live.size)
-    coefficients, converged = refit_all(
-        estimates.design, tables.only(glm.predictors(emptied) == 0), estimates.coefficients
-    )
+    emptied = tables.limits(estimates.form.free, negligible=VANISHING * estimates.interior.size)
+    interior = tables.only(glm.predictors(emptied) == 0)
+    coefficients, converged = refit_all(estimates.design, interior, estimates.coefficients)
     coefficients[~converged] = np.nan
 
     effects = projection.completed(estimates.design.effects(coefficients))

@@ -1,4 +1,4 @@
-"""What epidemiologists report from a discrete fit (Holford 1983; Rosenberg, Check and Anderson 2014)."""
+"""The drifts, rate ratios and tests that epidemiologists report from a discrete fit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -71,13 +71,11 @@ class Trends(Printed):
 
         def frame(function: Linear, scale: Callable[[Array], Array], direction: int | None = None) -> pl.DataFrame:
             columns = estimates.interval(estimates.contrasts(function), level)
-            values = pl.DataFrame({name: scale(columns[name]) for name in ("estimate", "lower", "upper")}).fill_nan(
-                None
-            )
-            if direction is None:
-                return values
-            labels = estimates.table.axes[NAMES[direction]].labels(parts.seen(direction))
-            return values.insert_column(0, labels.alias(NAMES[direction]))
+            values = pl.DataFrame({name: scale(columns[name]) for name in ("estimate", "lower", "upper")})
+            if direction is not None:
+                labels = estimates.table.axes[NAMES[direction]].labels(parts.seen(direction))
+                values.insert_column(0, labels.alias(NAMES[direction]))
+            return values.fill_nan(None)
 
         return cls(
             net_drift=frame(parts.net_drift, percent),
@@ -118,7 +116,7 @@ class Decomposition:
     is_weighted: bool
 
     def seen(self, direction: int) -> Index:
-        return np.flatnonzero(self.estimates.cell_counts[direction])
+        return np.flatnonzero(self.estimates.data.counts[direction])
 
     def net_drift(self, effects: Triple) -> Array:
         return self._slope(effects, PERIOD) + self._slope(effects, COHORT)
@@ -128,7 +126,7 @@ class Decomposition:
         cells = self._finite.T[self.seen(AGE)]
         rows = _slope_weights(cells)
         periods = by_period(_slope_weights(self._finite.T))[self.seen(AGE)]
-        drifts = effects[COHORT] @ rows.T + effects[PERIOD] @ periods.T + self._tilt(effects)
+        drifts = effects[COHORT] @ rows.T + effects[PERIOD] @ periods.T + self._unweighted_slope_shift(effects)
         return np.where(cells.sum(axis=1) > 1, drifts, np.nan)
 
     def local_excess(self, effects: Triple) -> Array:
@@ -136,11 +134,8 @@ class Decomposition:
 
     def age_curve(self, effects: Triple) -> Array:
         ages = self.seen(AGE)
-        return (
-            effects[COHORT][..., [self.cohort]]
-            + effects[AGE][..., ages]
-            + self._line(effects, PERIOD, self.cohort + ages)
-        )
+        period_line = self._line(effects, PERIOD, self.cohort + ages)
+        return effects[COHORT][..., [self.cohort]] + effects[AGE][..., ages] + period_line
 
     def deviations(self, direction: int) -> Linear:
         points = self.seen(direction)
@@ -152,27 +147,27 @@ class Decomposition:
 
         def log_ratios(effects: Triple) -> Array:
             own = effects[direction][..., points] - effects[direction][..., [reference]]
-            slope = self._slope(effects, other) + self._tilt(effects) * (direction == COHORT)
+            slope = self._slope(effects, other) + self._unweighted_slope_shift(effects) * (direction == COHORT)
             return own + slope * (points - reference)
 
         return log_ratios
 
     @cached_property
     def _finite(self) -> Array:
-        return self.estimates.live.used.astype(float)
+        return self.estimates.interior.used.astype(float)
 
     def _slope(self, effects: Triple, direction: int) -> Array:
-        return effects[direction] @ _slope_weights(self.estimates.live.counts[direction])[:, None]
+        return effects[direction] @ _slope_weights(self.estimates.interior.counts[direction])[:, None]
 
-    def _tilt(self, effects: Triple) -> Array | float:
+    def _unweighted_slope_shift(self, effects: Triple) -> Array | float:
         """The slope that the cohort deviations gain if their line counts each cohort once, whatever its cells."""
         if self.is_weighted:
             return 0.0
-        once = _slope_weights(1.0 * (self.estimates.live.counts[COHORT] > 0))
+        once = _slope_weights(1.0 * (self.estimates.interior.counts[COHORT] > 0))
         return self._slope(effects, COHORT) - effects[COHORT] @ once[:, None]
 
     def _line(self, effects: Triple, direction: int, points: Index) -> Array:
-        shares = self.estimates.live.counts[direction] / self._finite.sum()
+        shares = self.estimates.interior.counts[direction] / self._finite.sum()
         centre = shares @ np.arange(len(shares))
         return effects[direction] @ shares[:, None] + self._slope(effects, direction) * (points - centre)
 
@@ -186,7 +181,7 @@ def _slope_weights(counts: Array) -> Array:
 
 def _references(estimates: Estimates, period: Label | str | None, cohort: Label | str | None) -> tuple[int, int]:
     """The positions of the two. The default cohort is the one of middle age in the middle period."""
-    cohorts, ages, periods = map(np.flatnonzero, estimates.live.counts)
+    cohorts, ages, periods = map(np.flatnonzero, estimates.interior.counts)
     if min(len(cohorts), len(periods)) < 2:
         raise InputError("Trends need at least two periods and two cohorts that are not empty.")
     middle = periods[(len(periods) - 1) // 2]
@@ -197,7 +192,7 @@ def _references(estimates: Estimates, period: Label | str | None, cohort: Label 
 def _position(estimates: Estimates, direction: int, label: Label | str | None, default: int) -> int:
     if label is None:
         return int(default)
-    axis, usable = estimates.table.axes[NAMES[direction]], np.flatnonzero(estimates.live.counts[direction])
+    axis, usable = estimates.table.axes[NAMES[direction]], np.flatnonzero(estimates.interior.counts[direction])
     if axis.position(label) not in usable:
         raise InputError(
             f"The reference {NAMES[direction]} {label} is empty or outside the table. "
@@ -228,5 +223,7 @@ def _wald(contrasts: Contrasts, least_error: float) -> tuple[float, int]:
     """The statistic and its rank. The contrasts may be collinear, or zero but for rounding."""
     finite = ~np.isnan(contrasts.estimate)
     _, spreads, directions = np.linalg.svd(contrasts.root[:, finite], full_matrices=False)
-    real = spreads > 1e-9 * spreads.max(initial=1e3 * least_error)
-    return float((((directions[real] @ contrasts.estimate[finite]) / spreads[real]) ** 2).sum()), int(real.sum())
+    nonzero = spreads > 1e-9 * spreads.max(initial=1e3 * least_error)
+    return float((((directions[nonzero] @ contrasts.estimate[finite]) / spreads[nonzero]) ** 2).sum()), int(
+        nonzero.sum()
+    )
