@@ -18,18 +18,25 @@ DAYS_IN = {"day": 1.0, "month": 365.25 / 12, "year": 365.25}
 
 @dataclass(frozen=True)
 class Axis:
-    """The label of position ``k`` is ``start + k * step``. An axis has no end, so it labels the future too.
+    """The labels of a table's cohorts, ages or periods: that of position ``k`` is ``start + k * step``.
+
+    An axis has no end, so it labels the future too.
 
     Parameters
     ----------
-    start
+    start : int, float or datetime.date, default 0
         The label of position 0: a number, or the first day of a period.
-    step
+    step : int or float, default 1
         The distance between labels. For dates it counts `unit`.
-    unit
+    unit : {"day", "month", "year"}, optional
         What one unit of `step` is, where known. Dates need "day" or "month".
-    name
+    name : str, optional
         The user's word for the axis, for plots and messages.
+
+    Raises
+    ------
+    InputError
+        If the step is not positive, or dates have no suitable unit.
 
     Examples
     --------
@@ -54,6 +61,18 @@ class Axis:
         return None if self.unit is None else self.step * DAYS_IN[self.unit] / DAYS_IN["year"]
 
     def labels(self, positions: ArrayLike) -> pl.Series:
+        """The labels at some positions.
+
+        Parameters
+        ----------
+        positions : array_like of int
+            They may be negative, or lie in the future.
+
+        Returns
+        -------
+        polars.Series
+            Numbers or dates, like `start`.
+        """
         offsets = np.asarray(positions, dtype=np.int64) * self.step
         if not isinstance(self.start, date):
             return pl.Series(np.round(self.start + offsets, 10))
@@ -64,10 +83,38 @@ class Axis:
         return pl.Series(months.astype("datetime64[D]") + (self.start.day - 1))
 
     def label(self, position: int) -> Label:
+        """The label at one position.
+
+        Parameters
+        ----------
+        position : int
+            0 for `start`.
+
+        Returns
+        -------
+        int, float or datetime.date
+            Like `start`.
+        """
         return self.labels([position]).item()
 
     def positions(self, labels: pl.Series) -> Index:
-        """Where the labels lie. One that is not on the axis is an error."""
+        """The positions of some labels.
+
+        Parameters
+        ----------
+        labels : polars.Series
+            Numbers or dates, or either as text. A date is written YYYY-MM-DD.
+
+        Returns
+        -------
+        numpy.ndarray of int
+            One for each label.
+
+        Raises
+        ------
+        InputError
+            For a label that is not on the axis.
+        """
         try:
             if not isinstance(self.start, date):
                 labels = labels.cast(pl.Float64)
@@ -89,10 +136,38 @@ class Axis:
         return positions
 
     def position(self, label: Label | str) -> int:
+        """The position of one label.
+
+        Parameters
+        ----------
+        label : int, float, datetime.date or str
+            As in `positions`.
+
+        Returns
+        -------
+        int
+            0 for `start`.
+
+        Raises
+        ------
+        InputError
+            For a label that is not on the axis.
+        """
         return int(self.positions(pl.Series([label]))[0])
 
     def shifted(self, positions: int) -> "Axis":
-        """The same axis, starting that many positions later."""
+        """The same axis with a later start.
+
+        Parameters
+        ----------
+        positions : int
+            How many positions later.
+
+        Returns
+        -------
+        Axis
+            With the same step, unit and name.
+        """
         return replace(self, start=self.label(positions)) if positions else self
 
     def _not_a_label(self, label: object) -> InputError:

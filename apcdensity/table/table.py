@@ -26,28 +26,38 @@ Kind = Literal["counts", "amounts", "rates"]
 class Table:
     """Incremental values by cohort (rows) and age (columns). NaN is unobserved; zero is data.
 
-    Cell ``(i, j)`` lies in period ``i * ages_per_cohort + j``. Build one with `apcdensity.read` or `from_triangle`.
+    Build one with `apcdensity.read` or `from_triangle`.
 
     Parameters
     ----------
-    values
+    values : numpy.ndarray
         Shape (cohorts, ages).
-    cohorts, ages, periods
+    cohorts, ages, periods : Axis, optional
         The labels. Position 0 of `periods` is the period of cell (0, 0), observed or not.
-    exposure
+    exposure : numpy.ndarray, optional
         Shape (cohorts, ages), positive on the observed cells. `values` are then the numerators of rates.
-    kind
-        Counts, amounts or rates. It chooses the noise of the bootstrap. Left out, it is judged from the values.
-    ages_per_cohort
+    kind : {"counts", "amounts", "rates"}, optional
+        It chooses the noise of the bootstrap. Left out, it is judged from the values.
+    ages_per_cohort : int, default 1
         4 for annual cohorts with quarterly development; 1 where the widths are equal.
-    value_name
+    value_name : str, default "value"
         The user's word for the values.
-    notes
-        Every guess made and every record left out on the way here. Results carry them on.
-    provenance
+    notes : tuple of str, optional
+        What was assumed and what was left out in making the table. Results repeat them.
+    provenance : dict, optional
         What is needed to read the table again: "source", "sha256" and "options"; and the lines of `account`.
-    source_rows
+    source_rows : numpy.ndarray, optional
         Shape (cohorts, ages): how many rows of the source lie behind each cell, unless it is one each.
+
+    Raises
+    ------
+    InputError
+        If no cell is observed, a cell is infinite, or an observed cell has no positive exposure.
+
+    Notes
+    -----
+    Cell ``(i, j)`` lies in period ``i * ages_per_cohort + j``. In the papers the cohort is x, the age y and the period
+    x + y, and the observed cells are the support I.
     """
 
     values: Array
@@ -90,7 +100,25 @@ class Table:
         first_cohort: int = 0,
         first_age: int = 0,
     ) -> "Table":
-        """A table from an array whose rows are cohorts. NaN is unobserved, and so is the end of a short row.
+        """Make a table from an array whose rows are cohorts.
+
+        Parameters
+        ----------
+        array : array_like
+            Shape (cohorts, ages). NaN is unobserved, and so is the end of a short row.
+        cumulative : bool, default False
+            Whether the rows are running sums, which are then differenced.
+        exposure : array_like, optional
+            The same shape.
+        kind : {"counts", "amounts", "rates"}, optional
+            As in `Table`.
+        first_cohort, first_age : int, default 0
+            The labels of the first row and column. The first period has the label of the first cohort.
+
+        Returns
+        -------
+        Table
+            Of incremental values.
 
         Examples
         --------
@@ -109,6 +137,7 @@ class Table:
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of cohorts and of ages."""
         return self.values.shape[0], self.values.shape[1]
 
     @property
@@ -118,6 +147,7 @@ class Table:
 
     @cached_property
     def observed(self) -> Mask:
+        """The mask of the observed cells, of shape (cohorts, ages)."""
         return read_only(~np.isnan(self.values))
 
     @cached_property
@@ -139,14 +169,17 @@ class Table:
 
     @cached_property
     def first_period(self) -> int:
+        """The position on `periods` of the first period with an observed cell."""
         return int(self.period_index.min(where=self.observed, initial=self.period_index[-1, -1]))
 
     @cached_property
     def last_period(self) -> int:
+        """The position on `periods` of the last period with an observed cell."""
         return int(self.period_index.max(where=self.observed, initial=0))
 
     @property
     def period_count(self) -> int:
+        """The number of periods from the first observed one to the last."""
         return self.last_period - self.first_period + 1
 
     @property
@@ -161,16 +194,45 @@ class Table:
         return read_only(seen & (self.period_index > self.last_period))
 
     def cell_labels(self, cells: Mask) -> pl.DataFrame:
-        """Cohort, age and period of the chosen cells, sorted by cohort and then age."""
+        """The labels of some cells.
+
+        Parameters
+        ----------
+        cells : numpy.ndarray of bool
+            Shape (cohorts, ages).
+
+        Returns
+        -------
+        polars.DataFrame
+            Cohort, age and period, sorted by cohort and then age.
+        """
         rows, columns = np.nonzero(cells)
         positions = {"cohort": rows, "age": columns, "period": rows * self.ages_per_cohort + columns}
         return pl.DataFrame({name: axis.labels(positions[name]) for name, axis in self.axes.items()})
 
     def name_cell(self, row: int, column: int) -> str:
+        """Name a cell for a message.
+
+        Parameters
+        ----------
+        row, column : int
+            The positions of its cohort and its age.
+
+        Returns
+        -------
+        str
+            Such as "cohort 2019, age 3".
+        """
         return f"cohort {self.cohorts.label(row)}, age {self.ages.label(column)}"
 
     def to_frame(self) -> pl.DataFrame:
-        """The observed cells: cohort, age, period, value and, if there is one, exposure."""
+        """The observed cells, one to a row.
+
+        Returns
+        -------
+        polars.DataFrame
+            Cohort, age, period, value and, if there is one, exposure. It is sorted by cohort and then age.
+        """
         frame = self.cell_labels(self.observed).with_columns(value=self.values[self.observed])
         return frame if self.exposure is None else frame.with_columns(exposure=self.exposure[self.observed])
 
@@ -229,14 +291,48 @@ class Table:
         return bookkeeping.ledger_of(self).to_frame()
 
     def with_cells(self, cells: Array) -> "Table":
-        """The same table with other values in its observed cells, given in the order of `to_frame`."""
+        """The same table with other values in its observed cells.
+
+        Parameters
+        ----------
+        cells : numpy.ndarray
+            Shape (observed cells,), in the order of `to_frame`.
+
+        Returns
+        -------
+        Table
+            With the same labels, exposures and kind.
+        """
         return replace(self, values=self.on_grid(cells, np.nan))
 
     def with_notes(self, *notes: str) -> "Table":
+        """The same table with further notes.
+
+        Parameters
+        ----------
+        *notes : str
+            Sentences.
+
+        Returns
+        -------
+        Table
+            Its `notes` end with these.
+        """
         return replace(self, notes=(*self.notes, *notes))
 
     def differenced(self) -> "Table":
-        """Take the values as cumulative and return the increments. One that spans a hole is unobserved."""
+        """Take the values as cumulative over the ages, and difference them.
+
+        Returns
+        -------
+        Table
+            The increments. One that follows an unobserved cell is unobserved too, with a note.
+
+        Raises
+        ------
+        InputError
+            If no increment can be worked out.
+        """
         increments = np.diff(self.values, axis=1, prepend=0.0)
         lost = self.observed & np.isnan(increments)
         if lost.sum() == self.observed.sum():
@@ -255,9 +351,24 @@ class Table:
         )
 
     def keep(self, cells: Mask, why: str = "cells outside the chosen part") -> "Table":
-        """Only the chosen cells stay observed. Cohorts and ages left empty at either end are dropped.
+        """Keep only some of the observed cells.
 
-        `why` is what `account` calls the other cells.
+        Parameters
+        ----------
+        cells : numpy.ndarray of bool
+            The cells to keep, as a mask that broadcasts to (cohorts, ages).
+        why : str, optional
+            What `account` calls the other cells.
+
+        Returns
+        -------
+        Table
+            Cohorts and ages left empty at either end are dropped.
+
+        Raises
+        ------
+        InputError
+            If no observed cell is left.
         """
         kept = self.observed & cells
         if not kept.any():
@@ -277,20 +388,74 @@ class Table:
         return bookkeeping.closed(part, bookkeeping.ledger_of(self).less(left_out))
 
     def cut(self, period: Label | str) -> "Table":
-        """The table as it stood at the end of a past period, given by its label."""
+        """The table as it stood at the end of a past period.
+
+        Parameters
+        ----------
+        period : int, float, datetime.date or str
+            That period's label.
+
+        Returns
+        -------
+        Table
+            Without the later periods.
+
+        Raises
+        ------
+        InputError
+            If the label is not a period, or no observed cell is left.
+        """
         return self.before(max(self.last_period - self.periods.position(period), 0))
 
     def before(self, periods: int) -> "Table":
-        """The table as it stood that many periods ago."""
+        """The table as it stood some periods ago.
+
+        Parameters
+        ----------
+        periods : int
+            How many of the last periods to leave out.
+
+        Returns
+        -------
+        Table
+            Without them.
+
+        Raises
+        ------
+        InputError
+            If no observed cell is left.
+        """
         return self.keep(self.period_index <= self.last_period - periods, "periods after the cut")
 
     def recent(self, periods: int) -> "Table":
-        """Only the last so many periods."""
+        """The last periods of the table.
+
+        Parameters
+        ----------
+        periods : int
+            How many to keep.
+
+        Returns
+        -------
+        Table
+            Without the earlier periods.
+        """
         require_whole("window", periods)
         return self.keep(self.period_index > self.last_period - periods, "periods before the window")
 
     def block_of(self, part: "Table") -> tuple[slice, slice]:
-        """Where a table made by `keep`, `cut` or `recent` lies in this one's arrays."""
+        """Where a part of this table lies in its arrays.
+
+        Parameters
+        ----------
+        part : Table
+            From `keep`, `cut`, `before` or `recent`.
+
+        Returns
+        -------
+        (slice, slice)
+            The rows and the columns.
+        """
         row, column = self.cohorts.position(part.cohorts.start), self.ages.position(part.ages.start)
         return slice(row, row + part.shape[0]), slice(column, column + part.shape[1])
 

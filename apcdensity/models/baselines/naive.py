@@ -25,18 +25,30 @@ CYCLES_OF_SEASON = 8
 class Naive(Model):
     """Each age keeps its last observed value, or its last rate if there are exposures.
 
-    Its intervals hold noise alone, and no change of level.
-
     Parameters
     ----------
-    average
+    average : int, default 1
         Keep the mean of each age's last so many values.
-    drift
-        Carry on each age's change over the last so many periods, pooled with its neighbours and fading out.
-    rescale
-        Rescale those means so that together they match the total of the last so many periods.
-    cycle
-        Take a season of this length out first, and put it back in the forecast. It is that of the last cycles' sums.
+    drift : int, optional
+        Extrapolate each age's change over the last so many periods, smoothed over the neighbouring ages and damped.
+    rescale : int, optional
+        Rescale the means so that together they match the total of the last so many periods.
+    cycle : int, optional
+        Divide by a season of this length first, and multiply the forecast by it. The season is estimated from the sums
+        of the last eight cycles at most.
+    damping : float, default 0.8
+        The share of the drift that each future period keeps from the one before.
+    window, anchor : optional
+        As in `Model`.
+
+    Notes
+    -----
+    With d the damping, the forecast of age y, s periods ahead, is::
+
+        level(y) * exp(slope(y) * (d + d**2 + ... + d**s)) * season(period)
+
+    The slope is 0 without `drift`, and at most 0.15 a period either way. The intervals allow for noise alone, and not
+    for a future change of level.
 
     Examples
     --------
@@ -130,6 +142,14 @@ class Latest:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class NaiveFit(Fit):
+    """What `Naive.fit` returns. Its fitted values are the observed ones, and it has no components.
+
+    Attributes
+    ----------
+    latest : Latest
+        The last cells of each age, from which the forecast and its draws are made.
+    """
+
     model: Naive
     latest: Latest
 
@@ -138,7 +158,7 @@ class NaiveFit(Fit):
 
     @cached_property
     def noise_level(self) -> tuple[float, float]:
-        """From pairs of neighbouring cohorts, since the fit itself leaves no residual."""
+        """The dispersion and its degrees of freedom, from pairs of neighbouring cohorts: the fit has no residuals."""
         table = self.table
         pairs = table.observed[1:] & table.observed[:-1]
         if not pairs.any():

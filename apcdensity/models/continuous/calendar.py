@@ -23,18 +23,47 @@ KAPPA_SHARES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 
 @dataclass(frozen=True)
 class Calendar(Smoothed):
-    """f1(cohort) f2(age) f3(period), where f3 is constant on the last `kappa` periods and in the future.
+    """Smooth effects of cohort, age and calendar period, the last of them constant in recent and future periods.
 
     Parameters
     ----------
-    kappa
-        Left out, `Penalised` averages over it and `Kernel` picks it by cross-validation.
-    kappa_range
-        The smallest and largest kappa to consider.
-    normalisation
-        "i0", "i1" or "i2", in place of kappa: f3 is free, and its linear trend is fixed as by those forecasters.
-    cycle
-        Add a season of this length beside the calendar trend.
+    kappa : int, optional
+        The number of last periods on which f3 is constant, at least 2. The paper's kappa is this as a share of all the
+        periods. Left out, `Penalised` averages over it and `Kernel` chooses it by cross-validation.
+    smoother : Penalised or Kernel, default Penalised()
+        How the factors are estimated. `Kernel` is the published estimator.
+    kappa_range : (int, int), optional
+        The smallest and the largest kappa to consider.
+    normalisation : {"i0", "i1", "i2"}, optional
+        In place of kappa: f3 is free, and its linear trend is identified as by the I(0), I(1) or I(2) forecaster.
+    cycle : int, optional
+        Add a season of this length beside the calendar trend. Only `Penalised` fits both.
+    window, anchor : optional
+        As in `Model`.
+
+    Raises
+    ------
+    InputError
+        If more than one of `kappa`, `kappa_range` and `normalisation` is given.
+
+    Notes
+    -----
+    The model is equation (2.1) of Mammen and others (2021), for cohort x and age y::
+
+        f(x, y) = f1(x) f2(y) f3(x + y)
+
+    f1, f2 and f3 are the components `cohort`, `age` and `period`. A linear trend can move between log f3 and the other
+    two without changing a fitted value, but it changes the forecast. Holding f3 constant on the last kappa periods
+    identifies the trend, and f3 keeps that value in the future. `sensitivity` shows how much the forecast depends on
+    kappa.
+
+    References
+    ----------
+    Mammen, Martínez-Miranda, Nielsen and Vogt (2021). Calendar effect and in-sample forecasting. *Insurance:
+    Mathematics and Economics* 96, 31-52.
+
+    Isakson, Krummaker, Martínez-Miranda and Rickayzen (2021). Calendar effect and in-sample forecasting applied to
+    mesothelioma mortality data. *Mathematics* 9, 2260.
 
     Examples
     --------

@@ -12,7 +12,31 @@ from apcdensity.table import Table
 
 @dataclass(frozen=True)
 class Product(Smoothed):
-    """f1(cohort) f2(age), with both factors smooth.
+    """The continuous chain ladder: a smooth cohort effect times a smooth age effect.
+
+    Parameters
+    ----------
+    smoother : Penalised or Kernel, default Penalised()
+        How the factors are estimated. `Kernel` is the published estimator.
+    window, anchor : optional
+        As in `Model`.
+
+    Notes
+    -----
+    The expected value of cohort x at age y, or its rate if the table has exposures, is::
+
+        f(x, y) = f1(x) f2(y)
+
+    f1 is the component `cohort` and f2 the component `age`. Both are estimated at every point that the forecast needs,
+    so nothing is extrapolated. Without smoothing, the model is the chain ladder.
+
+    References
+    ----------
+    Martínez-Miranda, Nielsen, Sperlich and Verrall (2013). Continuous chain ladder: reformulating and generalising a
+    classical insurance problem. *Expert Systems with Applications* 40, 5588-5603.
+
+    Mammen, Martínez-Miranda and Nielsen (2015). In-sample forecasting applied to reserving and mesothelioma mortality.
+    *Insurance: Mathematics and Economics* 61, 76-86.
 
     Examples
     --------

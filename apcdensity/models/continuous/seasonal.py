@@ -14,16 +14,35 @@ from apcdensity.table import Table
 
 @dataclass(frozen=True)
 class Seasonal(Smoothed):
-    """f1(cohort) f2(age) f3(position of the period in a cycle).
+    """Smooth effects of cohort and age, with a season that repeats over the calendar periods.
 
     Parameters
     ----------
-    cycle
-        The number of periods in a cycle: 12 for months of the year, 7 for days of the week.
-    season_bandwidth
+    cycle : int
+        The number of periods in a cycle: 12 for months of the year, 7 for days of the week. The table must cover two
+        cycles.
+    smoother : Penalised or Kernel, default Penalised()
+        How the factors are estimated. `Kernel` is the published estimator.
+    season_bandwidth : float, optional
         How far the season is smoothed, in periods; 1 or less is not at all. With `Kernel` this gives the paper's
-        two-stage fit. Left out, it is chosen from the data, except that a `Kernel` with a bandwidth then fits all
-        three factors from that one pilot, as the paper's main estimator does.
+        two-stage fit. Left out, it is chosen from the data, except that a `Kernel` with a bandwidth then fits all three
+        factors from that one pilot, as the paper's main estimator does.
+    window, anchor : optional
+        As in `Model`.
+
+    Notes
+    -----
+    The model is equation (2.1) of Lee and others (2015), for cohort x and age y::
+
+        f(x, y) = f1(x) f2(y) f3((x + y) mod cycle)
+
+    f1, f2 and f3 are the components `cohort`, `age` and `season`. The paper writes the position in the cycle as m_J(x +
+    y), where 1 / J is the length of a cycle on an axis of length 1.
+
+    References
+    ----------
+    Lee, Mammen, Nielsen and Park (2015). Asymptotics for in-sample density forecasting. *Annals of Statistics* 43,
+    620-651.
 
     Examples
     --------

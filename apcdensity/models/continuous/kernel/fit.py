@@ -26,7 +26,22 @@ CELLS_IN_A_BATCH = 200_000
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class KernelFit(Fit):
-    """What `Product`, `Calendar` and `Seasonal` return with a `Kernel`."""
+    """What `Product`, `Calendar` and `Seasonal` return with a `Kernel`.
+
+    Attributes
+    ----------
+    bandwidths, kappas : Choice
+        The candidates that were tried, with their cross-validation scores.
+    factors : Factors
+        f1, f2 and f3 before they are scaled as components.
+    projection : Projection
+        The estimator on this table's support, which refits simulated tables.
+
+    Notes
+    -----
+    Each draw chooses its bandwidths and kappa again, from randomly reweighted cross-validation scores. Refits repeat
+    the smoothing bias, so the default interval is bias-corrected.
+    """
 
     projection: Projection
     bandwidths: Choice[Bandwidth]
@@ -37,6 +52,7 @@ class KernelFit(Fit):
 
     @property
     def bandwidth(self) -> Bandwidth:
+        """The half-widths (h1, h2) along cohorts and ages, in periods, as given or chosen."""
         return self.bandwidths.best
 
     @property
@@ -51,7 +67,7 @@ class KernelFit(Fit):
 
     @property
     def kappa_curve(self) -> pl.DataFrame:
-        """Kappa and its cross-validation score. The lowest is chosen."""
+        """A frame of kappa and score, its cross-validation criterion CV(kappa). The lowest is chosen."""
         return pl.DataFrame({"kappa": self.kappas.candidates, "score": self.kappas.scores}).sort("kappa")
 
     @cached_property
@@ -66,16 +82,41 @@ class KernelFit(Fit):
         return np.where(self.table.observed, projection.smoothed(cells, self.bandwidth, exposure), np.nan)
 
     def standard_errors(self, component: str | None = None, *, refits: int = 200, seed: int = 0) -> pl.DataFrame:
-        """The components with the papers' asymptotic standard errors, and a warning where those understate.
-
-        The columns are component, at, estimate, `se`, `interior` and `refit_se`. The theorems hold at `interior`
-        points, a bandwidth away from either end, and count only the noise of a component's own margin. `refit_se` is
-        the spread over refits with the same bandwidths and kappa, which counts all of it.
+        """The components with the papers' asymptotic standard errors.
 
         Parameters
         ----------
-        refits
-            How many simulated tables check the formula. With 0 there is no check and no `refit_se`.
+        component : str, optional
+            Only this one.
+        refits : int, default 200
+            How many simulated tables check the formula, at least 20. With 0 there is no check and no `refit_se`.
+        seed : int, default 0
+            For those tables.
+
+        Returns
+        -------
+        polars.DataFrame
+            Component, at, estimate, se, interior and refit_se. The theorems hold at `interior` points, a bandwidth away
+            from either end. `refit_se` is the standard deviation over refits with the same bandwidths and kappa.
+
+        Warns
+        -----
+        ApcWarning
+            Where the formula understates the variation of the refits; without refits, if there is a calendar effect.
+
+        Notes
+        -----
+        The formula is Theorem 3 of Mammen and others (2021) and Theorem 4 of Lee and others (2015). It counts only the
+        noise of a component's own margin, and so leaves out the error of identifying a calendar effect. `refit_se` and
+        `resample` include that.
+
+        References
+        ----------
+        Mammen, Martínez-Miranda, Nielsen and Vogt (2021). Calendar effect and in-sample forecasting. *Insurance:
+        Mathematics and Economics* 96, 31-52.
+
+        Lee, Mammen, Nielsen and Park (2015). Asymptotics for in-sample density forecasting. *Annals of Statistics* 43,
+        620-651.
 
         Examples
         --------

@@ -26,21 +26,48 @@ LEAST_SHARE_OF_SEASON = 0.5
 
 @dataclass(frozen=True)
 class Kernel:
-    """The published estimator, with the Epanechnikov kernel.
+    """The published smoother: a local linear density estimate, projected on the model by backfitting.
 
     Parameters
     ----------
-    bandwidth
-        The kernel's half-widths along cohorts and ages, in periods, or one for both. At 1 or less an axis is not
-        smoothed. Left out, they are cross-validated and rescaled as in the papers.
-    trim
-        Leave out this many of the youngest cohorts and oldest ages: the corners where data are few (the papers' delta).
-    pilot
+    bandwidth : float or (float, float), optional
+        The half-widths of the Epanechnikov kernel along cohorts and ages, in periods, or one for both: h1 and h2, or g1
+        and g2 in the operational-time paper. At 1 or less an axis is not smoothed. Left out, they are cross-validated
+        and rescaled as in the papers.
+    trim : int, default 0
+        Leave out this many of the youngest cohorts and oldest ages, where data are few. It is the calendar paper's
+        delta, in periods.
+    pilot : {"surface", "marginal", "adjusted"}, optional
         What is smoothed. "surface" is the table. "marginal" is its three margins one by one, the seasonal paper's
         alternative. "adjusted" is the table with a first stage's season taken out. Left out, it is "adjusted" for a
         `Seasonal` that is given no bandwidth at all, and otherwise "surface".
-    holdout
-        How many of the last periods the cross-validation of kappa forecasts (the calendar paper's lambda).
+    holdout : int, default 1
+        How many of the last periods the cross-validation of kappa forecasts. It is the calendar paper's lambda, in
+        periods.
+
+    See Also
+    --------
+    Penalised : The default smoother.
+
+    Notes
+    -----
+    With p the local linear pilot and sums over the observed cells, the estimate solves::
+
+        f1(x) = sum_y p(x, y) / sum_y f2(y) f3(x + y)
+
+    and the like for f2 and f3: equations (3.5)-(3.7) of the calendar paper, Mammen and others (2021). Kappa minimises
+    the score of its equation (4.2). Unlike the papers' pilot, p is clipped at zero and rescaled to the observed total.
+    The seasonal paper is Lee and others (2015), and the operational-time paper Lee and others (2016).
+
+    References
+    ----------
+    Mammen, Martínez-Miranda, Nielsen and Vogt (2021). Calendar effect and in-sample forecasting. *Insurance:
+    Mathematics and Economics* 96, 31-52.
+
+    Lee, Mammen, Nielsen and Park (2015). Asymptotics for in-sample density forecasting. *Annals of Statistics* 43,
+    620-651.
+
+    Lee, Mammen, Nielsen and Park (2016). Operational time and in-sample density forecasting. *Annals of Statistics*.
 
     Examples
     --------
@@ -61,6 +88,23 @@ class Kernel:
         return call_of(self)
 
     def trimmed(self, table: Table) -> Table:
+        """Apply `trim` to a table.
+
+        Parameters
+        ----------
+        table : Table
+            The cells to fit.
+
+        Returns
+        -------
+        Table
+            Without the youngest cohorts and oldest ages: the calendar paper's set S.
+
+        Raises
+        ------
+        InputError
+            If fewer than two cohorts or ages, or only zeros, would be left.
+        """
         if not self.trim:
             return table
         rows, columns = np.indices(table.shape, sparse=True)
@@ -74,6 +118,27 @@ class Kernel:
         return table.keep(inside).with_notes(f"The last {trimmed} are trimmed: neither fitted nor forecast.")
 
     def estimate(self, model: Model, table: Table, structure: Structure) -> KernelFit:
+        """Fit a model's factors. The models call this; users call `Model.fit`.
+
+        Parameters
+        ----------
+        model : Model
+            The model that uses this smoother.
+        table : Table
+            Already cut to the window.
+        structure : Structure
+            The effects beside cohort and age: a calendar effect with its range of kappa, or a season.
+
+        Returns
+        -------
+        KernelFit
+            With the bandwidths and kappa as given or chosen.
+
+        Raises
+        ------
+        InputError
+            If the observed cells do not identify the factors, or both a calendar effect and a season are asked for.
+        """
         if structure.kappas is not None and structure.cycle is not None:
             raise InputError("The kernel estimator fits a calendar trend or a season. Use Penalised() to fit both.")
         table = self.trimmed(table)

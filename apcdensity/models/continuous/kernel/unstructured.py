@@ -20,14 +20,21 @@ from apcdensity.table import Table, require_table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LocalPolynomial:
-    """What `local_polynomial` returns. Both arrays have shape (cohorts, ages) and are NaN where unobserved.
+    """What `local_polynomial` returns.
 
     Attributes
     ----------
-    surface
-        The estimate, clipped at zero and rescaled to the observed total; a rate if the table has exposures.
-    raw
-        The estimate before that, which can be negative.
+    table : Table
+        The cells that were smoothed.
+    bandwidth : (float, float)
+        The half-widths (h1, h2) along cohorts and ages, as given or chosen.
+    degree : int
+        1 or 2.
+    surface : numpy.ndarray
+        Shape (cohorts, ages), NaN where unobserved: the estimate, clipped at zero and rescaled to the observed total.
+        It is a rate if the table has exposures.
+    raw : numpy.ndarray
+        The estimate before clipping and rescaling, which can be negative.
     """
 
     table: Table
@@ -37,7 +44,13 @@ class LocalPolynomial:
     raw: Array
 
     def fitted(self) -> pl.DataFrame:
-        """The observed cells beside their fitted values, in the rows and columns of `Fit.fitted`."""
+        """The observed cells beside their fitted values.
+
+        Returns
+        -------
+        polars.DataFrame
+            Cohort, age, period, value and fitted, as from `Fit.fitted`.
+        """
         fitted = (self.surface * self.table.weights)[self.table.observed]
         return self.table.to_frame().select("cohort", "age", "period", "value", fitted=pl.Series(fitted))
 
@@ -52,10 +65,32 @@ def local_polynomial(table: Table, bandwidth: Any = None, degree: int = 1) -> Lo
 
     Parameters
     ----------
-    bandwidth
-        As for `Kernel`. Left out, it is cross-validated, and not rescaled.
-    degree
-        1 for the local linear estimator, 2 for the local quadratic.
+    table : Table
+        Its cohorts and ages must be of equal width.
+    bandwidth : float or (float, float), optional
+        As in `Kernel`. Left out, it is cross-validated, and not rescaled.
+    degree : {1, 2}, default 1
+        Local linear or local quadratic.
+
+    Returns
+    -------
+    LocalPolynomial
+        The estimate on the observed cells, and its bandwidths.
+
+    Raises
+    ------
+    InputError
+        If the observed cells do not have a positive total.
+
+    Notes
+    -----
+    The local linear estimate is the pilot of `Kernel`: equations (3.10)-(3.12) of Mammen and others (2021). It is
+    corrected at the boundary of any set of observed cells.
+
+    References
+    ----------
+    Mammen, Martínez-Miranda, Nielsen and Vogt (2021). Calendar effect and in-sample forecasting. *Insurance:
+    Mathematics and Economics* 96, 31-52.
 
     Examples
     --------

@@ -25,8 +25,12 @@ class OperationalFit(Fit):
 
     Attributes
     ----------
-    constant_speed_test
-        The test of "phi is constant": statistic, df, df_resid and p_value.
+    constant_speed_test : SpeedTest
+        The score test of a constant phi against a cubic log phi, as an F test: statistic, df, df_resid and p_value.
+    speed_step : SplineFit, RatioSpeed or None
+        The estimate of phi, or None if it is fitted together with f1 and f2.
+    curve_step : SplineFit or KernelCurves
+        The estimate of f1 and f2.
     """
 
     curve_step: CurveStep
@@ -44,9 +48,17 @@ class OperationalFit(Fit):
         return self.speed_step.bandwidths.best if isinstance(self.speed_step, RatioSpeed) else None
 
     def beyond_range(self, horizon: int | None = None) -> float:
-        """How much of the total forecast needs f2 at later operational times than any observed.
+        """How much of the total forecast needs f2 at later operational times y phi(x) than any observed.
 
-        With exposures it is a sum of rates.
+        Parameters
+        ----------
+        horizon : int, optional
+            Only the next so many periods.
+
+        Returns
+        -------
+        float
+            The sum of the forecast over those cells. With exposures it is a sum of rates.
         """
         region, curves = self.region(horizon), self.curve_step.curves
         beyond = curves.operational_times(region.rows, region.columns) > curves.clock.reach(curves.speed)

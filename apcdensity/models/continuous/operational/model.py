@@ -31,20 +31,34 @@ LEAST_POINTS = 3
 
 @dataclass(frozen=True)
 class OperationalTime(Smoothed):
-    """f1(cohort) f2(age * phi(cohort)). Phi is the component `speed`; it is 1 at the first cohort.
-
-    The estimator of Lee, Mammen, Nielsen and Park (2016) is ``OperationalTime(Kernel(), speed="published")``.
+    """Smooth effects of cohort and age, with a speed of development that changes from cohort to cohort.
 
     Parameters
     ----------
-    smoother
-        For f1 and f2: `Penalised` or `Kernel`.
-    speed
-        The estimator of phi: "likelihood" (a penalised spline), "published" (the paper's ratio of derivatives) or
-        "weighted" (that ratio with each cell counted by its size).
-    speed_bandwidth
-        How far phi is smoothed: half-widths in periods along cohorts and ages, or one for both. The spline uses only
-        the first. Left out, it is chosen from the data.
+    smoother : Penalised or Kernel, default Penalised()
+        The estimator of f1 and f2. A kernel's bandwidth is the paper's g.
+    speed : {"likelihood", "weighted", "published"}, default "likelihood"
+        The estimator of phi: a penalised spline, the paper's ratio of derivatives with each cell weighted by its size,
+        or that ratio as published.
+    speed_bandwidth : float or (float, float), optional
+        How far phi is smoothed, the paper's h: half-widths in periods along cohorts and ages, or one for both. The
+        spline uses only the first. Left out, it is chosen from the data.
+    window, anchor : optional
+        As in `Model`.
+
+    Notes
+    -----
+    The model is equation (2.1) of Lee and others (2016), for cohort x and age y::
+
+        f(x, y) = f1(x) f2(y phi(x))
+
+    f1, f2 and phi are the components `cohort`, `age` and `speed`. Phi is 1 at the first cohort, and above 1 for a
+    cohort that develops faster. The paper's estimator is ``OperationalTime(Kernel(), speed="published")``: phi from its
+    equation (3.2), then f1 and f2 by backfitting.
+
+    References
+    ----------
+    Lee, Mammen, Nielsen and Park (2016). Operational time and in-sample density forecasting. *Annals of Statistics*.
 
     Examples
     --------

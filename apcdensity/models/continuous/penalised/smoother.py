@@ -37,15 +37,31 @@ SHARE_OF_SHORTER_KAPPA = 0.25
 
 @dataclass(frozen=True)
 class Penalised:
-    """Smooth each component given the others, with the smoothness chosen by marginal likelihood.
-
-    Over-dispersion is estimated, and a calendar effect is averaged over kappa and over having none.
+    """The default smoother: penalised splines, with their smoothness chosen by marginal likelihood.
 
     Parameters
     ----------
-    cohort_prior
-        "smooth" lets the cohort effect carry a local trend into the youngest cohorts, of which little is seen.
-        "random-walk" draws them towards the last level instead, which is safer for a nowcast.
+    cohort_prior : {"smooth", "random-walk"}, default "smooth"
+        "smooth" extends a local trend of the cohort effect to the youngest cohorts, which have few observed cells.
+        "random-walk" shrinks them towards the last level instead, which is safer for a nowcast.
+    no_calendar : float, default 0.5
+        The prior probability that there is no calendar effect. The rest is shared among the values of kappa, in
+        proportion to kappa.
+
+    See Also
+    --------
+    Kernel : The published smoother.
+
+    Notes
+    -----
+    With n a cell and mu its expected value, the estimate maximises::
+
+        sum(n log mu - mu) / dispersion - sum_g (w1 J_m(g) + w2 J_(m+1)(g)) / 2
+
+    Here g runs over log f1, log f2 and log f3, and J_m is the integrated square of the m-th derivative. The order m, 1
+    or 2, and the weights w1 and w2 of each component maximise the Laplace approximation of the marginal likelihood.
+    Overall slopes are not penalised, so the penalty cannot move a trend between the effects. The dispersion is
+    estimated. With a calendar effect, the log effects are averaged over kappa by posterior probability.
 
     Examples
     --------
@@ -72,6 +88,27 @@ class Penalised:
         return call_of(self).replace("cohort_prior=", "")
 
     def estimate(self, model: Model, table: Table, structure: Structure) -> "PenalisedFit":
+        """Fit a model's factors. The models call this; users call `Model.fit`.
+
+        Parameters
+        ----------
+        model : Model
+            The model that uses this smoother.
+        table : Table
+            Already cut to the window.
+        structure : Structure
+            The effects beside cohort and age: a calendar effect with its range of kappa, or a season.
+
+        Returns
+        -------
+        PenalisedFit
+            The average over the values of kappa.
+
+        Raises
+        ------
+        InputError
+            If the observed cells fall into parts that share no cohort or age.
+        """
         require_connected(table, model.name)
         kappas = _kappas(structure, table.period_count)
         problem, first = PenalisedProblem.start(table, structure, kappas[0], self.cohort_prior)
@@ -101,7 +138,21 @@ class Penalised:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PenalisedFit(Fit):
-    """An average of `members`, one for each kappa, by their posterior `weights`."""
+    """What `Product`, `Calendar` and `Seasonal` return with `Penalised`: an average of fits, one for each kappa.
+
+    Attributes
+    ----------
+    members : tuple of Member
+        The fit for each kappa, smallest first. There is only one if kappa is given or the model has none.
+    weights : numpy.ndarray
+        Their posterior probabilities.
+    factors : Factors
+        f1, f2 and f3 from the averaged log effects, before they are scaled as components.
+    smoother : Penalised
+        The smoother that made the fit.
+    problem : PenalisedProblem
+        What the members share: the data's margins, the dispersion and the kinds of penalty.
+    """
 
     smoother: Penalised
     problem: PenalisedProblem
@@ -111,7 +162,7 @@ class PenalisedFit(Fit):
 
     @property
     def kappa_curve(self) -> pl.DataFrame:
-        """Kappa, score (minus the log marginal likelihood, from the best) and weight. The lowest score fits best."""
+        """A frame of kappa, score (the log marginal likelihood below the best) and weight (its posterior share)."""
         evidence = np.array([member.smooth.evidence for member in self.members])
         kappas = [member.kappa for member in self.members]
         return pl.DataFrame({"kappa": kappas, "score": evidence.max() - evidence, "weight": self.weights})
@@ -153,6 +204,18 @@ class PenalisedFit(Fit):
         return Replicates({"estimation": cells}, replace(factors, cohort=cohort, age=age).components())
 
     def refit_factors(self, sampling: Sampling) -> Factors:
+        """Refit the factors to simulated data, each draw by one Newton step.
+
+        Parameters
+        ----------
+        sampling : Sampling
+            The request.
+
+        Returns
+        -------
+        Factors
+            Each has shape (draws, points). `replicate` then compresses extremely large values.
+        """
         margins = None if self._draws_sums_directly(sampling.scheme) else self._noise_margins(sampling)
         chosen = sampling.rng.choice(len(self.members), sampling.size, p=self.weights)
         chosen = np.maximum(chosen - (sampling.rng.random(sampling.size) < SHARE_OF_SHORTER_KAPPA), 0)

@@ -67,7 +67,19 @@ class Posterior:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BayesFit(Fit):
-    """What `Bayes.fit` returns. `resample` draws from its posterior and refits nothing."""
+    """What `Bayes.fit` returns. `resample` draws from its posterior and refits nothing.
+
+    Attributes
+    ----------
+    family : str
+        As given or chosen.
+    posterior : Posterior
+        The samples. `chains` has them as ArviZ data.
+    noise : (float, float)
+        The dispersion and its degrees of freedom.
+    chain_warnings : tuple of str
+        Those of `warnings` that are about convergence and divergent transitions.
+    """
 
     posterior: Posterior
     family: str
@@ -78,7 +90,13 @@ class BayesFit(Fit):
     libraries: ClassVar[tuple[str, ...]] = ("pymc",)
 
     def diagnostics(self) -> pl.DataFrame:
-        """Parameter, r_hat, ess_bulk and ess_tail. For an effect they are the worst over its points."""
+        """The convergence diagnostics of the chains.
+
+        Returns
+        -------
+        polars.DataFrame
+            Parameter, r_hat, ess_bulk and ess_tail. For an effect they are the worst over its points.
+        """
         return self.posterior.diagnostics
 
     def exhibits(self) -> list[Exhibit]:
@@ -92,6 +110,7 @@ class BayesFit(Fit):
 
     @property
     def divergences(self) -> int:
+        """The number of divergent transitions after tuning, over all the chains."""
         return self.posterior.divergences
 
     @property

@@ -30,19 +30,41 @@ GOOD_R_HAT, GOOD_SIZE_A_CHAIN, WORST_R_HAT = 1.01, 100, 1.05
 
 @dataclass(frozen=True)
 class Bayes(Model):
-    """The age-period-cohort model with random-walk priors, sampled by PyMC. It needs the extra ``bayes``.
+    """The Bayesian age-period-cohort model with random-walk priors. It needs PyMC, from the extra bayes.
 
     Parameters
     ----------
-    design
-        "APC", "AC" (no period effect) or "AP" (only a drift across cohorts).
-    family
-        "poisson" or "negative-binomial" for counts; "odp", the over-dispersed Poisson quasi-likelihood, for amounts
-        and rates. Left out, it suits the data.
-    samples, tune, chains
-        Each of the chains keeps `samples` draws, after `tune` that adapt the sampler.
-    chain_seed
+    design : {"APC", "AC", "AP"}, default "APC"
+        "AC" has no period effect, and "AP" only a drift across the cohorts.
+    family : {"poisson", "negative-binomial", "odp"}, optional
+        The first two are for counts. "odp", the over-dispersed Poisson quasi-likelihood, is for amounts and rates. Left
+        out, it is chosen from the data.
+    samples : int, default 1000
+        The draws that each chain keeps.
+    tune : int, default 500
+        The steps before those, which adapt the sampler.
+    chains : int, default 4
+        The number of Markov chains.
+    chain_seed : int, default 0
         The same seed gives the same fit.
+    window, anchor : optional
+        As in `Model`.
+
+    Notes
+    -----
+    The log of the expected value, or of the rate, of cohort i at age j is::
+
+        mu(i, j) = plane(i, j) + alpha(i) + beta(j) + gamma(i + j)
+
+    The first differences of alpha (cohort) and gamma (period), and the second differences of beta (age), are
+    independent and normal. Their standard deviations have half-normal priors with scales 0.25, 0.1 and 0.5, and the
+    plane has a vague prior. The point forecast is the posterior mean with gamma at its last value; the draws continue
+    its random walk. Berzuini and Clayton (1994) put such a prior on the second differences of gamma instead.
+
+    References
+    ----------
+    Berzuini and Clayton (1994). Bayesian analysis of survival on multiple time scales. *Statistics in Medicine* 13,
+    823-838.
 
     Examples
     --------

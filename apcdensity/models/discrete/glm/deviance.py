@@ -26,13 +26,38 @@ SCHEMA = {
 
 
 def deviance_table(table: Table, family: str = "poisson", against: str = "APC") -> pl.DataFrame:
-    """Fit the design `against` and each design within it, and test those against it.
+    """The analysis of deviance: fit a design and each design nested in it, and test those against it.
+
+    Parameters
+    ----------
+    table : Table
+        The cells to fit.
+    family : {"poisson", "odp", "lognormal", "binomial"}, default "poisson"
+        As in `Glm`.
+    against : str, default "APC"
+        The largest design.
 
     Returns
     -------
-    A row a design: design, deviance, df_resid; p_fit, the chi-square test of the deviance; test ("LR" for a
-    likelihood ratio, "F" for the families odp and lognormal), statistic, df and p_value; and aic. What a family
-    does not have is null.
+    polars.DataFrame
+        A row for each design: design, deviance, df_resid; p_fit, the chi-square test of the deviance; test ("LR" for a
+        likelihood ratio, "F" for the families odp and lognormal), statistic, df and p_value; and aic. What a family
+        does not have is null.
+
+    Raises
+    ------
+    InputError
+        If the cells do not suit the family, or do not identify a design.
+
+    Warns
+    -----
+    ApcWarning
+        If a fit does not converge.
+
+    References
+    ----------
+    Harnau and Nielsen (2018). Over-dispersed age-period-cohort models. *Journal of the American Statistical
+    Association* 113, 1722-1733.
 
     Examples
     --------

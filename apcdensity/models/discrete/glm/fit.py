@@ -29,7 +29,12 @@ from apcdensity.wording import counted, joined
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GlmFit(Fit):
-    """What `Glm.fit` returns.
+    """What `Glm.fit` returns: a fit with a deviance, identified parameters, trends and analytic intervals.
+
+    Attributes
+    ----------
+    projection : Projection
+        The estimated alpha, beta and gamma with their extrapolations.
 
     Examples
     --------
@@ -43,20 +48,22 @@ class GlmFit(Fit):
 
     @property
     def estimates(self) -> Estimates:
+        """The maximum likelihood estimates on the scale of the link, before any extrapolation."""
         return self.projection.estimates
 
     @property
     def deviance(self) -> float:
-        """For the log-normal family, the sum of squared residuals of the logarithms."""
+        """The deviance. For the log-normal family it is the sum of squared residuals of the logarithms."""
         return self.estimates.deviance
 
     @property
     def df_resid(self) -> int:
+        """The residual degrees of freedom: the observed cells less the parameters."""
         return self.estimates.df_resid
 
     @property
     def aic(self) -> float | None:
-        """None for the over-dispersed Poisson family, which has no likelihood."""
+        """Akaike's criterion. It is None for the over-dispersed Poisson family, which has no likelihood."""
         return self.estimates.aic
 
     @property
@@ -65,20 +72,69 @@ class GlmFit(Fit):
         return self.estimates.scale
 
     def canonical(self, level: float = 0.9) -> pl.DataFrame:
-        """A level, up to two slopes and the second differences: parameter, at, estimate, se, lower, upper.
+        """The canonical parameter xi: a level, up to two slopes, and the second differences of the effects.
 
-        They are on the scale of the link. One that involves an empty or unobserved row is null.
+        Parameters
+        ----------
+        level : float, default 0.9
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        polars.DataFrame
+            Parameter, at, estimate, se, lower and upper, on the scale of the link. A parameter that involves an empty
+            or unobserved cohort, age or period is null.
+
+        Notes
+        -----
+        These are equations (3) and (4) of Kuang, Nielsen and Nielsen (2008b), with the slopes from the first cell in
+        place of its neighbours' predictors. They do not depend on how alpha, beta and gamma are identified.
+
+        References
+        ----------
+        Kuang, Nielsen and Nielsen (2008b). Forecasting with the age-period-cohort model and the extended chain-ladder
+        model. *Biometrika* 95, 987-991.
         """
         return Canonical(self.estimates).frame(level)
 
     def detrended(self, level: float = 0.9) -> pl.DataFrame:
-        """Each free effect less the line through its ends, on the scale of the link, with se, lower and upper."""
+        """Each free effect less the line through its ends, which does not depend on the identification.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The confidence level of the intervals.
+
+        Returns
+        -------
+        polars.DataFrame
+            Component, at, estimate, se, lower and upper, on the scale of the link.
+
+        Raises
+        ------
+        InputError
+            If the design has no free effect.
+        """
         return detrended(self.estimates, level)
 
     def extrapolated(self, component: str = "period") -> pl.DataFrame:
-        """The forecast of the period or cohort effect, as its change since the last estimate on the scale of the link.
+        """The forecast of gamma or alpha, as its change since the last estimate on the scale of the link.
 
-        `se_noise` comes from the future of the time series, and `se_coefficients` from fitting the forecaster.
+        Parameters
+        ----------
+        component : {"period", "cohort"}, default "period"
+            The effect.
+
+        Returns
+        -------
+        polars.DataFrame
+            The period or cohort; estimate; se_noise, from the future of the time series; and se_coefficients, from
+            estimating the forecaster.
+
+        Raises
+        ------
+        InputError
+            If the fit does not extrapolate that effect.
         """
         directions = {NAMES[each]: each for each in self.projection.extrapolations}
         if component not in directions:
@@ -104,10 +160,37 @@ class GlmFit(Fit):
         horizon: int | None = None,
         exposure: Any = None,
     ) -> pl.DataFrame:
-        """The forecast with normal or t intervals and no simulation.
+        """The forecast with normal or t intervals by the delta method, with no simulation.
 
-        The columns are the labels, estimate, se, its parts (se_process, se_estimation, and where they apply se_level
-        and se_extrapolation), lower, upper and one such as q0.995 for each quantile.
+        Parameters
+        ----------
+        by, level, quantiles, horizon, exposure : optional
+            As in `Fit.analytic`.
+
+        Returns
+        -------
+        polars.DataFrame
+            The labels, estimate, se, its parts (se_process, se_estimation, and where they apply se_level and
+            se_extrapolation), lower, upper, and a column such as q0.995 for each quantile.
+
+        Raises
+        ------
+        InputError
+            If no degrees of freedom are left to estimate the scale, or a forecast is not finite.
+
+        Notes
+        -----
+        Without exposures the Poisson forecast is conditional on the table's total. The over-dispersed one has the error
+        of that total as se_level, and uses Student's t.
+
+        References
+        ----------
+        Martínez-Miranda, Nielsen and Nielsen (2015). Inference and forecasting in the age-period-cohort model with
+        unknown exposure with an application to mesothelioma mortality. *Journal of the Royal Statistical Society A*
+        178, 29-55.
+
+        Harnau and Nielsen (2018). Over-dispersed age-period-cohort models. *Journal of the American Statistical
+        Association* 113, 1722-1733.
         """
         region = self.region(horizon, exposure)
         self.estimates.require_scale()
@@ -130,14 +213,45 @@ class GlmFit(Fit):
     ) -> Trends:
         """Net and local drifts, the longitudinal age curve, period and cohort rate ratios, and Wald tests.
 
-        `period` and `cohort` are the references of the ratios. Left out, they are the middle ones.
-        With "unweighted" `deviations`, local drifts and cohort ratios are the net drift plus Holford's classical cohort
-        deviations, as in early versions of the NCI web tool. They are then no longer trends of the fitted rates.
+        Parameters
+        ----------
+        level : float, default 0.9
+            The confidence level of the intervals.
+        period, cohort : int, float, date or str, optional
+            The labels of the references for the ratios. Left out, they are the middle ones.
+        deviations : {"weighted", "unweighted"}, default "weighted"
+            With "unweighted", local drifts and cohort ratios are the net drift plus Holford's classical cohort
+            deviations, as in early versions of the NCI web tool. They are then no longer trends of the fitted rates.
+
+        Returns
+        -------
+        Trends
+            A frame for each summary.
+
+        Raises
+        ------
+        InputError
+            If a reference is empty or outside the table, or fewer than two periods or cohorts have events.
+
+        References
+        ----------
+        Holford (1983). The estimation of age, period and cohort effects for vital rates. *Biometrics* 39, 311-324.
         """
         return Trends.of(self.estimates, level, period, cohort, deviations)
 
     def to_statsmodels(self) -> Any:
-        """statsmodels' results for the observed cells, in the order of `fitted`, with the parameters of `canonical`."""
+        """The same fit from statsmodels, for its tests and diagnostics.
+
+        Returns
+        -------
+        statsmodels.genmod.generalized_linear_model.GLMResults
+            The observations are in the order of `fitted`, and the parameters are those of `canonical`.
+
+        Raises
+        ------
+        InputError
+            If the dense design matrix would be too large.
+        """
         return Canonical(self.estimates).to_statsmodels()
 
     @cached_property
@@ -190,6 +304,8 @@ class GlmFit(Fit):
 
 
 class PoissonFit(GlmFit):
+    """A Poisson `GlmFit`. Its draws allow for over-dispersion where the data show it; its tests do not."""
+
     @cached_property
     def noise_level(self) -> tuple[float, float]:
         # Poisson noise would make the bootstrap's intervals far too narrow for over-dispersed data.
@@ -209,7 +325,7 @@ class PoissonFit(GlmFit):
 
 
 class LogNormalFit(GlmFit):
-    """The dispersion is the variance of a cell's logarithm."""
+    """A log-normal `GlmFit`. Its dispersion is the variance of a cell's logarithm."""
 
     default_scheme, schemes = "residual", ("residual",)
 
@@ -237,6 +353,8 @@ class LogNormalFit(GlmFit):
 
 
 class BinomialFit(GlmFit):
+    """A binomial `GlmFit`. Its exposures are the numbers of trials."""
+
     default_scheme, schemes = "counts", ("counts",)
 
     @cached_property

@@ -25,26 +25,58 @@ MOST_FUTURE_COHORTS = 1000
 
 @dataclass(frozen=True)
 class Glm(Model):
-    """A generalised linear model with additive effects of age, period and cohort (Kuang, Nielsen and Nielsen 2008).
+    """The classical age-period-cohort model: a generalised linear model with no smoothing.
 
     Parameters
     ----------
-    design
-        APC, AP, AC or PC; one effect with a drift (Ad, Pd, Cd) or alone (A, P, C); a plane (t); a line (tA, tP, tC);
-        or a constant (1).
-    family
-        "poisson", "odp" (over-dispersed Poisson), "lognormal", or "binomial" with the exposures as trials.
-    forecaster
-        How a free period effect goes on: "i0" (a least squares line), "i1" (a random walk with drift), "i2" (the
-        last slope), "ar1" (an AR(1) around a line) or "ar1-diff2" (an AR(1) of the second differences).
-    drop_cohorts
+    design : str, default "APC"
+        APC, AP, AC or PC; one effect with a drift (Ad, Pd, Cd) or alone (A, P, C); a plane (t); a line (tA, tP, tC); or
+        a constant (1).
+    family : {"poisson", "odp", "lognormal", "binomial"}, default "poisson"
+        "odp" is the over-dispersed Poisson. "binomial" takes the exposures as the numbers of trials.
+    forecaster : {"i0", "i1", "i2", "ar1", "ar1-diff2"}, default "i1"
+        How a free period effect is extrapolated: by a least squares line, a random walk with drift, the last slope, an
+        AR(1) around a line, or an AR(1) of the second differences.
+    drop_cohorts : int, default 0
         Leave so many of the youngest cohorts out of the fit and the forecast.
-    future_cohorts
+    future_cohorts : int, default 0
         Also forecast so many cohorts after the last fitted one.
-    cohort_forecaster
-        How a free cohort effect goes on to them, with the same choices as `forecaster`.
-    engine
-        "structured", or "statsmodels" for the same result from the reference implementation.
+    cohort_forecaster : str, default "i1"
+        How a free cohort effect is extrapolated to them, with the same choices as `forecaster`.
+    engine : {"structured", "statsmodels"}, default "structured"
+        "statsmodels" gives the same result from a dense design matrix, as a reference.
+    window, anchor : optional
+        As in `Model`.
+
+    Raises
+    ------
+    InputError
+        For a forecaster that is not invariant, such as a random walk without drift.
+
+    See Also
+    --------
+    deviance_table : Compares the designs.
+
+    Notes
+    -----
+    The predictor of cohort i at age j is equation (1) of Kuang, Nielsen and Nielsen (2008b), here counted from 0::
+
+        mu(i, j) = alpha(i) + beta(j) + gamma(i + j) + delta
+
+    The components `cohort`, `age` and `period` are proportional to the exponentials of alpha, beta and gamma. The data
+    identify these only up to their levels and one linear trend. `GlmFit.canonical` gives the parameters that are
+    identified. Each forecaster meets the paper's condition (5), so the forecast does not depend on the identification.
+
+    References
+    ----------
+    Kuang, Nielsen and Nielsen (2008a). Identification of the age-period-cohort model and the extended chain ladder
+    model. *Biometrika* 95, 979-986.
+
+    Kuang, Nielsen and Nielsen (2008b). Forecasting with the age-period-cohort model and the extended chain-ladder
+    model. *Biometrika* 95, 987-991.
+
+    Harnau and Nielsen (2018). Over-dispersed age-period-cohort models. *Journal of the American Statistical
+    Association* 113, 1722-1733.
 
     Examples
     --------

@@ -20,20 +20,27 @@ Deviations = Literal["weighted", "unweighted"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trends(Printed):
-    """The summaries that do not depend on how the effects are identified. Each has estimate, lower and upper.
+    """What `GlmFit.trends` returns: the summaries that do not depend on how the effects are identified.
+
+    Each frame but the tests has its age, period or cohort if it has one, and estimate, lower and upper.
 
     Attributes
     ----------
-    net_drift
-        The trend of the age-adjusted rates, in percent a year (or a unit of the labels, if they are not dates).
-    local_drifts
+    net_drift : polars.DataFrame
+        The sum of the slopes of gamma and alpha: the trend of the age-adjusted rates, in percent a year (or a unit of
+        the labels, if they are not dates).
+    local_drifts : polars.DataFrame
         The trend of the fitted rates at each age, in the same unit.
-    age_curve
+    age_curve : polars.DataFrame
         The longitudinal age curve: the reference cohort's rate at each age, without the period's deviations.
-    period_ratios, cohort_ratios
+    period_ratios, cohort_ratios : polars.DataFrame
         The rate relative to the reference period or cohort. Each includes the net drift.
-    wald_tests
-        hypothesis, statistic (chi-square), df and p_value.
+    wald_tests : polars.DataFrame
+        Hypothesis, statistic (chi-square), df and p_value.
+
+    References
+    ----------
+    Holford (1983). The estimation of age, period and cohort effects for vital rates. *Biometrics* 39, 311-324.
 
     Examples
     --------
@@ -59,6 +66,20 @@ class Trends(Printed):
         cohort: Label | str | None,
         deviations: Deviations,
     ) -> "Trends":
+        """Work out the summaries. Users call `GlmFit.trends`.
+
+        Parameters
+        ----------
+        estimates : Estimates
+            From `GlmFit.estimates`.
+        level, period, cohort, deviations
+            As in `GlmFit.trends`.
+
+        Returns
+        -------
+        Trends
+            All the summaries.
+        """
         require_choice("deviations", deviations, get_args(Deviations))
         parts = Decomposition(estimates, *_references(estimates, period, cohort), deviations == "weighted")
         axis = estimates.table.periods
@@ -87,10 +108,23 @@ class Trends(Printed):
         )
 
     def frames(self) -> dict[str, pl.DataFrame]:
+        """The summaries by name.
+
+        Returns
+        -------
+        dict of str to polars.DataFrame
+            One entry for each attribute.
+        """
         return {part.name: getattr(self, part.name) for part in fields(self)}
 
     def to_frame(self) -> pl.DataFrame:
-        """All in one frame: summary, at (the label or hypothesis, as text), and the other columns."""
+        """All the summaries in one frame.
+
+        Returns
+        -------
+        polars.DataFrame
+            Summary; at, the label or hypothesis as text; and the other columns, null where a summary lacks them.
+        """
         labels = (*NAMES.values(), "hypothesis")
         parts = [
             frame.select(
