@@ -51,8 +51,6 @@ def blocks(information: Array, precision: Array, mode: Array, groups: Sequence[I
         values = np.maximum(values, 0.0)
         found.append(Block(group, axes, values, axes.T @ linear[start:], axes.T @ link))
         regression = np.linalg.solve(own + np.diag(prior[start:end]), link)
-        matrix, linear = (
-            matrix[:start, :start] - link.T @ regression,
-            linear[:start] - regression.T @ linear[start:],
-        )
+        matrix = matrix[:start, :start] - link.T @ regression
+        linear = linear[:start] - regression.T @ linear[start:]
     return found[::-1]

@@ -36,10 +36,12 @@ class Penalties:
     @classmethod
     def of(cls, bases: Collection[Any], tuned: Mask) -> "Penalties":
         """Of bases whose coefficients lie end to end. Each has a `roughness` and a `floor`, as in `SmoothBasis`."""
-        from scipy.linalg import block_diag
-
-        roughness = block_diag(*(basis.roughness for basis in bases))
         floor = np.concatenate([np.broadcast_to(basis.floor, basis.roughness.shape[1]) for basis in bases])
+        roughness, row, column = np.zeros((len(tuned), len(floor))), 0, 0
+        for basis in bases:  # scipy's block_diag has an overhead that shows in the fit of a small table
+            rows, columns = basis.roughness.shape
+            roughness[row : row + rows, column : column + columns] = basis.roughness
+            row, column = row + rows, column + columns
         return cls(roughness, tuned & roughness.any(axis=1), floor)
 
     def precision(self, log_weights: Array) -> Array:
@@ -106,11 +108,11 @@ class Smooth:
         """
         information = self.solution.information
         target = information @ self.coefficients + self.precision * self.coefficients + score_noise
-        log_weight_sd = np.sqrt(2 / (self.freedom_and_penalty[0] + 2)) * self.penalties.free
+        log_weight_se = np.sqrt(2 / (self.freedom_and_penalty[0] + 2)) * self.penalties.free
         log_weights = self.undersmoothed_log_weights(extra_freedom)
         for first in range(0, len(target), DRAWS_FOR_ONE_SMOOTHNESS):
             some = target[first : first + DRAWS_FOR_ONE_SMOOTHNESS]
-            precision = self.penalties.precision(log_weights + log_weight_sd * rng.standard_normal(len(log_weight_sd)))
+            precision = self.penalties.precision(log_weights + log_weight_se * rng.standard_normal(len(log_weight_se)))
             some += np.sqrt(precision) * rng.standard_normal(some.shape)
             some[:] = Cholesky.of(information, precision).solve(some)
         return target

@@ -87,7 +87,7 @@ class OperationalTime(Smoothed):
         if not isinstance(self.smoother, Penalised | Kernel):
             raise InputError(f"smoother is {self.smoother!r}; give Penalised() or Kernel().")
         if isinstance(self.smoother, Kernel) and self.smoother.pilot not in (None, "surface"):
-            raise InputError("OperationalTime smooths the surface before it knows the margins. Leave out pilot.")
+            raise InputError("OperationalTime always smooths the surface, not the margins. Leave out pilot.")
         if isinstance(self.smoother, Penalised) and self.smoother != Penalised():
             raise InputError("OperationalTime has its own priors. Leave out cohort_prior and no_calendar.")
         widths = as_bandwidth(self.speed_bandwidth, "speed_bandwidth")

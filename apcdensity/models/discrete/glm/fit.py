@@ -309,7 +309,8 @@ class PoissonFit(GlmFit):
     @cached_property
     def noise_level(self) -> tuple[float, float]:
         # Poisson noise would make the bootstrap's intervals far too narrow for over-dispersed data.
-        dispersion, freedom = super().noise_level
+        values = self.table.values[self.table.observed]
+        dispersion, freedom = noise.estimate_dispersion(values, self.fitted_cells, self.parameters)
         plausible = self.table.kind == "counts" and not noise.exceeds_poisson(dispersion, freedom)
         return (1.0, np.inf) if plausible or not self.df_resid else (dispersion, freedom)
 
