@@ -54,13 +54,11 @@ class Draws(Samples):
 
         With `simultaneous`, lower and upper hold the whole path at once.
         """
-        draws = self._exposed(exposure)
+        draws = self._with_exposure(exposure)
         region = draws._region(horizon)
-        estimate = region.sum(self.fit.expected(region), by)
-        samples = draws._outcomes(by, region)
-        totals = None if region.holds_rates else samples.sum(axis=1)
+        samples, estimate = draws._outcomes(by, region), self._estimate(by, region)
         columns = self._describe(samples, estimate, level, quantiles, simultaneous=simultaneous, floor=self._floor)
-        self._check_tails(level, quantiles, totals)
+        self._check_tails(level, quantiles, None if region.holds_rates else samples.sum(axis=1))
         return region.frame(by, columns.to_dict())
 
     def components(self, level: float = 0.9, simultaneous: bool = False, component: str | None = None) -> pl.DataFrame:
@@ -96,7 +94,7 @@ class Draws(Samples):
         A single period's outcome can pass it by chance: use `apply` for the largest outcome.
         """
         region = self._region(horizon)
-        estimate = region.sum(self.fit.expected(region), "period")
+        estimate = self._estimate("period", region)
         if not region.size:
             raise InputError("There is nothing to forecast, so there is no peak.")
         paths = corrected(list(self._stages("period", region).values())[-2], estimate, self.interval)
@@ -144,7 +142,7 @@ class Draws(Samples):
     ) -> pl.DataFrame:
         """The labels, statistic, value and mc_error: the standard deviation of that figure over other seeds."""
         region = self._region(horizon)
-        samples, estimate = self._outcomes(by, region), region.sum(self.fit.expected(region), by)
+        samples, estimate = self._outcomes(by, region), self._estimate(by, region)
         forecast = self._describe(samples, estimate, level, quantiles, floor=self._floor)
         named = named_probabilities(level, quantiles)
         self._check_tails(level, quantiles, None if region.holds_rates else samples.sum(axis=1))

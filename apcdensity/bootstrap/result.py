@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
 import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.rounding import RoundedDraws
+from apcdensity.errors import require_type
 from apcdensity.models.fit import Fit
-from apcdensity.models.forecast.region import By
+from apcdensity.models.forecast.region import By, Region
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +23,21 @@ class Result:
     horizon: int | None = None
     exposure: Any = None
 
+    @staticmethod
+    def of(result: Fit | Draws, caller: str) -> "Result":
+        """Wrap the argument of a function that takes a fit or its draws. `caller` names it in the error."""
+        require_type(caller, result, Fit, Draws)
+        return Result(result.fit, result, result.plan.horizon) if isinstance(result, Draws) else Result(result)
+
+    @cached_property
+    def region(self) -> Region:
+        """The future cells that were drawn or, without draws, those within the horizon."""
+        return self.draws.plan.region if self.draws else self.fit.region(self.horizon, self.exposure)
+
     @property
     def holds_rates(self) -> bool:
-        """Whether the forecast is of rates, which have no sums."""
-        return (self.draws.plan.region if self.draws else self.fit.region(self.horizon, self.exposure)).holds_rates
+        """Whether the forecast is of rates without future exposures, which cannot be summed."""
+        return self.region.holds_rates
 
     @property
     def name(self) -> str:
@@ -52,6 +65,6 @@ class Result:
             return self.fit.peak(self.horizon, exposure=self.exposure)
         return self.draws.peak(level, horizon=self.horizon)
 
-    def rounded(self) -> "Result":
+    def rounded(self) -> Self:
         """The same result, whose limits and quantiles have only the digits that the draws support."""
-        return replace(self, draws=self.draws and RoundedDraws.of(self.draws))
+        return replace(self, draws=self.draws and RoundedDraws(self.draws.plan, self.draws.kept, self.draws.interval))

@@ -17,10 +17,6 @@ from apcdensity.models.forecast.region import By
 
 
 class RoundedDraws(Draws):
-    @classmethod
-    def of(cls, draws: Draws) -> "RoundedDraws":
-        return cls(draws.plan, draws.kept, draws.interval)
-
     def components(self, level: float = 0.9, simultaneous: bool = False, component: str | None = None) -> pl.DataFrame:
         return with_rounded_limits(super().components(level, simultaneous, component), level, self.independent)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.bootstrap.intervals import corrected, corrected_outcomes
-from apcdensity.bootstrap.plan import OUTCOME, Batch, Kept, Plan
+from apcdensity.bootstrap.plan import OUTCOME, Batch, Kept, Plan, cell_stages
 from apcdensity.errors import InputError
 from apcdensity.models.fit import Fit, Interval, Scheme
 from apcdensity.models.forecast.region import By, Region
@@ -48,7 +48,7 @@ class Samples:
 
     def samples(self, by: By = "total", *, horizon: int | None = None, exposure: Any = None) -> Array:
         """The drawn outcomes: shape (draws,) for the total, and otherwise (draws, rows of `forecast`)."""
-        draws = self._exposed(exposure)
+        draws = self._with_exposure(exposure)
         outcomes = draws._outcomes(by, draws._region(horizon))
         return outcomes[:, 0] if by == "total" else outcomes
 
@@ -58,11 +58,14 @@ class Samples:
             raise InputError(f"{self.fit.name} has no draws of a component {component!r}.")
         return corrected(self.kept["component", component], self.fit.effects[component], self.interval)
 
+    def _estimate(self, by: By, region: Region) -> Array:
+        return region.sum(self.fit.expected(region), by)
+
     def _outcomes(self, by: By, region: Region) -> Array:
         if self.interval == "percentile":
             return self._stages(by, region, last=1)[OUTCOME]
         refits, outcomes = self._stages(by, region, last=2).values()
-        return corrected_outcomes(refits, outcomes, region.sum(self.fit.expected(region), by), self.interval)
+        return corrected_outcomes(refits, outcomes, self._estimate(by, region), self.interval)
 
     def _stages(self, by: By, region: Region, last: int = 0) -> dict[str, Array]:
         """The sums at each stage, or at the last few, of shape (draws, labels)."""
@@ -94,7 +97,7 @@ class Samples:
         grid[region.cells] = region.exposure
         return grid
 
-    def _exposed(self, exposure: Any) -> "Samples":
+    def _with_exposure(self, exposure: Any) -> "Samples":
         """The same refits under other future exposures."""
         if exposure is None:
             return self
@@ -103,4 +106,4 @@ class Samples:
 
 
 def _sum_stages(region: Region, inside: Mask, by: By, last: int, batch: Batch) -> Kept:
-    return {(by, stage): region.sum(cells[:, inside], by) for stage, cells in list(batch.stages.items())[-last:]}
+    return {key: region.sum(cells[:, inside], by) for key, cells in cell_stages(batch, last).items()}

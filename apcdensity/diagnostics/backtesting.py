@@ -121,8 +121,10 @@ def backtest(
     frames = [cut.outcomes for cut in scored if cut.outcomes is not None]
     if not frames:
         raise InputError(f"No model could be fitted at any cut. {scored[0].name}: {scored[0].failure}")
+    first, last = _label(held[0]), _label(held[-1])
+    when = f"1 cut, at {first}," if len(held) == 1 else f"{len(held)} cuts, from {first} to {last}, each"
     notes = [
-        f"{_dates_of(held)} forecasting {counted(horizon, 'period')}; scored on {TARGETS[target]}"
+        f"{when} forecasting {counted(horizon, 'period')}; scored on {TARGETS[target]}"
         + (f", with {100 * level:.4g}% intervals from {draws} draws (seed {seed})." if draws else "."),
         *(note for name in candidates for note in _notes_on([cut for cut in scored if cut.name == name])),
     ]
@@ -149,12 +151,6 @@ def _notes_on(scored: list[_Scored]) -> Iterator[str]:
         )
     if unforecast := sum(cut.unforecast for cut in scored):
         yield f"{name} makes no forecast for {unforecast:,} of the scored cells, which count as forecasts of zero."
-
-
-def _dates_of(held: Sequence[Holdout]) -> str:
-    if len(held) == 1:
-        return f"1 cut, at {_label(held[0])},"
-    return f"{len(held)} cuts, from {_label(held[0])} to {_label(held[-1])}, each"
 
 
 def _label(holdout: Holdout) -> Label:

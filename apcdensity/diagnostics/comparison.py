@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from apcdensity.diagnostics import overlay
 from apcdensity.diagnostics.backtesting import Backtest, backtest
 from apcdensity.diagnostics.candidates import BASELINES, Models, named, usual_models
 from apcdensity.diagnostics.cuts import NoCutError
+from apcdensity.diagnostics.overlay import SeveralFits, identified, shared_cells, stacked
 from apcdensity.errors import InputError, require_whole
-from apcdensity.models.description.summary import Printed, Summary
+from apcdensity.models.description.summary import Summary
 from apcdensity.models.fit import Fit
-from apcdensity.models.forecast.region import By
+from apcdensity.models.forecast.components import component_frame
 from apcdensity.models.model import Model, attempt
 from apcdensity.parallel.tasks import run
 from apcdensity.table import Label, Table, require_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Printed):
+class Comparison(SeveralFits):
     """The `fits` by name, and their `backtest` (None where none was asked for or the table is too short)."""
 
     fits: Mapping[str, Fit]
@@ -43,7 +43,7 @@ class Comparison(Printed):
                 "cells": len(fit.fitted_cells),
                 "deviance": _deviance(fit),
                 "parameters": float(fit.parameters),
-                **overlay.headline(fit, self.horizon, self.exposure),
+                **self._total_and_peak(fit),
             }
             for name, fit in self.fits.items()
         ]
@@ -52,17 +52,18 @@ class Comparison(Printed):
             return frame
         return frame.join(self.backtest.scores().drop("outcomes"), on="model", how="left", maintain_order="left")
 
-    def forecasts(self, by: By | None = None) -> pl.DataFrame:
-        """Model, the labels and estimate: by period if left out, or by cell where the forecast is of rates."""
-        return overlay.forecasts(self.fits, by, self.horizon, self.exposure)
-
     def components(self, component: str | None = None) -> pl.DataFrame:
         """Model, component, at and estimate, under one identification so that they can be overlaid.
 
         The period effect has no linear trend, and cohort, age and period each have a geometric mean of 1, all
         weighted by the cells that every model fitted.
         """
-        return overlay.components(self.fits, component)
+        frames, shared = {}, shared_cells(self.fits.values())
+        for name, fit in self.fits.items():
+            columns = {effect: {"estimate": values} for effect, values in identified(fit, shared).items()}
+            if columns and (component is None or component in columns):
+                frames[name] = component_frame(fit.component_labels, columns, component)
+        return stacked(frames) if frames else super().components(component)
 
     def _parts(self) -> list[Summary | pl.DataFrame]:
         return [Summary.of("Comparison", {}, self.notes), self.overview()]

@@ -41,9 +41,9 @@ def holdouts(table: Table, horizon: int, cuts: int | Sequence[Label | str] | Non
 def _rolling(table: Table, horizon: int, count: int | None, step: int | None) -> list[int]:
     """Left to themselves, the cuts stay in the later half of the table, and overlap only as far as they must."""
     periods = table.period_count
-    furthest = (
-        min(max(periods // 2, horizon), periods - LEAST_PERIODS_SEEN) if count is None else periods - LEAST_PERIODS_SEEN
-    )
+    furthest = periods - LEAST_PERIODS_SEEN
+    if count is None:
+        furthest = min(max(periods // 2, horizon), furthest)
     wanted = count or USUAL_CUTS
     step = step or min(max((periods // 2 - horizon) // max(wanted - 1, 1), 1), horizon)
     backs = list(range(horizon, furthest + 1, step))[:wanted]

@@ -7,27 +7,34 @@ import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array, Mask
+from apcdensity.models.description.summary import Printed
 from apcdensity.models.fit import Fit
-from apcdensity.models.forecast.components import component_frame
 from apcdensity.models.forecast.region import By
 
 
-def forecasts(fits: Mapping[str, Fit], by: By | None, horizon: int | None, exposure: Any) -> pl.DataFrame:
-    by = by or next(iter(fits.values())).region(horizon, exposure).usual_sum
-    return stacked({name: fit.forecast(by, horizon, exposure=exposure) for name, fit in fits.items()})
+class SeveralFits(Printed):
+    """What `Comparison` and `Sensitivity` share: fits of one table by name, and the future that they forecast."""
 
+    fits: Mapping[str, Fit]
+    horizon: int | None
+    exposure: Any
 
-def components(fits: Mapping[str, Fit], component: str | None = None) -> pl.DataFrame:
-    frames, shared = {}, _shared_cells(fits.values())
-    for name, fit in fits.items():
-        effects = identified(fit, shared)
-        if effects and (component is None or component in effects):
-            frames[name] = component_frame(
-                fit.component_labels, {k: {"estimate": v} for k, v in effects.items()}, component
-            )
-    if not frames:
-        return stacked({name: fit.components(component) for name, fit in fits.items()})
-    return stacked(frames)
+    def forecasts(self, by: By | None = None) -> pl.DataFrame:
+        by = by or next(iter(self.fits.values())).region(self.horizon, self.exposure).usual_sum
+        return stacked(
+            {name: fit.forecast(by, self.horizon, exposure=self.exposure) for name, fit in self.fits.items()}
+        )
+
+    def components(self, component: str | None = None) -> pl.DataFrame:
+        return stacked({name: fit.components(component) for name, fit in self.fits.items()})
+
+    def _total_and_peak(self, fit: Fit) -> dict[str, Any]:
+        """The total forecast, and the peak's period and size. Rates without future exposures have none."""
+        region = fit.region(self.horizon, self.exposure)
+        if region.holds_rates or not region.size:
+            return {"total": None if region.holds_rates else 0.0, "peak_period": None, "peak": None}
+        period, peak = fit.peak(self.horizon, exposure=self.exposure).row(0)
+        return {"total": float(fit.expected(region).sum()), "peak_period": period, "peak": peak}
 
 
 def identified(fit: Fit, shared: Mask | None = None) -> dict[str, Array]:
@@ -52,16 +59,7 @@ def identified(fit: Fit, shared: Mask | None = None) -> dict[str, Array]:
     return {name: effects[name] for name in (*weights, *fit.effects) if name in effects}
 
 
-def headline(fit: Fit, horizon: int | None, exposure: Any) -> dict[str, Any]:
-    """The total forecast, and the peak's period and size. Rates without future exposures have none."""
-    region = fit.region(horizon, exposure)
-    if region.holds_rates or not region.size:
-        return {"total": None if region.holds_rates else 0.0, "peak_period": None, "peak": None}
-    period, peak = fit.peak(horizon, exposure=exposure).row(0)
-    return {"total": float(fit.expected(region).sum()), "peak_period": period, "peak": peak}
-
-
-def _shared_cells(fits: Iterable[Fit]) -> Mask | None:
+def shared_cells(fits: Iterable[Fit]) -> Mask | None:
     """The cells that every fit saw, if there are any."""
     masks = []
     for fit in fits:

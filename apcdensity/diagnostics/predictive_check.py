@@ -1,7 +1,6 @@
 """Does the real table look like the tables that the fit simulates?"""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import polars as pl
@@ -43,11 +42,12 @@ def predictive_check(draws: Draws, level: float = 0.9) -> pl.DataFrame:
     True
     """
     require_type("predictive_check", draws, Draws, remedy="Call resample(fit) first.")
-    table, features = draws.fit.table, _Features(draws.fit)
-    if not features.has_noise:
+    fit = draws.fit
+    values = fit.table.values[fit.table.observed]
+    if not np.abs(values - fit.fitted_cells).max() > 1e-7 * np.abs(values).max():
         raise InputError("The fit passes through every cell, so there is no noise to check.")
-    observed = features.of(table.values[table.observed])
-    simulated = np.array([features.of(cells) for cells in draws.plan.simulated_tables()])
+    statistics = np.array(list(_statistics(fit, [values, *draws.plan.simulated_tables()])))
+    observed, simulated = statistics[0], statistics[1:]
     lower, upper = limits(simulated, level)
     p_value = (1 + (simulated >= observed - 1e-12).sum(axis=0)) / (1 + len(simulated))
     # A large table gets too few simulations for a small p-value, so the distance from them all counts too.
@@ -57,48 +57,29 @@ def predictive_check(draws: Draws, level: float = 0.9) -> pl.DataFrame:
     return pl.DataFrame({"check": list(EXCESS), **columns, "meaning": list(EXCESS.values())})
 
 
-@dataclass(frozen=True, eq=False)
-class _Features:
-    """Each is free of the residuals' scale, since a fit lies closer to its own data than to new ones."""
+def _statistics(fit: Fit, tables: Iterable[Array]) -> Iterator[list[float]]:
+    """The test statistics of each table's observed cells, in the order of `EXCESS`.
 
-    fit: Fit
-
-    def of(self, cells: Array) -> Array:
-        """The features of one table's observed cells, in the order of `EXCESS`."""
-        residuals = ratio(cells - self.fit.fitted_cells, self._scale)
+    None depends on the residuals' scale, since a fit lies closer to its own data than to new data.
+    """
+    observed, variances = fit.table.observed, fit.cell_variances
+    # The added term keeps one event in a nearly empty cell from outweighing the rest of the table.
+    one_event = ratio(variances.sum(), np.abs(fit.fitted_cells).sum())
+    scale = np.sqrt(variances + one_event**2 / 2)
+    periods, ages, neighbours = fit.table.period_index[observed], np.nonzero(observed)[1], _neighbours(observed)
+    is_late = ages > np.median(ages)
+    for cells in tables:
+        residuals = ratio(cells - fit.fitted_cells, scale)
         residuals = ratio(residuals, np.sqrt(np.mean(residuals**2)))
-        periods = np.bincount(self._periods, residuals) ** 2 / np.maximum(np.bincount(self._periods), 1)
-        runs = [residuals[first] @ residuals[second] / max(len(first), 1) for first, second in self._neighbours]
-        early, late = (residuals[half] @ residuals[half] / max(half.sum(), 1) for half in (~self._late, self._late))
+        by_period = np.bincount(periods, residuals) ** 2 / np.maximum(np.bincount(periods), 1)
+        runs = [residuals[first] @ residuals[second] / max(len(first), 1) for first, second in neighbours]
+        early, late = (residuals[half] @ residuals[half] / max(half.sum(), 1) for half in (~is_late, is_late))
         uneven = abs(early - late) / ((early + late) or 1.0)
-        pattern = periods.sum() / self.fit.table.period_count
-        return np.array([pattern, *runs, uneven, np.abs(residuals).max(), np.mean(cells == 0)])
+        yield [by_period.sum() / fit.table.period_count, *runs, uneven, np.abs(residuals).max(), np.mean(cells == 0)]
 
-    @property
-    def has_noise(self) -> bool:
-        values = self.fit.table.values[self.fit.table.observed]
-        return bool(np.abs(values - self.fit.fitted_cells).max() > 1e-7 * np.abs(values).max())
 
-    @cached_property
-    def _scale(self) -> Array:
-        """The floor keeps one event in a nearly empty cell from outweighing the rest of the table."""
-        variances = self.fit.cell_variances
-        one_event = ratio(variances.sum(), np.abs(self.fit.fitted_cells).sum())
-        return np.sqrt(variances + one_event**2 / 2)
-
-    @cached_property
-    def _periods(self) -> Index:
-        return self.fit.table.period_index[self.fit.table.observed]
-
-    @cached_property
-    def _late(self) -> Mask:
-        ages = np.nonzero(self.fit.table.observed)[1]
-        return ages > np.median(ages)
-
-    @cached_property
-    def _neighbours(self) -> list[tuple[Index, Index]]:
-        """The numbers of the observed cells that touch along cohorts, and along ages."""
-        observed = self.fit.table.observed
-        numbers = np.where(observed, np.cumsum(observed).reshape(observed.shape) - 1, -1)
-        pairs = [(grid[:-1], grid[1:]) for grid in (numbers, numbers.T)]
-        return [(first[both], second[both]) for first, second in pairs for both in [(first >= 0) & (second >= 0)]]
+def _neighbours(observed: Mask) -> list[tuple[Index, Index]]:
+    """The indices of the pairs of observed cells in adjacent cohorts, and of those at adjacent ages."""
+    numbers = np.where(observed, np.cumsum(observed).reshape(observed.shape) - 1, -1)
+    pairs = [(grid[:-1], grid[1:]) for grid in (numbers, numbers.T)]
+    return [(first[both], second[both]) for first, second in pairs for both in [(first >= 0) & (second >= 0)]]

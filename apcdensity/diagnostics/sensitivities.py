@@ -6,21 +6,20 @@ from typing import Any
 
 import polars as pl
 
-from apcdensity.diagnostics import overlay
 from apcdensity.diagnostics.comparison import fit_all
+from apcdensity.diagnostics.overlay import SeveralFits
 from apcdensity.errors import InputError, require_choice
 from apcdensity.models.continuous.calendar import Calendar
 from apcdensity.models.continuous.kernel.smoother import Kernel
 from apcdensity.models.continuous.product import Product
-from apcdensity.models.description.summary import Printed, Summary
+from apcdensity.models.description.summary import Summary
 from apcdensity.models.fit import Fit
-from apcdensity.models.forecast.region import By
 from apcdensity.models.model import Model, as_model
 from apcdensity.table import Table, require_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sensitivity(Printed):
+class Sensitivity(SeveralFits):
     """`fits` and their `settings` by name, such as "kappa=10"."""
 
     over: str
@@ -32,20 +31,7 @@ class Sensitivity(Printed):
 
     def overview(self) -> pl.DataFrame:
         """Kappa (or cohort_bandwidth and age_bandwidth), the forecast total, and the peak's period and size."""
-        return pl.DataFrame(
-            [
-                {**self.settings[name], **overlay.headline(fit, self.horizon, self.exposure)}
-                for name, fit in self.fits.items()
-            ]
-        )
-
-    def forecasts(self, by: By | None = None) -> pl.DataFrame:
-        """Model, the labels and estimate: by period if left out, or by cell where the forecast is of rates."""
-        return overlay.forecasts(self.fits, by, self.horizon, self.exposure)
-
-    def components(self, component: str | None = None) -> pl.DataFrame:
-        """Model, component, at and estimate. Each keeps its own identification, since that is what kappa changes."""
-        return overlay.stacked({name: fit.components(component) for name, fit in self.fits.items()})
+        return pl.DataFrame([{**self.settings[name], **self._total_and_peak(fit)} for name, fit in self.fits.items()])
 
     def _parts(self) -> list[Summary | pl.DataFrame]:
         return [Summary.of(f"Sensitivity to {self.over}", {}, self.notes), self.overview()]

@@ -68,9 +68,8 @@ def fit_portfolio(
     require_whole("horizon", horizon)
     assumed = checked_correlation(correlation, len(tables) if isinstance(tables, Mapping) else 0)
     drawing = {"draws": draws, "scheme": scheme, "interval": interval}
-    segments = each_segment(
-        partial(_fit_segment, as_model(model), seed, horizon, exposure, drawing), tables, group, jobs
-    )
+    fit_segment = partial(_fit_segment, as_model(model), seed, horizon, exposure, drawing)
+    segments = each_segment(fit_segment, tables, group, jobs)
     if isinstance(assumed, np.ndarray):
         fitted = [key in segments.results for key in tables]
         assumed = assumed[np.ix_(fitted, fitted)]

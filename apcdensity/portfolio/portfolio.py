@@ -13,7 +13,7 @@ from apcdensity.bootstrap import review
 from apcdensity.bootstrap.intervals import describe
 from apcdensity.bootstrap.precision import errors_of, rounded
 from apcdensity.bootstrap.result import Result
-from apcdensity.errors import ApcWarning, InputError, require_choice
+from apcdensity.errors import ApcWarning, InputError
 from apcdensity.models.description.summary import Printed, Summary, listed
 from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.models.forecast.region import By
@@ -111,15 +111,15 @@ class Portfolio(Printed):
         failed = self.segments.failed
         facts = {"segments": f"{len(self):,} fitted and {len(failed):,} failed, by {' and '.join(self.segments.group)}"}
         if self.draws:
-            facts |= {
-                "draws": f"{self.draws:,} for each segment, from seed {self.seed}",
-                "dependence": self._dependence,
-            }
+            given = f"of {self.correlation:g} between any two" if np.ndim(self.correlation) == 0 else "matrix for the"
+            facts["draws"] = f"{self.draws:,} for each segment, from seed {self.seed}"
+            facts["dependence"] = (
+                f"assumed, not estimated: a Gaussian copula with a correlation {given} segments' totals. "
+                "0 makes them independent, and 1 adds up their quantiles"
+            )
         notes = by_message({key: self[key].fit.notes for key in self})
-        if len(notes) > MOST_NOTES_SHOWN:
-            notes[MOST_NOTES_SHOWN:] = [
-                f"{len(notes) - MOST_NOTES_SHOWN:,} more: see Portfolio.notes(), or apcdensity table --group."
-            ]
+        if hidden := notes[MOST_NOTES_SHOWN:]:
+            notes[MOST_NOTES_SHOWN:] = [f"{len(hidden):,} more: see Portfolio.notes(), or apcdensity table --group."]
         left_out = [f"Sums leave out what failed: {listed([name_of(key) for key in failed])}."] if failed else []
         return Summary.of(f"Portfolio of {self.name}", facts, [*left_out, *self._notes_on_ends(), *notes])
 
@@ -132,14 +132,6 @@ class Portfolio(Printed):
         segments = replace(self.segments, results={key: self[key].rounded() for key in self})
         return RoundedPortfolio(segments, self.model, self.draws, self.seed, self.correlation)
 
-    @property
-    def _dependence(self) -> str:
-        given = f"of {self.correlation:g} between any two" if np.ndim(self.correlation) == 0 else "matrix for the"
-        return (
-            f"assumed, not estimated: a Gaussian copula with a correlation {given} segments' totals. "
-            "0 makes them independent, and 1 adds up their quantiles"
-        )
-
     def _describe(self, samples: Array, level: float, quantiles: Sequence[float], simultaneous: bool) -> dict[str, Any]:
         return describe(samples, level, quantiles, simultaneous)
 
@@ -150,10 +142,9 @@ class Portfolio(Printed):
 
     def _aligned(self, by: By) -> tuple[pl.DataFrame, Array, list[Any]]:
         """The labels of all segments, the summed estimates, and the rows that each segment adds to."""
-        require_choice("by", by, ("period", "cohort", "cell", "total"))
         if self.holds_rates:
             raise InputError("Rates cannot be summed over segments. Give future exposures (--future-exposure).")
-        frames = [each.fit.forecast(by, each.horizon, exposure=each.exposure) for each in map(self.__getitem__, self)]
+        frames = [replace(self[key], draws=None).forecast(by) for key in self]
         if len({tuple(dtype.is_numeric() for dtype in frame.dtypes) for frame in frames}) > 1:
             raise InputError(f"Some segments are labelled by dates and some by numbers, so they have no sum by {by}.")
         stacked = pl.concat(frames, how="vertical_relaxed")
@@ -202,12 +193,8 @@ def checked_correlation(correlation: Any, segments: int) -> float | Array:
             raise InputError(f"correlation is {correlation!r}; it must lie from 0 (independent) to 1.")
         return float(matrix)
     if matrix.shape != (segments, segments):
-        raise InputError(
-            f"The correlation matrix has shape {matrix.shape}; {segments} segments need a square of as many."
-        )
-    if (
-        not (np.allclose(matrix, matrix.T) and np.allclose(matrix.diagonal(), 1))
-        or np.linalg.eigvalsh(matrix)[0] < -1e-8
-    ):
+        raise InputError(f"The correlation matrix has shape {matrix.shape}; it must be {segments} by {segments}.")
+    is_symmetric, has_unit_diagonal = np.allclose(matrix, matrix.T), np.allclose(matrix.diagonal(), 1)
+    if not (is_symmetric and has_unit_diagonal) or np.linalg.eigvalsh(matrix)[0] < -1e-8:
         raise InputError("The correlation matrix must be symmetric and positive semi-definite, with 1 on its diagonal.")
     return matrix

@@ -27,19 +27,15 @@ class Segments(Generic[Value]):
     failed: Mapping[Any, str]
 
     def stack(self, view: Callable[[Value], pl.DataFrame]) -> pl.DataFrame:
-        """Each result's frame under the one before, with the group's columns in front."""
-        frames, refusals, warned = {}, {}, {}
-        views = run(partial(_view, view), list(self.results.values()), title="Summing")
-        for key, (frame, warned[key]) in zip(self.results, views, strict=True):
-            if isinstance(frame, InputError):
-                refusals[key] = [str(frame)]
-            else:
-                frames[key] = frame
+        """Concatenate ``view(result)`` over the segments, with the group's columns in front."""
+        views = run(partial(_attempt, view), list(self.results.values()), title="Summing")
+        attempts = dict(zip(self.results, views, strict=True))
+        frames = {key: each.result for key, each in attempts.items() if each.failure is None}
         if not frames:
-            raise InputError(next(iter(refusals.values()))[0])
-        for message in by_message({key: refusals.get(key, ()) for key in self.results}):
-            warnings.warn(f"No rows for {message}", ApcWarning, stacklevel=3)
-        for message in by_message(warned):
+            raise InputError(next(iter(attempts.values())).failure)
+        refusals = by_message({key: [each.failure] if each.failure else [] for key, each in attempts.items()})
+        warned = by_message({key: each.warnings for key, each in attempts.items()})
+        for message in [*(f"No rows for {refusal}" for refusal in refusals), *warned]:
             warnings.warn(message, ApcWarning, stacklevel=3)
         rows = pl.concat(frames.values(), how="diagonal_relaxed")
         owners = np.repeat(np.arange(len(frames)), [frame.height for frame in frames.values()])
@@ -62,7 +58,7 @@ def each_segment(
     """Call ``function(key, table)`` for each table. It is an error only if every one fails."""
     columns = _columns(tables, group)
     readable = [(key, table) for key, table in tables.items() if isinstance(table, Table)]
-    attempts = run(partial(_attempt, function), readable, title="Segments", jobs=jobs)
+    attempts = run(partial(_attempt_segment, function), readable, title="Segments", jobs=jobs)
     done = dict(zip((key for key, _ in readable), attempts, strict=True))
     reasons = {key: done[key].failure if key in done else str(table) for key, table in tables.items()}
     failed = {key: reason for key, reason in reasons.items() if reason is not None}
@@ -72,7 +68,7 @@ def each_segment(
     results = {key: attempt.result for key, attempt in done.items() if key not in failed}
     for key, reason in failed.items():
         warnings.warn(f"The segment {name_of(key)} failed and is left out: {reason}", ApcWarning, stacklevel=3)
-    for message in by_message({key: done[key].warned for key in results}):
+    for message in by_message({key: done[key].warnings for key in results}):
         warnings.warn(message, ApcWarning, stacklevel=3)
     return Segments(columns, results, failed)
 
@@ -98,27 +94,25 @@ def by_message(messages: Mapping[Any, Iterable[str]]) -> list[str]:
 
 
 class _Attempt(NamedTuple):
-    result: Any
-    failure: str | None
-    warned: list[str]
+    result: Any = None
+    failure: str | None = None
+    warnings: Sequence[str] = ()
 
 
-def _attempt(function: Callable[[Any, Table], Any], segment: tuple[Any, Table]) -> _Attempt:
+def _attempt(function: Callable[..., Any], *arguments: Any) -> _Attempt:
+    """Call the function, and record its warnings or its `InputError`."""
     with warnings.catch_warnings(record=True, action="always", category=ApcWarning) as caught:
         try:
-            return _Attempt(function(*segment), None, [str(warning.message) for warning in caught])
+            return _Attempt(function(*arguments), warnings=[str(warning.message) for warning in caught])
         except InputError as error:
-            return _Attempt(None, str(error), [])
-        except Exception as error:  # whatever one odd segment sets off, the others still count
-            return _Attempt(None, f"{type(error).__name__}: {error}", [])
+            return _Attempt(failure=str(error))
 
 
-def _view(view: Callable[[Any], pl.DataFrame], result: Any) -> tuple[pl.DataFrame | InputError, list[str]]:
-    with warnings.catch_warnings(record=True, action="always", category=ApcWarning) as caught:
-        try:
-            return view(result), [str(warning.message) for warning in caught]
-        except InputError as error:
-            return error, []
+def _attempt_segment(function: Callable[[Any, Table], Any], segment: tuple[Any, Table]) -> _Attempt:
+    try:
+        return _attempt(function, *segment)
+    except Exception as error:  # no error in one segment may stop the others
+        return _Attempt(failure=f"{type(error).__name__}: {error}")
 
 
 def _columns(tables: Tables, group: str | Sequence[str] | None) -> tuple[str, ...]:
@@ -132,7 +126,6 @@ def _columns(tables: Tables, group: str | Sequence[str] | None) -> tuple[str, ..
         group = "segment" if widths == {1} else [f"segment_{number + 1}" for number in range(max(widths))]
     columns = (group,) if isinstance(group, str) else tuple(group)
     if widths != {len(columns)}:
-        raise InputError(
-            f"group is {group!r}; give one column name for each part of a key such as {next(iter(tables))!r}."
-        )
+        example = next(iter(tables))
+        raise InputError(f"group is {group!r}; give one column name for each part of a key such as {example!r}.")
     return columns

@@ -1,11 +1,13 @@
 """The comparison that a report makes by itself. Its effort depends on the table alone, so it can be reproduced."""
 
+import warnings
+
 import numpy as np
 
 from apcdensity.diagnostics.backtesting import Backtest, backtest
 from apcdensity.diagnostics.candidates import baselines_for, named
 from apcdensity.diagnostics.comparison import Comparison, fit_all
-from apcdensity.errors import InputError
+from apcdensity.errors import ApcWarning, InputError
 from apcdensity.models.holdout import default_horizon
 from apcdensity.models.model import Model, as_model
 from apcdensity.report.subject import Subject
@@ -19,13 +21,16 @@ def beside_baselines(subject: Subject) -> Comparison:
     """The reported fit beside the GLM, the chain ladder and the naive forecast, with a back-test of them all."""
     fit = subject.fit
     baselines = {name: model for name, model in named(baselines_for(subject.table)).items() if name != fit.name}
-    fits, notes = fit_all(subject.table, baselines, subject.jobs)
     tested = None
-    try:
-        tested = _backtest(subject, {fit.name: as_model(fit.model)} | {name: baselines[name] for name in fits})
-    except InputError as error:
-        notes.append(f"There is no back-test: {error}")
-    return Comparison({fit.name: fit, **fits}, tested, subject.horizon, subject.exposure, tuple(notes))
+    with warnings.catch_warnings(action="ignore", category=ApcWarning):
+        fits, notes = fit_all(subject.table, baselines, subject.jobs)
+        try:
+            tested = _backtest(subject, {fit.name: as_model(fit.model)} | {name: baselines[name] for name in fits})
+        except InputError as error:
+            notes.append(f"There is no back-test: {error}")
+    fits = {fit.name: fit, **fits}
+    notes += [f"{name} did not converge." for name, each in fits.items() if not each.converged]
+    return Comparison(fits, tested, subject.horizon, subject.exposure, tuple(notes))
 
 
 def _backtest(subject: Subject, models: dict[str, Model]) -> Backtest:

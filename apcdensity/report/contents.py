@@ -1,10 +1,10 @@
 """The order of a report, with every warning that its making raised."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import PurePath
+from typing import TypeGuard
 
 from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.errors import ApcWarning, InputError
@@ -18,62 +18,42 @@ DIAGNOSTICS = "Diagnostics and warnings"
 
 
 def compose(subject: Subject, title: str | None, compare: bool | Comparison) -> Document:
-    compared = _comparison(subject, compare)
-    parts: dict[str, Callable[[Subject], Iterable[Block]]] = {"Answer": answer.answer, "Forecast": forecast.forecast}
-    if compared is not None:
-        parts["Comparison"] = partial(comparison.comparison, compared=compared)
-        parts["Back-test"] = partial(comparison.backtest, compared=compared)
-    parts |= {
-        "Components": components.components,
-        DIAGNOSTICS: diagnostics.diagnostics,
-        "Assumptions": assumptions.assumptions,
-        "Data": origins.data,
-        "To reproduce": origins.reproduce,
+    compared = beside_baselines(subject) if compare is True else compare
+    # These are generators, so their work is done below, while warnings are recorded.
+    parts = {
+        "Answer": answer.answer(subject),
+        "Forecast": forecast.forecast(subject),
+        "Comparison": comparison.comparison(subject, compared) if compared else (),
+        "Back-test": comparison.backtest(subject, compared) if compared else (),
+        "Components": components.components(subject),
+        DIAGNOSTICS: diagnostics.diagnostics(subject),
+        "Assumptions": assumptions.assumptions(subject),
+        "Data": origins.data(subject),
+        "To reproduce": origins.reproduce(subject),
     }
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ApcWarning)
-        sections = {name: _blocks(part, subject) for name, part in parts.items()}
-    raised = [str(each.message) for each in caught if issubclass(each.category, ApcWarning)]
-    found = _gather_warnings(subject, [block for blocks in sections.values() for block in blocks], raised)
+    with warnings.catch_warnings(record=True, action="always", category=ApcWarning) as caught:
+        sections = {name: list(_blocks(part)) for name, part in parts.items()}
+    messages = list(subject.source.warnings)
+    messages += [item for blocks in sections.values() for block in blocks if _is_warning(block) for item in block.items]
+    messages += [str(each.message) for each in caught if issubclass(each.category, ApcWarning)]
     sections = {name: [block for block in blocks if not _is_warning(block)] for name, blocks in sections.items()}
-    sections[DIAGNOSTICS].insert(0, found)
-    if isinstance(found, Points):
+    found = Points("Warnings", list(dict.fromkeys(messages)), is_warning=True)
+    sections[DIAGNOSTICS].insert(0, found if messages else Paragraph("No check raised a warning."))
+    if messages:
         sections["Answer"].insert(1, replace(found, title="Read with care"))  # next to the opening figures
     kept = [Section(name, blocks) for name, blocks in sections.items() if blocks]
     return Document(title or _title(subject), f"{subject.fit.name}, on data up to {end_of_data(subject.table)}", kept)
 
 
-def _comparison(subject: Subject, compare: bool | Comparison) -> Comparison | None:
-    if isinstance(compare, Comparison):
-        return compare
-    if not compare:
-        return None
-    with warnings.catch_warnings(action="ignore", category=ApcWarning):
-        compared = beside_baselines(subject)
-    failed = [f"{name} did not converge." for name, fit in compared.fits.items() if not fit.converged]
-    return replace(compared, notes=(*compared.notes, *failed))
-
-
-def _blocks(part: Callable[[Subject], Iterable[Block]], subject: Subject) -> list[Block]:
-    """A section that cannot be finished says why, and the rest of the report stands."""
-    blocks = []
+def _blocks(section: Iterable[Block]) -> Iterator[Block]:
+    """Drop empty lists. If the section fails, end it with the reason, so that the rest of the report is written."""
     try:
-        for block in part(subject):
-            if not isinstance(block, Points) or block.items:
-                blocks.append(block)
+        yield from (block for block in section if not isinstance(block, Points) or block.items)
     except InputError as error:
-        blocks.append(Paragraph(f"The rest of this section is left out. {error}"))
-    return blocks
+        yield Paragraph(f"The rest of this section is left out. {error}")
 
 
-def _gather_warnings(subject: Subject, blocks: list[Block], raised: list[str]) -> Block:
-    found = list(subject.result.warnings)
-    found += [item for block in blocks if isinstance(block, Points) and block.is_warning for item in block.items]
-    unique = list(dict.fromkeys(found + raised))
-    return Points("Warnings", unique, is_warning=True) if unique else Paragraph("No check raised a warning.")
-
-
-def _is_warning(block: Block) -> bool:
+def _is_warning(block: Block) -> TypeGuard[Points]:
     return isinstance(block, Points) and block.is_warning
 
 

@@ -88,7 +88,5 @@ def _image(picture: Picture) -> dict[str, Any]:
         except InputError as error:
             return {"title": f"A plot is left out. {error}", "source": None}
         figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
-    return {
-        "title": ax.get_title("left"),
-        "source": f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}",
-    }
+    encoded = base64.b64encode(svg.getvalue()).decode()
+    return {"title": ax.get_title("left"), "source": f"data:image/svg+xml;base64,{encoded}"}

@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
-from apcdensity.bootstrap.rounding import RoundedDraws
+from apcdensity.bootstrap.result import Result
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.exposure import last_observed_rows
-from apcdensity.models.forecast.region import By, Region
+from apcdensity.models.forecast.region import By
 from apcdensity.report.names import axis_name
 from apcdensity.report.numbers import percent
 from apcdensity.table import Table
@@ -22,29 +21,23 @@ LONG_PATH, SHARE_PLOTTED = 80, 0.8
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
-    fit: Fit
-    draws: Draws | None
-    region: Region
-    horizon: int | None
-    level: float
-    quantiles: Sequence[float]
-    jobs: int
-    command: str | None
-    rounds_tables: bool
+class Subject(Result):
+    """A result with the report's options. `exposure` is a frame by label, so that fits on other grids can take it."""
 
-    @cached_property
-    def quoted(self) -> Draws | None:
-        """The draws for figures in words, with the digits that they support."""
-        return self.draws and RoundedDraws.of(self.draws)
+    level: float = 0.9
+    quantiles: Sequence[float] = ()
+    jobs: int = 1
+    command: str | None = None
+    rounds_tables: bool = False
 
     @property
-    def tabled(self) -> Draws | None:
-        """The draws for tables, which keep every digit in a workbook."""
-        return self.quoted if self.rounds_tables else self.draws
+    def for_tables(self) -> Result:
+        """The result as tables show it: rounded on the page, and with every digit in a workbook."""
+        return self.rounded() if self.rounds_tables else self
 
     @property
-    def result(self) -> Fit | Draws:
+    def source(self) -> Fit | Draws:
+        """What the plots take."""
         return self.draws or self.fit
 
     @property
@@ -55,25 +48,18 @@ class Subject:
     @property
     def is_of_rates(self) -> bool:
         """Whether the forecast is read by age and cohort, because its total means nothing."""
-        return self.region.holds_rates or self.table.kind == "rates"
+        return self.holds_rates or self.table.kind == "rates"
 
     @property
     def has_sums(self) -> bool:
-        return bool(self.region.size) and not self.region.holds_rates
+        return bool(self.region.size) and not self.holds_rates
 
     @property
     def is_whole_future(self) -> bool:
         return bool(self.region.size == self.fit.future.sum())
 
-    @cached_property
-    def exposure(self) -> Any:
-        """The future exposures by label, so that fits on other grids can take them."""
-        return None if self.region.exposure is None else self.region.frame("cell", {"exposure": self.region.exposure})
-
-    def forecast(self, by: By) -> pl.DataFrame:
-        if self.tabled:
-            return self.tabled.forecast(by, self.level, self.quantiles)
-        return self.fit.forecast(by, self.horizon, exposure=self.exposure)
+    def forecast_table(self, by: By) -> pl.DataFrame:
+        return self.for_tables.forecast(by, self.level, self.quantiles)
 
     @cached_property
     def plotted_horizon(self) -> int | None:
@@ -95,7 +81,7 @@ class Subject:
             weights = weights / weights.sum()
         return region.frame("cell", {"weight": weights})
 
-    def figure_of(self, fit: Fit) -> float | None:
+    def headline_estimate(self, fit: Fit) -> float | None:
         """What any fit of the table gives for the report's opening figure; None if it does not forecast those cells."""
         if not self.is_of_rates:
             return fit.forecast("total", self.horizon, exposure=self.exposure).item()

@@ -32,10 +32,8 @@ def as_workbook(document: Document) -> bytes:
 
 def _write_words(book: Any, document: Document) -> None:
     sheet = book.add_worksheet("Report")
-    heading, plain = (
-        book.add_format({"bold": True, "font_size": 13}),
-        book.add_format({"text_wrap": 1, "valign": "top"}),
-    )
+    heading = book.add_format({"bold": True, "font_size": 13})
+    plain = book.add_format({"text_wrap": 1, "valign": "top"})
     sheet.set_column(0, 0, 28)
     sheet.set_column(1, 1, 110)
     sheet.hide_gridlines(2)

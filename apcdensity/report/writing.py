@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.result import Result
 from apcdensity.diagnostics.comparison import Comparison
-from apcdensity.errors import InputError, require_probability
+from apcdensity.errors import InputError
 from apcdensity.files import write_file
 from apcdensity.models.fit import Fit
+from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.parallel.tasks import require_jobs
 from apcdensity.report.contents import compose
 from apcdensity.report.page import as_page
 from apcdensity.report.paths import require_report_path
-from apcdensity.report.results import fit_and_draws
 from apcdensity.report.subject import Subject
 from apcdensity.report.workbook import as_workbook
 
@@ -56,29 +57,29 @@ def write_report(
     ...     write_report(draws, f"{folder}/reserve.xlsx", title="Motor reserve").name
     'reserve.xlsx'
     """
-    fit, drawn = fit_and_draws(draws, "write_report")
+    result = Result.of(draws, "write_report")
     target = require_report_path(path)
-    require_probability("level", level)
-    for probability in quantiles:
-        require_probability("A quantile", probability)
+    named_probabilities(level, quantiles)  # refuses any that is not a probability
     require_jobs(jobs)
-    _require_comparison(compare, fit)
-    if drawn and (exposure is not None or horizon not in (None, drawn.plan.horizon)):
+    _require_comparison(compare, result.fit)
+    if result.draws is None:
+        result = Result(result.fit, None, horizon, exposure)
+    elif exposure is not None or horizon not in (None, result.horizon):
         raise InputError("A report on draws covers what was drawn. Give horizon and exposure to resample.")
-    region, horizon = (drawn.plan.region, drawn.plan.horizon) if drawn else (fit.region(horizon, exposure), horizon)
-    is_page = target.suffix.lower() != ".xlsx"
-    subject = Subject(fit, drawn, region, horizon, level, sorted(set(quantiles)), jobs, command, rounds_tables=is_page)
+    region, is_page = result.region, target.suffix.lower() != ".xlsx"
+    exposure = None if region.exposure is None else region.frame("cell", {"exposure": region.exposure})
+    subject = Subject(
+        result.fit, result.draws, result.horizon, exposure, level, sorted(set(quantiles)), jobs, command, is_page
+    )
     document = compose(subject, title, compare)
     write_file(target, as_page(document) if is_page else as_workbook(document))
     return target
 
 
 def _require_comparison(compare: object, fit: Fit) -> None:
-    if not isinstance(compare, bool | Comparison):
-        raise InputError(
-            f"compare is a {type(compare).__name__}; give True, False or the result of apcdensity.compare."
-        )
     if isinstance(compare, Comparison):
         theirs = next(iter(compare.fits.values())).history
         if not theirs.to_frame().equals(fit.history.to_frame()):
             raise InputError("The comparison is of another table than the report. Compare the models on the same one.")
+    elif not isinstance(compare, bool):
+        raise InputError(f"compare is a {type(compare).__name__}; give True, False or a result of apcdensity.compare.")

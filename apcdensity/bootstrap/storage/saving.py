@@ -45,7 +45,7 @@ def save_draws(draws: Samples, path: str | os.PathLike[str], cells: bool | None)
 
 def _as_netcdf(groups: dict[str, xr.Dataset]) -> memoryview:
     """In memory, since HDF5 crashes the process when a write to the disk fails."""
-    encoding = {name: _checked_and_packed(group) for name, group in groups.items()}
+    encoding = {name: _encoding(group) for name, group in groups.items()}
     with signals_held():  # h5py's callbacks and finalisers would drop a KeyboardInterrupt
         return xr.DataTree.from_dict(groups).to_netcdf(engine="h5netcdf", encoding=encoding)
 
@@ -134,6 +134,6 @@ def _about(**facts: Any) -> dict[str, str]:
     return {"about": json.dumps(facts, default=lambda fact: fact.item() if isinstance(fact, np.generic) else str(fact))}
 
 
-def _checked_and_packed(group: xr.Dataset) -> dict[Any, dict[str, Any]]:
+def _encoding(group: xr.Dataset) -> dict[Any, dict[str, Any]]:
     """A checksum makes a damaged file an error and not a wrong number."""
     return {name: {"zlib": True, "complevel": 1, "fletcher32": True} for name, values in group.items() if values.size}

@@ -95,7 +95,3 @@ class StoredPlan(Plan):
                 "cohort over the whole horizon. Save them with cells=True for anything else."
             )
         return reduce(Batch(self.cells, {}))
-
-
-def _cells(batch: Batch) -> Kept:
-    return {("cell", stage): values for stage, values in batch.stages.items()}

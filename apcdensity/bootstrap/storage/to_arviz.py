@@ -1,8 +1,8 @@
 """Draws as ArviZ data, on both its 0.23 and 1.x lines."""
 
-from collections.abc import Mapping
 from typing import Any
 
+import arviz
 import xarray as xr
 
 from apcdensity import __version__
@@ -16,20 +16,11 @@ MEANING = {
 }
 
 
-def arviz_data(groups: Mapping[str, Any]) -> Any:
-    """The one place that knows ArviZ's two containers: InferenceData before 1.0, and xarray's DataTree from then on."""
-    import arviz
-
-    if arviz.__version__.startswith("0."):
-        return arviz.InferenceData(**groups)
-    return xr.DataTree.from_dict(dict(groups))
-
-
 def to_arviz(draws: Samples) -> Any:
     fit, table = draws.fit, draws.fit.table
     cells = {column.name: ("cell", column.to_numpy()) for column in table.cell_labels(table.observed)}
     observed = xr.Dataset({"value": ("cell", table.values[table.observed])}, {"cell": range(table.observed.sum())})
-    groups = {
+    groups: dict[str, Any] = {
         "posterior": _components(draws),
         "predictions": _forecasts(draws),
         "posterior_predictive": xr.Dataset({"value": _chain(draws.plan.simulated_tables(), cell=observed["cell"])}),
@@ -47,8 +38,10 @@ def to_arviz(draws: Samples) -> Any:
         "scheme": draws.scheme,
         "interval": draws.interval,
     }
-    labelled = {name: group.assign_coords(cells) if "cell" in group.dims else group for name, group in groups.items()}
-    return arviz_data({name: group.assign_attrs(label) for name, group in labelled.items()})
+    for name, group in groups.items():
+        groups[name] = (group.assign_coords(cells) if "cell" in group.dims else group).assign_attrs(label)
+    # ArviZ 1.0 replaced its own container by xarray's.
+    return arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
 
 
 def _components(draws: Samples) -> xr.Dataset:

@@ -3,25 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from operator import methodcaller
+from typing import Annotated, Any
 
 import typer
 
 import apcdensity as apcd
-from apcdensity.cli.commands.fitting import read_table
 from apcdensity.cli.flags import number_or_numbers, panel, refuse_flags
 from apcdensity.cli.options.draws import By, FutureExposure, Horizon, Level, Seed
 from apcdensity.cli.options.groups import GroupOptions
 from apcdensity.cli.options.models import ModelName, ModelNames, ModelOptions
 from apcdensity.cli.options.reading import ReadOptions
 from apcdensity.cli.options.work import WorkOptions
-from apcdensity.cli.output.streams import Output, tell
-from apcdensity.cli.output.text import side_by_side
+from apcdensity.cli.output.streams import Output, tell_notes
+from apcdensity.cli.output.text import Frame, side_by_side
 from apcdensity.errors import InputError, require_choice
 from apcdensity.parallel.progress import progress
-
-if TYPE_CHECKING:
-    import polars as pl
 
 _test, _what, _vary = panel("Back-test"), panel("What to show"), panel("What to vary")
 
@@ -55,14 +52,14 @@ class BacktestOptions:
 
 
 @dataclass(frozen=True)
-class Subject:
+class Workload:
     """The table, or the segments, that a check is run on."""
 
     source: ReadOptions
     grouping: GroupOptions
     work: WorkOptions
 
-    def run(self, check: Callable[..., Any], *views: Callable[[Any], "pl.DataFrame"]) -> "list[pl.DataFrame]":
+    def run(self, check: Callable[..., Any], *views: Callable[[Any], Frame]) -> list[Frame]:
         """Each view of the check's result. Its notes go to standard error."""
         from apcdensity.portfolio.segments import by_message, each_segment
 
@@ -73,11 +70,41 @@ class Subject:
                 notes = by_message({key: result.notes for key, result in segments.results.items()})
                 frames = [segments.stack(view) for view in views]
             else:
-                result = check(read_table(self.source), jobs=jobs)
+                result = check(self.source.read(), jobs=jobs)
                 notes, frames = result.notes, [view(result) for view in views]
-        for note in notes:
-            tell(f"Note: {note}")
+        tell_notes(notes)
         return frames
+
+
+@dataclass(frozen=True)
+class ViewOptions:
+    """Which of their frames `compare` and `sensitivity` show, and for which future."""
+
+    show: Show = None
+    by: By = None
+    horizon: Horizon = None
+    future_exposure: FutureExposure = None
+
+    def __post_init__(self) -> None:
+        require_choice("--show", self.chosen, ("overview", "forecasts", "components"))
+        if self.chosen != "forecasts":
+            refuse_flags(f"with --show {self.chosen}", by=self.by)
+
+    @property
+    def chosen(self) -> str:
+        return self.show or ("forecasts" if self.by else "overview")
+
+    def run(self, check: Callable[..., Any], workload: Workload, output: Output, title: str) -> None:
+        exposure = workload.grouping.future_exposure(self.future_exposure)
+        if isinstance(exposure, dict):
+            raise InputError("With --group, this command takes last or a number as --future-exposure, and no file.")
+        view = methodcaller("forecasts", self.by) if self.chosen == "forecasts" else methodcaller(self.chosen)
+        (frame,) = workload.run(partial(check, horizon=self.horizon, exposure=exposure), view)
+        if output.is_text and self.chosen != "overview" and frame.height:
+            blocks = frame.partition_by("component") if self.chosen == "components" else [frame]
+            output.write_text(f"{title}: {self.chosen}", *map(side_by_side, blocks))
+        else:
+            output.show(frame, title, SCORES if "error" in frame.columns else "")
 
 
 def backtest(
@@ -89,7 +116,7 @@ def backtest(
     testing: BacktestOptions,
     model: ModelNames = None,
     tuning: ModelOptions,
-    subject: Subject,
+    workload: Workload,
     output: Output,
 ) -> None:
     """Score models on the table's own past, beside the chain ladder and the naive forecast."""
@@ -98,37 +125,31 @@ def backtest(
         raise InputError("Calibration is measured on draws, so --draws cannot be 0.")
     keywords = {"horizon": horizon, "step": step, "target": target, **testing.keywords()}
     check = partial(apcd.backtest, models=tuning.build_listed(model), **keywords)
-    frame, horizons = subject.run(check, BACKTEST_VIEWS[show], BACKTEST_VIEWS["horizons"])
+    frame, horizons = workload.run(check, BACKTEST_VIEWS[show], BACKTEST_VIEWS["horizons"])
     if show == "outcomes" and output.is_text:
         from apcdensity.bootstrap.precision import with_rounded_limits
 
         frame = with_rounded_limits(frame, testing.level or 0.9, 200 if testing.draws is None else testing.draws)
     footer = SCORES if show in ("scores", "horizons") else ""
-    if show == "scores" and output.is_text and not subject.grouping.group and horizons["horizon"].n_unique() > 1:
+    if show == "scores" and output.is_text and not workload.grouping.group and horizons["horizon"].n_unique() > 1:
         footer = f"Error by horizon\n\n{side_by_side(horizons.select('model', 'horizon', 'error'))}\n\n{footer}"
     output.show(frame, f"Back-test: {show}", footer)
 
 
 def compare(
     *,
-    show: Show = None,
-    by: By = None,
-    horizon: Horizon = None,
-    future_exposure: FutureExposure = None,
+    view: ViewOptions,
     testing: BacktestOptions,
     model: ModelNames = None,
     tuning: ModelOptions,
-    subject: Subject,
+    workload: Workload,
     output: Output,
 ) -> None:
     """Set continuous and discrete fits side by side: fit, forecast, back-test scores and components."""
-    show = _shown(show, by)
-    if show != "overview":
-        refuse_flags(f"with --show {show}, which runs no back-test", cuts=testing.cuts or None, cut=testing.cut)
-    keywords = testing.keywords() if show == "overview" else {"cuts": 0}
-    future = {"horizon": horizon, "exposure": _exposure(subject, future_exposure)}
-    check = partial(apcd.compare, models=tuning.build_listed(model), **future, **keywords)
-    _show_fits(subject.run(check, partial(_view, show, by))[0], output, "Comparison", show)
+    if view.chosen != "overview":
+        refuse_flags(f"with --show {view.chosen}, which runs no back-test", cuts=testing.cuts or None, cut=testing.cut)
+    keywords = testing.keywords() if view.chosen == "overview" else {"cuts": 0}
+    view.run(partial(apcd.compare, models=tuning.build_listed(model), **keywords), workload, output, "Comparison")
 
 
 def sensitivity(
@@ -136,16 +157,13 @@ def sensitivity(
     over: Annotated[str, _vary("OPTION", "kappa (the default), bandwidth, or another such as calendar-sd.")] = "kappa",
     values: Values = None,
     model: Annotated[str | None, _vary("NAME", "The default is calendar for kappa, product for bandwidth.")] = None,
-    show: Show = None,
-    by: By = None,
-    horizon: Horizon = None,
-    future_exposure: FutureExposure = None,
+    view: ViewOptions,
     tuning: ModelOptions,
-    subject: Subject,
+    workload: Workload,
     output: Output,
 ) -> None:
     """Show how the forecast and its peak move with kappa, the bandwidth or a prior."""
-    over, show = over.replace("-", "_"), _shown(show, by)
+    over = over.replace("-", "_")
     if over == "kappa":
         fixing = {name: tuning.given.get(name) for name in ("kappa", "kappa_range", "normalisation")}
         refuse_flags("while kappa is varied; list the kappas in --values", **fixing)
@@ -155,9 +173,8 @@ def sensitivity(
     else:
         varied = tuning.build(model)
     settings = None if values is None else [number_or_numbers("values", part) for part in values.split(",")]
-    keywords = {"over": over, "values": settings, "horizon": horizon, "exposure": _exposure(subject, future_exposure)}
-    check = partial(apcd.sensitivity, model=varied, **keywords)
-    _show_fits(subject.run(check, partial(_view, show, by))[0], output, f"Sensitivity of {varied.name} to {over}", show)
+    check = partial(apcd.sensitivity, model=varied, over=over, values=settings)
+    view.run(check, workload, output, f"Sensitivity of {varied.name} to {over}")
 
 
 def check_model(*, model: ModelName = None, tuning: ModelOptions, output: Output) -> None:
@@ -168,30 +185,3 @@ def check_model(*, model: ModelName = None, tuning: ModelOptions, output: Output
     output.show(frame, f"Checks of {checked.name}")
     if not frame["passed"].all():
         raise typer.Exit(1)
-
-
-def _shown(show: str | None, by: str | None) -> str:
-    show = show or ("forecasts" if by else "overview")
-    require_choice("--show", show, ("overview", "forecasts", "components"))
-    if show != "forecasts":
-        refuse_flags(f"with --show {show}", by=by)
-    return show
-
-
-def _exposure(subject: Subject, text: str | None) -> Any:
-    exposure = subject.grouping.future_exposure(text)
-    if isinstance(exposure, dict):
-        raise InputError("With --group, this command takes last or a number as --future-exposure, and no file.")
-    return exposure
-
-
-def _view(show: str, by: str | None, result: Any) -> "pl.DataFrame":
-    return result.forecasts(by) if show == "forecasts" else getattr(result, show)()
-
-
-def _show_fits(frame: "pl.DataFrame", output: Output, title: str, show: str) -> None:
-    if output.is_text and show != "overview" and frame.height:
-        blocks = frame.partition_by("component") if show == "components" else [frame]
-        output.write("\n\n".join([f"{title}: {show}", *map(side_by_side, blocks)]) + "\n")
-    else:
-        output.show(frame, title, SCORES if "error" in frame.columns else "")

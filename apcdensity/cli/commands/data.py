@@ -3,19 +3,14 @@
 import inspect
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import apcdensity as apcd
-from apcdensity.cli.commands.fitting import read_table
 from apcdensity.cli.options.catalogue import package_models
 from apcdensity.cli.options.groups import GroupOptions
 from apcdensity.cli.options.reading import ReadOptions
-from apcdensity.cli.output.streams import Output, tell
+from apcdensity.cli.output.streams import Output, tell, tell_notes
 from apcdensity.cli.output.text import as_text
 from apcdensity.report.numbers import printable
-
-if TYPE_CHECKING:
-    import polars as pl
 
 MOST_ROWS_SHOWN = 60
 MOST_AGES_ACROSS = 16
@@ -33,17 +28,17 @@ def table(source: ReadOptions, grouping: GroupOptions, output: Output) -> None:
         account = segments.stack(apcd.Table.account)
         shapes = "\n".join(f"{printable(name_of(key))}: {table}" for key, table in segments.results.items())
     else:
-        read = read_table(source)
+        read = source.read()
         notes, frame, shapes, preview = read.notes, read.to_frame(), repr(read), f"\n{_preview(read)}\n"
         account = read.account()
-    accounted = f"\n{as_text(_readable(account))}"
+    account = account.drop("item").with_columns(account["item"])  # the reasons are long, so they go last
+    accounted = f"\n{as_text(account)}"
     if output.is_text:
         output.write(f"{shapes}\n{preview}{accounted}\n")
     else:
         output.show(frame)
         tell(f"{shapes}\n{accounted}\n")
-    for note in notes:
-        tell(f"Note: {note}")
+    tell_notes(notes)
 
 
 def samples(output: Output) -> None:
@@ -63,15 +58,8 @@ def models(output: Output) -> None:
     """List the models. Give one to any command with --model."""
     import polars as pl
 
-    rows = [(name, inspect.getdoc(kind) or "") for name, kind in package_models().items()]
-    output.show(
-        pl.DataFrame([(name, text.partition("\n")[0]) for name, text in rows], ["model", "about"], orient="row")
-    )
-
-
-def _readable(account: "pl.DataFrame") -> "pl.DataFrame":
-    """The reasons are long, so they go last."""
-    return account.drop("item").with_columns(account["item"])
+    summaries = [(inspect.getdoc(kind) or "").partition("\n")[0] for kind in package_models().values()]
+    output.show(pl.DataFrame({"model": list(package_models()), "about": summaries}))
 
 
 def _preview(table: "apcd.Table") -> str:

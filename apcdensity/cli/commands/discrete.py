@@ -3,15 +3,15 @@
 from typing import Annotated, Any
 
 import apcdensity as apcd
-from apcdensity.cli.commands.fitting import fit_table, read_table
+from apcdensity.cli.commands.job import fit_table
 from apcdensity.cli.flags import panel, refuse_flags
-from apcdensity.cli.options.draws import FutureExposure, Horizon, Level, Quantiles, probabilities
+from apcdensity.cli.options.draws import FutureExposure, Horizon, Level, Quantiles, level_of, quantiles_of
 from apcdensity.cli.options.groups import GroupOptions
 from apcdensity.cli.options.models import ModelOptions
 from apcdensity.cli.options.reading import ReadOptions
-from apcdensity.cli.output.streams import Output, tell
+from apcdensity.cli.output.streams import Output, tell_notes
 from apcdensity.cli.output.text import as_text
-from apcdensity.errors import require_choice, require_probability
+from apcdensity.errors import require_choice
 from apcdensity.parallel.progress import progress
 from apcdensity.report.numbers import percent
 
@@ -42,11 +42,10 @@ def deviance(
     output: Output,
 ) -> None:
     """Fit all 15 discrete designs, and test each against the largest."""
-    table = read_table(source)
+    table = source.read()
     with progress("Fitting"):
         frame = apcd.deviance_table(table, family, against)
-    for note in table.notes:
-        tell(f"Note: {note}")
+    tell_notes(table.notes)
     if output.is_text:
         frame = frame.select(column.name for column in frame if not column.is_null().all())
     output.show(frame, f"Analysis of deviance, family {family}, with tests against {against}")
@@ -62,7 +61,7 @@ def parameters(
 ) -> None:
     """Show a discrete model's parameters with standard errors, on the log or logit scale."""
     require_choice("--show", show, PARAMETERS)
-    coverage = _coverage(level)
+    coverage = level_of(level)
     fit: Any = fit_table(source, tuning.build("glm"))
     if show.endswith("-forecast"):
         refuse_flags(f"with --show {show}", level=level)
@@ -86,7 +85,7 @@ def trends(
     """Report net and local drifts, the longitudinal age curve, rate ratios and Wald tests."""
     if show is not None:
         require_choice("--show", show, TRENDS)
-    coverage = _coverage(level)
+    coverage = level_of(level)
     fit: Any = fit_table(source, tuning.build("glm"))
     result = fit.trends(coverage, period=reference_period, cohort=reference_cohort, deviations=deviations)
     frames = {name.replace("_", "-"): frame for name, frame in result.frames().items()}
@@ -94,7 +93,7 @@ def trends(
         output.show(frames[show], _title(TRENDS[show], fit, coverage))
     elif output.is_text:
         parts = [f"{TRENDS[name]}\n{as_text(frame)}" for name, frame in frames.items()]
-        output.write("\n\n".join([_title("Trends", fit, coverage), *parts]) + "\n")
+        output.write_text(_title("Trends", fit, coverage), *parts)
     else:
         output.show(result.to_frame())
 
@@ -112,17 +111,11 @@ def analytic(
     output: Output,
 ) -> None:
     """Forecast with standard errors from formulas: Poisson, the over-dispersed t forecast, or Mack's."""
-    coverage, tails = _coverage(level), probabilities("quantiles", quantiles)
+    coverage, tails = level_of(level), quantiles_of(quantiles)
     exposure = GroupOptions().future_exposure(future_exposure)
     fit: Any = fit_table(source, tuning.build(model))
     frame = fit.analytic(by, coverage, tails, horizon=horizon, exposure=exposure)
     output.show(frame, _title(fit.analytic_title, fit, coverage))
-
-
-def _coverage(level: float | None) -> float:
-    coverage = 0.9 if level is None else level
-    require_probability("--level", coverage)
-    return coverage
 
 
 def _title(what: str, fit: "apcd.Fit", coverage: float) -> str:

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import apcdensity as apcd
 from apcdensity.cli.commands.job import SAVED_DRAWS, Job
 from apcdensity.cli.flags import panel, refuse_flags
-from apcdensity.cli.output.streams import require_writable, tell
+from apcdensity.cli.output.streams import tell
 from apcdensity.errors import InputError
+from apcdensity.files import require_writable
 from apcdensity.parallel.progress import progress
+from apcdensity.report.paths import require_report_path
 
 if TYPE_CHECKING:
     from apcdensity.bootstrap.result import Result
@@ -36,12 +38,11 @@ class DocumentOptions:
         if self.report is None:
             refuse_flags("without --report", title=self.title)
         else:
-            from apcdensity.report import require_report_path
-
             require_report_path(self.report)
-        require_writable(self.save_draws)
-        if self.save_draws is not None and self.save_draws.suffix.lower() != SAVED_DRAWS:
-            raise InputError(f"--save-draws is {self.save_draws}; give a name that ends in {SAVED_DRAWS} (netCDF).")
+        if self.save_draws is not None:
+            require_writable(self.save_draws)
+            if self.save_draws.suffix.lower() != SAVED_DRAWS:
+                raise InputError(f"--save-draws is {self.save_draws}; give a name that ends in {SAVED_DRAWS} (netCDF).")
 
     def write(self, result: "Result", job: Job, quantiles: tuple[float, ...]) -> None:
         if self.save_draws is not None and result.draws is not None:

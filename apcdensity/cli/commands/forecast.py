@@ -5,15 +5,15 @@ from typing import TYPE_CHECKING, Any
 import apcdensity as apcd
 from apcdensity.cli.commands.documents import DocumentOptions
 from apcdensity.cli.commands.job import Job
-from apcdensity.cli.options.draws import By, FutureExposure, Horizon, Quantiles, Simultaneous, probabilities
+from apcdensity.cli.flags import refuse_flags
+from apcdensity.cli.options.draws import By, FutureExposure, Horizon, Quantiles, Simultaneous, quantiles_of
 from apcdensity.cli.options.groups import SumOptions
 from apcdensity.cli.output.streams import Output, tell
+from apcdensity.cli.output.text import Frame
 from apcdensity.errors import require_choice
 from apcdensity.report.numbers import decimals_for, number, percent, rough_number
 
 if TYPE_CHECKING:
-    import polars as pl
-
     from apcdensity.bootstrap.result import Result
 
 
@@ -32,28 +32,27 @@ def forecast(
     """Forecast the future cells, with intervals."""
     require_choice("--by", by or "period", ("period", "cohort", "cell", "total"))
     job.drawing.needed_for(quantiles=quantiles, simultaneous=simultaneous, correlation=summing.correlation)
-    job.grouping.needed_for(**vars(summing))
+    if not job.grouping.group:
+        refuse_flags("without --group", **vars(summing))
     documents.check(job)
-    tails, level = probabilities("quantiles", quantiles), job.drawing.coverage
-    with job.done(horizon, future_exposure, summing.correlation) as result:
+    tails, level = quantiles_of(quantiles), job.drawing.coverage
+    with job.run(horizon, future_exposure, summing.correlation) as result:
         sums: Any = by or ("cell" if result.holds_rates else "period")
         title = f"Forecast{' of rates' * result.holds_rates} {'in total' if sums == 'total' else f'by {sums}'}"
-        title = job.heading(title, result)
+        title, shown = job.heading(title, result), output.shown(result)
         if isinstance(result, apcd.Portfolio):
-            shown, total = output.shown(result), "" if result.holds_rates else _of_all_segments(result, level)
+            total = ""
+            if not result.holds_rates:
+                total = _in_words("All segments", result.rounded().combined("total", level), level)
             view = shown.combined if summing.combined else shown.forecast
             output.show(view(sums, level, tails, simultaneous=simultaneous), title, total)
             if total and not output.is_text:
                 tell(total)
             return
-        frame = output.shown(result).forecast(sums, level, tails, simultaneous=simultaneous)
+        frame = shown.forecast(sums, level, tails, simultaneous=simultaneous)
         has_footer = output.is_text and sums != "total" and not result.holds_rates
-        output.show(frame, title, _footer(output.shown(result), sums, level) if has_footer else "")
+        output.show(frame, title, _footer(shown, sums, level) if has_footer else "")
         documents.write(result, job, tails)
-
-
-def _of_all_segments(portfolio: "apcd.Portfolio", level: float) -> str:
-    return _in_words("All segments", portfolio.rounded().combined("total", level), level)
 
 
 def _footer(result: "Result", by: str, level: float) -> str:
@@ -66,7 +65,7 @@ def _footer(result: "Result", by: str, level: float) -> str:
     return "\n".join(lines)
 
 
-def _in_words(name: str, frame: "pl.DataFrame", level: float) -> str:
+def _in_words(name: str, frame: Frame, level: float) -> str:
     row = frame.row(0, named=True)
     values = [row[column] for column in ("estimate", "lower", "upper") if column in row]
     decimals = decimals_for(values)

@@ -1,26 +1,24 @@
 """What the forecasting commands share: from their flags to a fit with its draws, or to a portfolio of them."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import apcdensity as apcd
-from apcdensity.cli.commands.fitting import fit_table
 from apcdensity.cli.flags import refuse_flags
-from apcdensity.cli.options.draws import DrawOptions, FutureExposure, described
+from apcdensity.cli.options.draws import DrawOptions, FutureExposure
 from apcdensity.cli.options.groups import GroupOptions
 from apcdensity.cli.options.models import ModelName, ModelOptions
 from apcdensity.cli.options.reading import ReadOptions
 from apcdensity.cli.options.work import WorkOptions
 from apcdensity.cli.output.streams import tell
 from apcdensity.errors import ApcWarning, require_whole
+from apcdensity.parallel.progress import progress
 from apcdensity.report.numbers import percent
 
 if TYPE_CHECKING:
-    import polars as pl
-
     from apcdensity.bootstrap.result import Result
 
 SAVED_DRAWS = ".nc"
@@ -44,52 +42,61 @@ class Job:
         return f"{what} from {result.name}" + f", with {percent(self.drawing.coverage)} intervals" * has_intervals
 
     @contextmanager
-    def done(
+    def run(
         self, horizon: int | None = None, exposure: FutureExposure = None, correlation: float | None = None
     ) -> Iterator["Result | apcd.Portfolio"]:
         """The result. The workers stay until the block ends, since a question about cells draws them again."""
-        require_whole("--horizon", horizon)
-        if self.is_saved:
-            yield self._loaded(horizon, exposure)
-            return
-        model = self.tuning.build(self.model)
-        future = {"horizon": horizon, "exposure": self.grouping.future_exposure(exposure)}
-        with self.work.workers() as jobs:
-            if self.grouping.group:
-                yield self._portfolio(model, future, jobs, correlation)
-            else:
-                yield self._single(model, future, jobs)
-
-    def _single(self, model: "apcd.Model", future: dict[str, Any], jobs: int) -> "Result":
         from apcdensity.bootstrap.result import Result
 
-        fit = fit_table(self.source, model)
-        draws = None if self.drawing.draws == 0 else self.drawing.resample(fit, jobs=jobs, **future)
-        return Result(fit, draws, **future)
+        require_whole("--horizon", horizon)
+        if self.is_saved:
+            saved = self._load(exposure)
+            yield Result(saved.fit, saved, horizon)
+            return
+        model = self.tuning.build(self.model)
+        future: dict[str, Any] = {"horizon": horizon, "exposure": self.grouping.future_exposure(exposure)}
+        with self.work.workers() as jobs:
+            keywords = self.drawing.keywords() | future | {"jobs": jobs}
+            if self.grouping.group:
+                yield self._fit_portfolio(model, correlation, keywords)
+            else:
+                fit = fit_table(self.source, model)
+                yield Result(fit, self._resample(fit, keywords), **future)
 
-    def _portfolio(
-        self, model: "apcd.Model", future: dict[str, Any], jobs: int, correlation: float | None
-    ) -> "apcd.Portfolio":
-        keywords = self.drawing.keywords() | future
+    def _resample(self, fit: "apcd.Fit", keywords: dict[str, Any]) -> "apcd.Draws | None":
+        if self.drawing.draws == 0:
+            return None
+        draws = apcd.resample(fit, **keywords)
+        _tell_settings(draws)
+        return draws
+
+    def _fit_portfolio(self, model: "apcd.Model", correlation: float | None, keywords: Any) -> "apcd.Portfolio":
         if correlation is not None:
             keywords["correlation"] = correlation
-        tables = self.grouping.read(self.source)
-        portfolio = apcd.fit_portfolio(tables, model, group=self.grouping.columns, jobs=jobs, **keywords)
+        portfolio = apcd.fit_portfolio(self.grouping.read(self.source), model, group=self.grouping.columns, **keywords)
         tell(portfolio.summary())
         return portfolio
 
-    def _loaded(self, horizon: int | None, exposure: str | None) -> "Result":
-        from apcdensity.bootstrap.result import Result
-
+    def _load(self, exposure: str | None) -> "apcd.Draws":
         settled = {"model": self.model, **self.tuning.given, **self.drawing.keywords(), **self.source.keywords()}
         refuse_flags("with saved draws, which are finished", future_exposure=exposure, **settled, **vars(self.grouping))
         draws = apcd.load_draws(self.source.source)
         for message in draws.warnings:
             warnings.warn(message, ApcWarning, stacklevel=1)
-        tell(f"{draws.fit.summary()}\n{described(draws)}")
-        return Result(draws.fit, draws, horizon)
+        tell(draws.fit.summary())
+        _tell_settings(draws)
+        return draws
 
 
-def frame_of(result: "Result | apcd.Portfolio", view: Callable[["Result"], "pl.DataFrame"]) -> "pl.DataFrame":
-    """The view of the one fit, or of every segment's."""
-    return result.segments.stack(view) if isinstance(result, apcd.Portfolio) else view(result)
+def fit_table(source: ReadOptions, model: "apcd.Model") -> "apcd.Fit":
+    """Read and fit, and print the fit's summary on standard error."""
+    table = source.read()
+    with progress("Fitting"):
+        fit = model.fit(table)
+    tell(fit.summary())
+    return fit
+
+
+def _tell_settings(draws: "apcd.Draws") -> None:
+    settings = ", ".join(f"{name} {value}" for name, value in draws.settings.items())
+    tell(f"{draws.size:,} draws with --seed {draws.seed}; {settings}.")

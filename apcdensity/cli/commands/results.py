@@ -1,18 +1,14 @@
 """The other questions that one fit answers: `ultimates`, `peak`, `risk` and `components`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-from apcdensity.cli.commands.job import Job, frame_of
+import apcdensity as apcd
+from apcdensity.cli.commands.job import Job
 from apcdensity.cli.flags import panel, refuse_flags
-from apcdensity.cli.options.draws import FutureExposure, Horizon, Quantiles, Simultaneous, probabilities
+from apcdensity.cli.options.draws import FutureExposure, Horizon, Quantiles, Simultaneous, quantiles_of
 from apcdensity.cli.output.streams import Output, tell
-from apcdensity.cli.output.text import as_text
+from apcdensity.cli.output.text import Frame, as_text
 from apcdensity.errors import InputError, require_choice
-
-if TYPE_CHECKING:
-    import polars as pl
-
-    from apcdensity.bootstrap.result import Result
 
 RISKS = {
     "tail": "Value at risk and tail value at risk of the total",
@@ -26,16 +22,15 @@ _flag = panel("What to show")
 def ultimates(*, future_exposure: FutureExposure = None, quantiles: Quantiles = None, job: Job, output: Output) -> None:
     """Complete each cohort: an ultimate, or a cohort fertility rate."""
     job.drawing.needed_for(quantiles=quantiles)
-    tails = probabilities("quantiles", quantiles)
-    with job.done(None, future_exposure) as result:
-        output.show(
-            output.shown(result).completed(job.drawing.coverage, tails), job.heading("Completed cohorts", result)
-        )
+    tails = quantiles_of(quantiles)
+    with job.run(None, future_exposure) as result:
+        frame = output.shown(result).completed(job.drawing.coverage, tails)
+    output.show(frame, job.heading("Completed cohorts", result))
 
 
 def peak(*, horizon: Horizon = None, future_exposure: FutureExposure = None, job: Job, output: Output) -> None:
     """Find when the forecast peaks, and how high."""
-    with job.done(horizon, future_exposure) as result:
+    with job.run(horizon, future_exposure) as result:
         output.show(output.shown(result).peak(job.drawing.coverage), job.heading("Peak", result))
     tell("The peak is sought among future periods. If it is the first of them, the true one may be past.")
 
@@ -55,18 +50,19 @@ def risk(
         raise InputError("Risk is measured on draws, so --draws cannot be 0.")
     if show == "variance":
         refuse_flags("with --show variance", quantiles=quantiles)
-    tails = probabilities("quantiles", quantiles or "0.75,0.95,0.995")
+    tails = quantiles_of(quantiles or "0.75,0.95,0.995")
 
-    def view(each: "Result") -> "pl.DataFrame":
-        assert each.draws is not None
+    def view(draws: "apcd.Draws") -> Frame:
         if show == "variance":
-            return each.draws.variance(horizon=horizon)
+            return draws.variance(horizon=horizon)
         if show == "precision":
-            return each.draws.summary("total", job.drawing.coverage, tails, horizon=horizon)
-        return each.draws.risk(tails, horizon=horizon)
+            return draws.summary("total", job.drawing.coverage, tails, horizon=horizon)
+        return draws.risk(tails, horizon=horizon)
 
-    with job.done(horizon, future_exposure) as result:
-        output.show(frame_of(output.shown(result), view), job.heading(RISKS[show], result, intervals=False))
+    with job.run(horizon, future_exposure) as result:
+        shown = output.shown(result)
+        frame = shown.segments.stack(lambda each: view(each.draws)) if job.grouping.group else view(shown.draws)
+    output.show(frame, job.heading(RISKS[show], result, intervals=False))
 
 
 def components(
@@ -78,13 +74,13 @@ def components(
 ) -> None:
     """Show the fitted cohort, age and period effects, with bands."""
     job.drawing.needed_for(simultaneous=simultaneous)
-    with job.done() as result:
+    with job.run() as result:
         frame = output.shown(result).components(job.drawing.coverage, simultaneous, component)
     title = job.heading("Components", result)
     if frame.is_empty():
         tell("This model has no components.")
     if output.is_text and frame.height:
         # Each has a scale of its own, and so its own decimals.
-        output.write("\n\n".join([title, *map(as_text, frame.partition_by("component"))]) + "\n")
+        output.write_text(title, *map(as_text, frame.partition_by("component")))
     else:
         output.show(frame, title)

@@ -1,16 +1,10 @@
 """The flags of `apcdensity.resample`, and those that say which future is forecast."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-import apcdensity as apcd
 from apcdensity.cli.flags import numbers, panel, refuse_flags
-from apcdensity.cli.output.streams import tell
 from apcdensity.errors import InputError, require_probability, require_whole
-
-if TYPE_CHECKING:
-    from apcdensity.bootstrap.draws import Draws
-    from apcdensity.models.fit import Fit
 
 _flag = panel("Intervals")
 _future = panel("What to forecast")
@@ -40,12 +34,12 @@ class DrawOptions:
         if self.draws is not None and (self.draws < 0 or self.draws == 1):
             raise InputError(f"--draws is {self.draws}; give at least 2, or 0 for estimates without intervals.")
         require_whole("--seed", self.seed, least=0)
-        require_probability("--level", self.coverage)
+        level_of(self.level)
         self.needed_for(scheme=self.scheme, interval=self.interval)
 
     @property
     def coverage(self) -> float:
-        return 0.9 if self.level is None else self.level
+        return level_of(self.level)
 
     def needed_for(self, **flags: object) -> None:
         if self.draws == 0:
@@ -55,19 +49,17 @@ class DrawOptions:
         """The keywords of `apcdensity.resample` that were given."""
         return {name: value for name, value in vars(self).items() if value is not None and name != "level"}
 
-    def resample(self, fit: "Fit", **keywords: Any) -> "Draws":
-        draws = apcd.resample(fit, **self.keywords(), **keywords)
-        tell(described(draws))
-        return draws
+
+def level_of(given: float | None) -> float:
+    """The value of ``--level``, checked, or its default."""
+    level = 0.9 if given is None else given
+    require_probability("--level", level)
+    return level
 
 
-def described(draws: "Draws") -> str:
-    settings = ", ".join(f"{name} {value}" for name, value in draws.settings.items())
-    return f"{draws.size:,} draws with --seed {draws.seed}; {settings}."
-
-
-def probabilities(keyword: str, text: str | None) -> tuple[float, ...]:
-    values = numbers(keyword, text)
+def quantiles_of(text: str | None) -> tuple[float, ...]:
+    """The values of ``--quantiles``, checked."""
+    values = numbers("quantiles", text)
     for value in values:
-        require_probability(f"A value of --{keyword}", value)
+        require_probability("A value of --quantiles", value)
     return values

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import apcdensity as apcd
-from apcdensity.cli.flags import panel, refuse_flags
+from apcdensity.cli.flags import panel
 from apcdensity.cli.options.reading import ReadOptions
 from apcdensity.parallel.progress import progress
 
@@ -22,7 +22,7 @@ class GroupOptions:
 
     def read(self, source: ReadOptions) -> dict[Any, Any]:
         with progress("Reading"):
-            return source.read_groups(self.columns)
+            return apcd.read_groups(source.source, self.columns, **source.keywords())
 
     def future_exposure(self, text: str | None) -> Any:
         """What the library takes as `exposure`. A portfolio's file of them has the group's columns too."""
@@ -34,10 +34,6 @@ class GroupOptions:
             # Exposures that rise along a cohort are no running sums.
             keywords: dict[str, Any] = {"cumulative": False}
             return apcd.read_groups(text, self.columns, **keywords) if self.group else apcd.read(text, **keywords)
-
-    def needed_for(self, **flags: object) -> None:
-        if not self.group:
-            refuse_flags("without --group", **flags)
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,13 @@
 """SOURCE and a flag for every keyword of `apcdensity.read`, declared once for all commands."""
 
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+import apcdensity as apcd
 from apcdensity.cli.flags import panel
-
-if TYPE_CHECKING:
-    from apcdensity.errors import InputError
-    from apcdensity.table import Table
+from apcdensity.parallel.progress import progress
 
 _meaning = panel("Reading: what the data are")
 _shape = panel("Reading: grain and selection")
@@ -78,12 +75,6 @@ class ReadOptions:
         """The keywords of `apcdensity.read`."""
         return {name: given for name, given in asdict(self).items() if name != "source"}
 
-    def read(self) -> "Table":
-        from apcdensity.reading import read
-
-        return read(self.source, **self.keywords())
-
-    def read_groups(self, group: str | Sequence[str]) -> "dict[Any, Table | InputError]":
-        from apcdensity.reading import read_groups
-
-        return read_groups(self.source, group, **self.keywords())
+    def read(self) -> "apcd.Table":
+        with progress("Reading"):
+            return apcd.read(self.source, **self.keywords())

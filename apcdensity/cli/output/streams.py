@@ -2,20 +2,18 @@
 
 import os
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from apcdensity import files
 from apcdensity.cli.flags import panel
-from apcdensity.cli.output.text import as_text
+from apcdensity.cli.output.text import Frame, as_text
 from apcdensity.errors import InputError, require_choice
 from apcdensity.report.numbers import printable
-
-if TYPE_CHECKING:
-    import polars as pl
 
 FORMATS = ("text", "csv", "json")
 CLOSED_PIPE = 141  # as a shell reports a program that SIGPIPE stopped
@@ -32,7 +30,8 @@ class Output:
         require_choice("--format", self.chosen, FORMATS)
         if self.format is None and self._suffix not in ("", "txt", *FORMATS):
             raise InputError(f"--output writes text, CSV or JSON, and {self.output} looks like none. Give --format.")
-        require_writable(self.output)
+        if self.output is not None:  # before the work, which may be long
+            files.require_writable(self.output)
 
     @property
     def chosen(self) -> str:
@@ -50,14 +49,17 @@ class Output:
         """Text has only the digits that the draws support. CSV and JSON have all."""
         return result.rounded() if self.is_text else result
 
-    def show(self, frame: "pl.DataFrame", title: str = "", footer: str = "") -> None:
+    def show(self, frame: Frame, title: str = "", footer: str = "") -> None:
         """Write the frame. Only text has the title and the footer."""
         if self.is_text:
-            self.write("\n\n".join(filter(None, (title, as_text(frame), footer))) + "\n")
+            self.write_text(title, as_text(frame), footer)
             return
         from apcdensity.cli.output.formats import as_csv, as_json
 
         self.write(as_csv(frame) if self.chosen == "csv" else as_json(frame))
+
+    def write_text(self, *paragraphs: str) -> None:
+        self.write("\n\n".join(filter(None, paragraphs)) + "\n")
 
     def write(self, content: str) -> None:
         if self.output is not None:
@@ -88,7 +90,6 @@ def tell(message: object) -> None:
     print("\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
 
 
-def require_writable(path: Path | None) -> None:
-    """Refuse before the work starts what would fail after it."""
-    if path is not None:
-        files.require_writable(path)
+def tell_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        tell(f"Note: {note}")

@@ -1,15 +1,18 @@
 """Frames as text for people: every row and column, aligned."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from apcdensity.report.numbers import SHARES, frame_cells, printable
 
 if TYPE_CHECKING:
     import polars as pl
 
+# For annotations throughout the command line, since `--help` must not import Polars.
+Frame: TypeAlias = "pl.DataFrame"
 
-def as_text(frame: "pl.DataFrame", sizes: Sequence[str] = (), shares: Sequence[str] = ()) -> str:
+
+def as_text(frame: Frame, sizes: Sequence[str] = (), shares: Sequence[str] = ()) -> str:
     from rich.cells import cell_len
 
     columns = []
@@ -22,7 +25,7 @@ def as_text(frame: "pl.DataFrame", sizes: Sequence[str] = (), shares: Sequence[s
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
 
 
-def side_by_side(frame: "pl.DataFrame") -> str:
+def side_by_side(frame: Frame) -> str:
     """A long frame's last column, with a column for each model."""
     value, models = frame.columns[-1], frame["model"].unique(maintain_order=True).to_list()
     labels = [name for name in frame.columns[:-1] if name != "model"]

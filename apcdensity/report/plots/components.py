@@ -6,7 +6,9 @@ from matplotlib.axes import Axes
 
 from apcdensity.arrays import Array
 from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.result import Result
 from apcdensity.diagnostics.comparison import Comparison
+from apcdensity.diagnostics.overlay import SeveralFits
 from apcdensity.diagnostics.sensitivities import Sensitivity
 from apcdensity.errors import InputError, require_type
 from apcdensity.models.fit import Fit
@@ -15,7 +17,6 @@ from apcdensity.report.names import axis_name
 from apcdensity.report.numbers import percent
 from apcdensity.report.plots import style
 from apcdensity.report.plots.overlays import draw_models
-from apcdensity.report.results import fit_and_draws
 
 LINEAR_RANGE = 40
 # Bands and discrete effects in the sparse corners may run off the axes, so that the rest can be read.
@@ -38,29 +39,26 @@ def plot_component(
     >>> ax = plot_component(apcd.compare(table, [apcd.Product()], cuts=0), "cohort")
     """
     require_type("plot_component", result, Fit, Draws, Comparison, Sensitivity)
-    several = isinstance(result, Comparison | Sensitivity)
-    fits = dict(result.fits) if several else {"": fit_and_draws(result, "plot_component")[0]}  # type: ignore[union-attr]
-    known = {name: fit.describe_component(name) for fit in fits.values() for name in fit.effects}
+    shown = result if isinstance(result, SeveralFits) else Result.of(result, "plot_component")
+    fits = list(shown.fits.values()) if isinstance(shown, SeveralFits) else [shown.fit]
+    known = {name: fit.describe_component(name) for fit in fits for name in fit.effects}
     if isinstance(result, Comparison):  # it overlays factors alone
         known |= {name: USUAL_COMPONENTS[name] for name in known.keys() & USUAL_COMPONENTS.keys()}
     if component not in known:
         raise InputError(f"There is no component {component!r} here. The components are: {', '.join(known) or 'none'}.")
     about = known[component]
     ax = style.canvas(ax, about.title or f"{component.capitalize()} effect")
-    frame = _overlay(ax, result, component) if several else _single(ax, result, component, level)  # type: ignore[arg-type]
-    style.label_axis(ax.xaxis, frame["at"], axis_name(next(iter(fits.values())).table, about.axis))
+    frame = _overlay(ax, shown, component) if isinstance(shown, SeveralFits) else _single(ax, shown, component, level)
+    style.label_axis(ax.xaxis, frame["at"], axis_name(fits[0].table, about.axis))
     if about.reference is not None:
         ax.axhline(about.reference, color=style.GREY, linewidth=0.8, zorder=1)
     if about.is_factor:
         _scale(ax, frame["estimate"].to_numpy(), from_zero=about.reference is None)
-    style.value_axis(ax.yaxis, "Relative to the mean" if isinstance(result, Comparison) else about.scale)
-    style.legend(ax)
-    return ax
+    return style.finish(ax, "Relative to the mean" if isinstance(result, Comparison) else about.scale)
 
 
-def _single(ax: Axes, result: Fit | Draws, component: str, level: float) -> pl.DataFrame:
-    fit, draws = fit_and_draws(result, "plot_component")
-    frame = fit.components(component)
+def _single(ax: Axes, result: Result, component: str, level: float) -> pl.DataFrame:
+    frame, draws = result.fit.components(component), result.draws
     at = style.label_axis(ax.xaxis, frame["at"], "")
     style.line(ax, at, frame["estimate"], "estimate" if draws else "")
     if draws and ("component", component) in draws.kept:
@@ -70,7 +68,7 @@ def _single(ax: Axes, result: Fit | Draws, component: str, level: float) -> pl.D
     return frame
 
 
-def _overlay(ax: Axes, result: Comparison | Sensitivity, component: str) -> pl.DataFrame:
+def _overlay(ax: Axes, result: SeveralFits, component: str) -> pl.DataFrame:
     """Returns the rows of the first model, which set the scale."""
     frame = result.components(component)
     discrete = [name for name, fit in result.fits.items() if _is_discrete(fit)]

@@ -9,6 +9,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.result import Result
 from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.diagnostics.sensitivities import Sensitivity
 from apcdensity.errors import InputError, require_type, require_whole
@@ -19,7 +20,6 @@ from apcdensity.report.names import axis_name, cell_name, value_name
 from apcdensity.report.numbers import number, percent
 from apcdensity.report.plots import style
 from apcdensity.report.plots.overlays import draw_models
-from apcdensity.report.results import fit_and_draws
 from apcdensity.table import Table
 
 LEAST_HISTORY = 52
@@ -53,26 +53,29 @@ def plot_forecast(
     """
     require_type("plot_forecast", result, Fit, Draws, Comparison, Sensitivity)
     require_whole("history", history, least=0)
-    fits, path = _paths(result, level, horizon, exposure)
+    fit, path = _paths(result, level, horizon, exposure)
     if path.is_empty():
         raise InputError("There is nothing to forecast, so there is no path to plot.")
-    table, ax = next(iter(fits.values())).history, style.canvas(ax, "Forecast by period")
-    past = _observed_by_period(table).tail(
-        max(path["period"].n_unique(), LEAST_HISTORY) if history is None else history
-    )
+    table, ax = fit.history, style.canvas(ax, "Forecast by period")
+    history = max(path["period"].n_unique(), LEAST_HISTORY) if history is None else history
+    past = _observed_by_period(table).tail(history)
     at = style.label_axis(ax.xaxis, past["period"], axis_name(table, "period"))
     style.line(ax, at, past["value"], "observed", color=style.INK, linewidth=1.1)
     if "model" in path.columns:
         draw_models(ax, path, "period", shaded=isinstance(result, Sensitivity))
     else:
-        style.line(ax, path["period"].to_numpy(), path["estimate"], "forecast")
+        at = path["period"].to_numpy()
+        style.line(ax, at, path["estimate"], "forecast")
         if isinstance(result, Draws):
-            _fan(ax, path, level, result.forecast("period", 0.5, horizon=horizon, exposure=exposure))
-        _mark_peak(ax, table, path)
+            if level > 0.5:
+                middle = result.forecast("period", 0.5, horizon=horizon, exposure=exposure)
+                style.band(ax, at, middle, "50% interval", alpha=0.32)
+            style.band(ax, at, path, f"{percent(level)} interval", alpha=0.16)
+        if (peak := peak_ahead(table, path["estimate"])) is not None:
+            size = path["estimate"][peak]
+            style.mark(ax, at[peak], size, f"peak: {number(size)} in {path['period'][peak]}")
     style.from_zero(ax)
-    style.value_axis(ax.yaxis, value_name(table))
-    style.legend(ax)
-    return ax
+    return style.finish(ax, value_name(table))
 
 
 def plot_completed(
@@ -87,21 +90,19 @@ def plot_completed(
     >>> import apcdensity as apcd
     >>> ax = plot_completed(apcd.resample(apcd.ChainLadder().fit(apcd.read("sample:taylor-ashe")), seed=1))
     """
-    fit, draws = fit_and_draws(result, "plot_completed")
+    shown = Result.of(result, "plot_completed")
     require_whole("cohorts", cohorts)
-    frame = draws.completed(level) if draws else fit.completed()
+    frame, table = shown.completed(level), shown.fit.table
     frame = frame.tail(cohorts or max(2 * _open_cohorts(frame), 20))
     ax = style.canvas(ax, "Completed cohorts")
-    at = style.label_axis(ax.xaxis, frame["cohort"], axis_name(fit.table, "cohort"))
+    at = style.label_axis(ax.xaxis, frame["cohort"], axis_name(table, "cohort"))
     style.line(ax, at, frame["observed"], "observed so far", color=style.INK, linewidth=1.1)
     style.line(ax, at, frame["estimate"], "completed")
-    if draws:
+    if shown.draws:
         style.band(ax, at, frame, f"{percent(level)} interval")
     style.from_zero(ax)
-    holds_rates = (draws.plan.region if draws else fit.region()).holds_rates or fit.table.kind == "rates"
-    style.value_axis(ax.yaxis, "Sum of the rates over all ages" if holds_rates else value_name(fit.table))
-    style.legend(ax)
-    return ax
+    holds_rates = shown.holds_rates or table.kind == "rates"
+    return style.finish(ax, "Sum of the rates over all ages" if holds_rates else value_name(table))
 
 
 def plot_next_period(result: Fit | Draws, *, level: float = 0.9, ax: Axes | None = None) -> Axes:
@@ -112,9 +113,9 @@ def plot_next_period(result: Fit | Draws, *, level: float = 0.9, ax: Axes | None
     >>> import apcdensity as apcd
     >>> ax = plot_next_period(apcd.Product().fit(apcd.read("sample:belgian-lung-cancer")))
     """
-    fit, draws = fit_and_draws(result, "plot_next_period")
-    table, in_rates = fit.table, draws is None or draws.plan.region.exposure is None
-    frame = (draws.forecast("cell", level, horizon=1) if draws else fit.forecast("cell", 1)).sort("age")
+    shown = replace(Result.of(result, "plot_next_period"), horizon=1)
+    table, in_rates = shown.fit.table, shown.region.exposure is None
+    frame = shown.forecast("cell", level).sort("age")
     if frame.is_empty():
         raise InputError("No cell of the next period is forecast, so there is nothing to plot.")
     last = table.observed & (table.period_index == table.last_period)
@@ -124,12 +125,10 @@ def plot_next_period(result: Fit | Draws, *, level: float = 0.9, ax: Axes | None
     label = f"observed in {table.periods.label(table.last_period)}"
     ax.plot(table.cell_labels(last)["age"], values[last], "o", color=style.INK, markersize=2.5, label=label)
     style.line(ax, at, frame["estimate"], "forecast", marker="" if len(at) > 1 else "o")
-    if draws:
+    if shown.draws:
         style.band(ax, at, frame, f"{percent(level)} interval")
     style.from_zero(ax)
-    style.value_axis(ax.yaxis, cell_name(table) if in_rates else value_name(table))
-    style.legend(ax)
-    return ax
+    return style.finish(ax, cell_name(table) if in_rates else value_name(table))
 
 
 def plot_total(
@@ -158,9 +157,7 @@ def plot_total(
         ax.axvline(value, color=colour, linestyle=dashes, linewidth=1.3, label=name)
     outside = int(((totals < edges[0]) | (totals > edges[-1])).sum())
     style.value_axis(ax.xaxis, value_name(draws.fit.table), most_ticks=5)
-    style.value_axis(ax.yaxis, f"Draws ({outside} off the scale)" if outside else "Draws")
-    style.legend(ax)
-    return ax
+    return style.finish(ax, f"Draws ({outside} off the scale)" if outside else "Draws")
 
 
 def _open_cohorts(completed: pl.DataFrame) -> int:
@@ -169,13 +166,14 @@ def _open_cohorts(completed: pl.DataFrame) -> int:
     return int(np.searchsorted(to_come, 0.8 * to_come[-1])) + 1
 
 
-def _paths(result: Any, level: float, horizon: int | None, exposure: Any) -> tuple[dict[str, Fit], pl.DataFrame]:
+def _paths(result: Any, level: float, horizon: int | None, exposure: Any) -> tuple[Fit, pl.DataFrame]:
+    """The first fit, and the forecast by period of every fit."""
     if isinstance(result, Draws):
-        return {"": result.fit}, result.forecast("period", level, horizon=horizon, exposure=exposure)
+        return result.fit, result.forecast("period", level, horizon=horizon, exposure=exposure)
     if isinstance(result, Fit):
-        return {"": result}, result.forecast("period", horizon, exposure=exposure)
+        return result, result.forecast("period", horizon, exposure=exposure)
     changes = {name: value for name, value in (("horizon", horizon), ("exposure", exposure)) if value is not None}
-    return dict(result.fits), replace(result, **changes).forecasts("period")
+    return next(iter(result.fits.values())), replace(result, **changes).forecasts("period")
 
 
 def _observed_by_period(table: Table) -> pl.DataFrame:
@@ -183,19 +181,6 @@ def _observed_by_period(table: Table) -> pl.DataFrame:
     seen = np.flatnonzero(np.bincount(periods))
     sums = np.bincount(periods, table.values[table.observed])[seen]
     return pl.DataFrame({"period": table.periods.labels(seen), "value": sums})
-
-
-def _fan(ax: Axes, path: pl.DataFrame, level: float, middle: pl.DataFrame) -> None:
-    at = path["period"].to_numpy()
-    if level > 0.5:
-        style.band(ax, at, middle, "50% interval", alpha=0.32)
-    style.band(ax, at, path, f"{percent(level)} interval", alpha=0.16)
-
-
-def _mark_peak(ax: Axes, table: Table, path: pl.DataFrame) -> None:
-    if (peak := peak_ahead(table, path["estimate"])) is not None:
-        size, label = path["estimate"][peak], path["period"][peak]
-        style.mark(ax, path["period"].to_numpy()[peak], size, f"peak: {number(size)} in {label}")
 
 
 def _bins(totals: Any, marks: Sequence[float]) -> Any:

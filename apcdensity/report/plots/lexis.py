@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.dates import date2num
 
 from apcdensity.arrays import Array, Mask
@@ -58,9 +57,6 @@ class Lexis:
         image = ax.imshow(blocks, origin="lower", aspect="auto", interpolation="none", extent=extent, **style)
         ax.set_ylim(*sorted(extent[2:], reverse=self.is_triangle))
         return image
-
-    def tint(self, ax: Axes, blocks: Mask, colour: str) -> None:
-        self.paint(ax, np.where(blocks, 0.0, np.nan), cmap=ListedColormap([colour]))
 
     def _sides(self) -> tuple[tuple[Axis, int, int], tuple[Axis, int, int]]:
         """The horizontal and the vertical axis, each with its first position and its number of cells."""

@@ -10,14 +10,14 @@ from matplotlib.patches import Patch
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.result import Result
 from apcdensity.diagnostics.residuals import Along, residuals
-from apcdensity.errors import InputError, require_choice, require_type
+from apcdensity.errors import InputError, require_type
 from apcdensity.models.fit import Fit
 from apcdensity.numerics.lexis import ratio
 from apcdensity.report.names import axis_name, cell_name
 from apcdensity.report.plots import style
 from apcdensity.report.plots.lexis import Lexis
-from apcdensity.report.results import fit_and_draws
 from apcdensity.table import Table
 
 FORECAST_TINT, ZERO_TINT = "#f8dfae", "#eeeeee"
@@ -39,7 +39,7 @@ def plot_data(source: Table | Fit | Draws, *, ax: Axes | None = None) -> Axes:
     'Data'
     """
     require_type("plot_data", source, Table, Fit, Draws)
-    table = source if isinstance(source, Table) else fit_and_draws(source, "plot_data")[0].history
+    table = source if isinstance(source, Table) else Result.of(source, "plot_data").fit.history
     lexis = Lexis(table)
     return _heat_map(style.canvas(ax, "Data", grid=False), lexis, lexis.means(table.filled, table.observed))
 
@@ -52,13 +52,13 @@ def plot_surface(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
     >>> import apcdensity as apcd
     >>> ax = plot_surface(apcd.Product().fit(apcd.read("sample:mesothelioma")))
     """
-    fit = fit_and_draws(result, "plot_surface")[0]
+    fit = Result.of(result, "plot_surface").fit
     table, lexis = fit.table, Lexis(fit.table)
     cells = np.zeros(table.shape)
     cells[table.observed], cells[fit.future] = fit.fitted_cells, fit.expected(fit.region())
     ax = style.canvas(ax, "Fit and forecast", grid=False)
     _heat_map(ax, lexis, lexis.means(cells, table.observed | fit.future))
-    _mark_the_present(ax, lexis, fit.future)
+    _mark_end_of_data(ax, lexis, fit.future)
     return ax
 
 
@@ -72,7 +72,7 @@ def plot_pilot(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
     >>> figure, (left, right) = plt.subplots(1, 2)
     >>> left, right = plot_pilot(fit, ax=left), plot_surface(fit, ax=right)
     """
-    fit = fit_and_draws(result, "plot_pilot")[0]
+    fit = Result.of(result, "plot_pilot").fit
     if fit.pilot is None:
         raise InputError(f"{fit.name} has no pilot. Fit a model with smoother=Kernel().")
     lexis = Lexis(fit.table)
@@ -87,19 +87,17 @@ def plot_residuals(result: Fit | Draws, by: Along = "cell", *, ax: Axes | None =
     >>> import apcdensity as apcd
     >>> ax = plot_residuals(apcd.ChainLadder().fit(apcd.read("sample:barnett-zehnwirth")), by="period")
     """
-    fit = fit_and_draws(result, "plot_residuals")[0]
-    require_choice("by", by, ("cell", "cohort", "age", "period"))
+    fit = Result.of(result, "plot_residuals").fit
     if by == "cell":
         return _residual_map(style.canvas(ax, "Residuals", grid=False), fit)
-    ax, frame = style.canvas(ax, f"Residuals by {by}"), residuals(fit, by)
+    frame, ax = residuals(fit, by), style.canvas(ax, f"Residuals by {by}")
     at = style.label_axis(ax.xaxis, frame[by], axis_name(fit.table, by))
     ax.axhspan(-2, 2, color=style.GREY, alpha=0.1, linewidth=0)
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     ax.vlines(at, 0, frame["residual"].fill_null(0), color=style.BLUE, linewidth=np.clip(130 / len(at), 0.4, 9))
     reach = 1.08 * max(LARGEST_RESIDUAL, np.abs(ax.dataLim.intervaly).max())
     ax.set_ylim(-reach, reach)
-    style.value_axis(ax.yaxis, "Standard deviations")
-    return ax
+    return style.finish(ax, "Standard deviations")
 
 
 def _residual_map(ax: Axes, fit: Fit) -> Axes:
@@ -124,7 +122,7 @@ def _heat_map(ax: Axes, lexis: Lexis, blocks: Array) -> Axes:
     }
     shown = {name: key for name, key in keys.items() if key[0].any()}
     for cells, colour in shown.values():
-        lexis.tint(ax, cells, colour)
+        lexis.paint(ax, np.where(cells, 0.0, np.nan), cmap=ListedColormap([colour]))
     image = lexis.paint(ax, np.where(blocks > 0, blocks, np.nan), cmap=SHADES, norm=scale)
     _colour_bar(ax, image, cell_name(table), extend="max" if (blocks > image.get_clim()[1]).any() else "neither")
     if shown:
@@ -151,7 +149,7 @@ def _colour_bar(ax: Axes, image: Any, name: str, **options: Any) -> None:
     style.value_axis(bar.ax.yaxis, name)
 
 
-def _mark_the_present(ax: Axes, lexis: Lexis, future: Mask) -> None:
+def _mark_end_of_data(ax: Axes, lexis: Lexis, future: Mask) -> None:
     """A stepped line along the last observed block of each row of the picture."""
     if not future.any():
         return

@@ -1,6 +1,7 @@
 """Several models on one set of axes."""
 
 from collections.abc import Collection
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ def draw_models(
     """
     parts = frame.partition_by("model", maintain_order=True)
     named = np.linspace(0, len(parts) - 1, MOST_IN_A_KEY).round()
-    for index, (part, look) in enumerate(zip(parts, style.series_styles(), strict=False)):
+    for index, (part, look) in enumerate(zip(parts, cycle(style.SERIES), strict=False)):
         name = part["model"][0]
         at: Any = np.arange(part.height) if part[x].dtype == pl.String else part[x].to_numpy()
         if shaded:

@@ -1,7 +1,6 @@
 """The one style of all plots. The colours are Okabe and Ito's, and no plot relies on colour alone."""
 
 import re
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from apcdensity.errors import InputError
@@ -16,13 +16,10 @@ from apcdensity.report.numbers import printable
 
 INK, GREY, RULE = "#222222", "#6b6b6b", "#e4e4e4"
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
-SERIES = (
-    (BLUE, "-", "o"),
-    (RED, "--", "s"),
-    (GREEN, "-.", "^"),
-    (GREY, ":", "D"),
-    (PURPLE, "-", "v"),
-    (SKY, "--", "P"),
+SERIES = cycler(
+    color=[BLUE, RED, GREEN, GREY, PURPLE, SKY],
+    linestyle=["-", "--", "-.", ":", "-", "--"],
+    marker=["o", "s", "^", "D", "v", "P"],
 )
 KEY: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.8, "labelspacing": 0.3}
 ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1, "columnspacing": 1.2}
@@ -53,14 +50,17 @@ def canvas(ax: Axes | None, title: str, grid: bool = True) -> Axes:
     return ax
 
 
+def finish(ax: Axes, y_label: str) -> Axes:
+    """Label and tick the vertical axis, and add the legend."""
+    value_axis(ax.yaxis, y_label)
+    legend(ax)
+    return ax
+
+
 def literal(text: object, longest: int = LONGEST_LABEL) -> str:
     """A user's text, shortened to fit, that Matplotlib will not read as mathematics."""
     shown = printable(str(text))
     return (shown if len(shown) <= longest else f"{shown[: longest - 1]}…").replace("$", r"\$")
-
-
-def series_styles() -> Any:
-    return ({"color": colour, "linestyle": dashes, "marker": marker} for colour, dashes, marker in cycle(SERIES))
 
 
 def line(ax: Axes, x: Any, y: Any, label: str = "", marker: str = "o", linewidth: float = 1.6, **style: Any) -> None:

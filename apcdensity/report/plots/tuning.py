@@ -5,12 +5,12 @@ from typing import Literal
 from matplotlib.axes import Axes
 
 from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.result import Result
 from apcdensity.diagnostics.sensitivities import Sensitivity
 from apcdensity.errors import InputError, require_choice, require_type
 from apcdensity.models.fit import Fit
 from apcdensity.report.names import value_name
 from apcdensity.report.plots import style
-from apcdensity.report.results import fit_and_draws
 
 LABELS = {"kappa": "Kappa (last periods held constant)", "cohort_bandwidth": "Bandwidth along cohorts"}
 
@@ -23,7 +23,7 @@ def plot_kappa(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
     >>> import apcdensity as apcd
     >>> ax = plot_kappa(apcd.Calendar().fit(apcd.read("sample:barnett-zehnwirth")))
     """
-    fit = fit_and_draws(result, "plot_kappa")[0]
+    fit = Result.of(result, "plot_kappa").fit
     if fit.tuning_curve is None:
         raise InputError(f"{fit.name} did not choose a kappa. Fit Calendar() and leave kappa out.")
     curve, score = fit.tuning_curve
@@ -31,9 +31,7 @@ def plot_kappa(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
     ax = style.canvas(ax, f"Choice of {tuned}")
     style.line(ax, style.label_axis(ax.xaxis, curve[tuned], LABELS.get(tuned, tuned)), curve["score"] - best["score"])
     style.mark(ax, best[tuned], 0, f"best: {best[tuned]}")
-    style.value_axis(ax.yaxis, score)
-    style.legend(ax)
-    return ax
+    return style.finish(ax, score)
 
 
 def plot_sensitivity(result: Sensitivity, of: Literal["total", "peak"] = "total", *, ax: Axes | None = None) -> Axes:
@@ -55,5 +53,4 @@ def plot_sensitivity(result: Sensitivity, of: Literal["total", "peak"] = "total"
     at = style.label_axis(ax.xaxis, overview[setting], LABELS.get(setting, setting))
     style.line(ax, at, overview[of])
     style.from_zero(ax)
-    style.value_axis(ax.yaxis, value_name(next(iter(result.fits.values())).table))
-    return ax
+    return style.finish(ax, value_name(next(iter(result.fits.values())).table))

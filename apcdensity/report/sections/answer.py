@@ -29,20 +29,19 @@ def answer(subject: Subject) -> Iterator[Block]:
 
 
 def _total(subject: Subject) -> Iterator[Block]:
-    total, draws, table = subject.forecast("total"), subject.draws, subject.table
+    total, draws, table = subject.forecast_table("total"), subject.draws, subject.table
     periods = subject.region.labels("period")["period"]
     span = f"period {periods[0]}" if len(periods) == 1 else f"periods {periods[0]} to {periods[-1]}"
-    quoted = subject.quoted.forecast("total", subject.level, subject.quantiles) if subject.quoted else total
-    yield _headline(subject, quoted)
+    yield _headline(subject, subject.rounded().forecast("total", subject.level, subject.quantiles))
     yield Paragraph(
         f"This is the total still to come in the {span}, beside {number(float(table.filled.sum()))} observed so far. "
-        f"{_reading(subject)}"
+        f"{_how_to_read(subject)}"
     )
     if subject.fit.has_peak_ahead(subject.horizon, exposure=subject.exposure):
         yield Paragraph(_peak(subject))
     yield Numbers("Answer", total)
     shown = subject.plotted_horizon
-    fan = partial(plot_forecast, subject.result, level=subject.level, horizon=shown)
+    fan = partial(plot_forecast, subject.source, level=subject.level, horizon=shown)
     yield Picture(
         fan if draws else partial(fan, exposure=subject.exposure),
         "The observed sums by period, then the forecast, which leaves out later cohorts."
@@ -58,7 +57,7 @@ def _total(subject: Subject) -> Iterator[Block]:
 def _rates(subject: Subject) -> Iterator[Block]:
     table, draws, cells = subject.fit.table, subject.draws, subject.next_period
     if cells.height:
-        columns = {"estimate": np.array([subject.figure_of(subject.fit)])}
+        columns = {"estimate": np.array([subject.headline_estimate(subject.fit)])}
         errors = {}
         if draws:
             samples = draws.samples("cell", horizon=1) @ cells.select("weight").to_numpy()
@@ -68,12 +67,12 @@ def _rates(subject: Subject) -> Iterator[Block]:
         weighted = f"the rate per unit of exposure {ages}, weighted as in {table.periods.label(table.last_period)}"
         meaning = f"the sum of the rates {ages}" if table.exposure is None else weighted
         yield _headline(subject, rounded(pl.DataFrame(columns), errors))
-        yield Paragraph(f"This is {meaning}. {_reading(subject)}")
+        yield Paragraph(f"This is {meaning}. {_how_to_read(subject)}")
         yield Numbers("Answer", pl.DataFrame(columns))
-        yield Picture(partial(plot_next_period, subject.result, level=subject.level), "The next period's rates by age.")
+        yield Picture(partial(plot_next_period, subject.source, level=subject.level), "The next period's rates by age.")
     if subject.is_whole_future:
         yield Picture(
-            partial(plot_completed, subject.result, level=subject.level),
+            partial(plot_completed, subject.source, level=subject.level),
             "Each cohort's rates summed over all ages. Ages that it passed before the data begin are filled in by "
             "the model, and taken as known.",
         )
@@ -91,10 +90,10 @@ def _headline(subject: Subject, frame: pl.DataFrame) -> Headline:
     return Headline(figures)
 
 
-def _reading(subject: Subject) -> str:
+def _how_to_read(subject: Subject) -> str:
     if not subject.draws:
         return NO_DRAWS
-    what = "underlying rate" if subject.region.holds_rates else "outcome"
+    what = "underlying rate" if subject.holds_rates else "outcome"
     return (
         f"If the assumptions below hold, the {what} has a {percent(subject.level)} chance of lying in the interval, "
         "and each quantile is a figure that it stays below with the chance stated. Limits and quantiles are rounded "
@@ -103,12 +102,11 @@ def _reading(subject: Subject) -> str:
 
 
 def _peak(subject: Subject) -> str:
-    peak, draws = subject.fit.peak(subject.horizon, exposure=subject.exposure).row(0, named=True), subject.quoted
-    text = f"The expected path peaks in {peak['period']} at {number(peak['estimate'])}"
-    if not draws:
-        return f"{text}."
-    limits = draws.peak(subject.level).row(0, named=True)
+    peak = subject.rounded().peak(subject.level).row(0, named=True)
+    text = f"The expected path peaks in {peak['period']} at {number(peak['estimate'])}."
+    if not subject.draws:
+        return text
     return (
-        f"{text}. The {subject.interval} is {limits['period_lower']} to {limits['period_upper']} for its period, "
-        f"and {rough_number(limits['lower'])} to {rough_number(limits['upper'])} for its size."
+        f"{text} The {subject.interval} is {peak['period_lower']} to {peak['period_upper']} for its period, "
+        f"and {rough_number(peak['lower'])} to {rough_number(peak['upper'])} for its size."
     )

@@ -33,7 +33,7 @@ def assumptions(subject: Subject) -> Iterator[Block]:
 
 def _how_drawn(subject: Subject, method: Method) -> tuple[str, ...]:
     """Rates without exposures have no outcomes, and so no noise."""
-    return method.draws if subject.region.holds_rates else (*method.draws, *method.noise)
+    return method.draws if subject.holds_rates else (*method.draws, *method.noise)
 
 
 def _of_region(subject: Subject) -> Iterator[str]:
@@ -43,7 +43,7 @@ def _of_region(subject: Subject) -> Iterator[str]:
     yield f"Nothing is forecast for cohorts after {cohort}, or beyond the age {age}: there is no tail."
     if not subject.is_whole_future:
         yield f"The forecast reaches only {counted(subject.horizon or 0, 'period')} ahead."
-    if subject.region.holds_rates:
+    if subject.holds_rates:
         yield "The forecast is of the underlying rates. Counts would need future exposures, and vary more by chance."
     if subject.region.exposure is not None:
         yield "The future exposures are taken as known."

@@ -45,19 +45,14 @@ def comparison(subject: Subject, compared: Comparison) -> Iterator[Block]:
         horizon = subject.plotted_horizon if compared.horizon == subject.horizon else None
         yield Picture(partial(plot_forecast, compared, horizon=horizon), "Each model's forecast by period.")
     for component, caption in OVERLAID.items():
-        if (
-            sum(
-                component in fit.effects and fit.describe_component(component).is_factor
-                for fit in compared.fits.values()
-            )
-            > 1
-        ):
+        having = [fit for fit in compared.fits.values() if component in fit.effects]
+        if sum(fit.describe_component(component).is_factor for fit in having) > 1:
             yield Picture(
                 partial(plot_component, compared, component),
                 f"{caption}, under one identification. Dots are discrete fits; wild ones may lie off the scale.",
             )
-    told = {*subject.table.notes, *(compared.backtest.notes if compared.backtest else ())}
-    yield Points("Notes", [note for note in compared.notes if note not in told])
+    elsewhere = {*subject.table.notes, *(compared.backtest.notes if compared.backtest else ())}
+    yield Points("Notes", [note for note in compared.notes if note not in elsewhere])
 
 
 def backtest(subject: Subject, compared: Comparison) -> Iterator[Block]:
@@ -98,7 +93,7 @@ def _overview(subject: Subject, compared: Comparison) -> pl.DataFrame:
 
 def _figure(subject: Subject, fit: Fit) -> float | None:
     try:
-        return subject.figure_of(fit)
+        return subject.headline_estimate(fit)
     except InputError:  # it forecasts cells whose exposure was not given
         return None
 

@@ -29,18 +29,15 @@ def components(subject: Subject) -> Iterator[Block]:
             "A pointwise band holds the true value at any one point; a simultaneous band holds the whole curve. "
             "Where data are sparse, a band may run off the scale."
         )
-    surface = Picture(
-        partial(plot_surface, fit), "The model's value for each cell. The line marks the end of the data."
-    )
+    caption = "The model's value for each cell. The line marks the end of the data."
+    surface = Picture(partial(plot_surface, fit), caption)
     has_pilot = fit.pilot is not None
     if has_pilot:  # first, so that the two share a row
         yield Picture(partial(plot_pilot, fit), "The smoothed data, before the model's structure is imposed.")
         yield surface
     for name in fit.effects:
-        yield Picture(
-            partial(plot_component, subject.result, name, level=subject.level),
-            fit.describe_component(name).meaning or name,
-        )
+        caption = fit.describe_component(name).meaning or name
+        yield Picture(partial(plot_component, subject.source, name, level=subject.level), caption)
     if fit.effects:
         yield Numbers("Components", _with_bands(subject))
     if not has_pilot:

@@ -29,8 +29,8 @@ def diagnostics(subject: Subject) -> Iterator[Block]:
             yield Picture(partial(_plot, exhibit), exhibit.caption)
     if subject.draws:
         yield from _predictive_check(subject, subject.draws)
-    if subject.tabled and subject.has_sums:
-        yield from _draws(subject, subject.tabled)
+    if subject.has_sums and (draws := subject.for_tables.draws):
+        yield from _draws(subject, draws)
 
 
 def _plot(exhibit: Any, ax: Any) -> Any:

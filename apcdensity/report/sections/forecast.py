@@ -8,8 +8,7 @@ from apcdensity.report.numbers import percent
 from apcdensity.report.plots.forecasts import plot_completed
 from apcdensity.report.subject import Subject
 
-COMPLETED = {"observed": "Observed", "imputed": "Filled in", "future": "To come", "estimate": "Completed"}
-RISK = {"value_at_risk": "Value at risk", "tail_value_at_risk": "Tail value at risk"}
+COMPLETED = {"imputed": "Filled in", "future": "To come", "estimate": "Completed"}
 
 
 def forecast(subject: Subject) -> Iterator[Block]:
@@ -19,30 +18,26 @@ def forecast(subject: Subject) -> Iterator[Block]:
         yield from _sums(subject)
     if subject.region.size and subject.is_whole_future:
         yield from _completed(subject)
-    if subject.has_sums and subject.tabled and subject.quantiles and not subject.is_of_rates:
-        yield Numbers(
-            "Risk",
-            subject.tabled.risk(subject.quantiles),
-            "The value at risk is the total's quantile; the tail value at risk is the mean from there on.",
-            RISK,
-        )
+    draws = subject.for_tables.draws
+    if subject.has_sums and draws and subject.quantiles and not subject.is_of_rates:
+        caption = "The value at risk is the total's quantile; the tail value at risk is the mean from there on."
+        yield Numbers("Risk", draws.risk(subject.quantiles), caption)
 
 
 def _sums(subject: Subject) -> Iterator[Block]:
-    total = None if subject.is_of_rates else subject.forecast("total")
+    total = None if subject.is_of_rates else subject.forecast_table("total")
     remark = " Estimates add up to the total; limits and quantiles do not." if subject.draws else ""
     if subject.is_of_rates:
         remark = " Each period lacks one more of the young ages, since later cohorts are not forecast."
-    yield Numbers("By period", subject.forecast("period"), f"To come in each period.{remark}", subject.headings, total)
-    yield Numbers(
-        "By cohort", subject.forecast("cohort"), "To come for each cohort.", subject.headings, total, ends_matter=True
-    )
+    by_period, by_cohort = subject.forecast_table("period"), subject.forecast_table("cohort")
+    yield Numbers("By period", by_period, f"To come in each period.{remark}", subject.headings, total)
+    yield Numbers("By cohort", by_cohort, "To come for each cohort.", subject.headings, total, ends_matter=True)
     if subject.draws and not subject.is_of_rates:
         yield Numbers("Peak", subject.draws.peak(subject.level))
 
 
 def _cells(subject: Subject) -> Iterator[Block]:
-    cells = subject.forecast("cell")
+    cells = subject.forecast_table("cell")
     first = cells.filter(period=cells["period"].min()).sort("age")
     caption = f"The rates of {first['period'][0]}. The .xlsx report has those of every future cell."
     yield Numbers("Next period", first.drop("period"), caption, subject.headings)
@@ -51,8 +46,8 @@ def _cells(subject: Subject) -> Iterator[Block]:
 
 def _completed(subject: Subject) -> Iterator[Block]:
     """Sums of counts over a cohort's whole life matter in a run-off, but say little of a period x age table."""
-    draws, is_run_off = subject.tabled, subject.table.is_run_off
-    frame = draws.completed(subject.level) if draws else subject.fit.completed(exposure=subject.exposure)
+    draws, is_run_off = subject.draws, subject.table.is_run_off
+    frame = subject.for_tables.completed(subject.level)
     if not frame["imputed"].abs().sum():
         frame = frame.drop("imputed")
     caption = "Each cohort's total over all ages." if is_run_off or subject.is_of_rates else ""
@@ -61,6 +56,6 @@ def _completed(subject: Subject) -> Iterator[Block]:
     if is_run_off and not subject.is_of_rates and (draws or subject.exposure is None):
         band = f", with the {percent(subject.level)} interval" if draws else ""
         yield Picture(
-            partial(plot_completed, subject.result, level=subject.level),
+            partial(plot_completed, subject.source, level=subject.level),
             f"Each cohort's total so far and when it has reached the last age{band}. The gap is still to come.",
         )

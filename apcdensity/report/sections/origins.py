@@ -2,10 +2,9 @@
 
 import hashlib
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import partial
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 
@@ -47,17 +46,18 @@ def data(subject: Subject) -> Iterator[Block]:
 
 def reproduce(subject: Subject) -> Iterator[Block]:
     provenance, draws = subject.table.provenance, subject.draws
+    options = provenance.get("options") or {}
     facts = {
         "input": provenance.get("source"),
         "SHA-256 of the input": provenance.get("sha256"),
-        "options of reading": _keywords(provenance.get("options") or {}) or None,
+        "options of reading": ", ".join(f"{name}={value!r}" for name, value in options.items()) or None,
         "SHA-256 of the cells": cells_hash(subject.table),
         "model": subject.fit.name,
         "horizon": subject.horizon,
         "future exposures": None if subject.exposure is None else "given; the workbook lists them",
     }
     if draws:
-        facts |= {"draws": draws.size + draws.failed, "seed": draws.seed, **draws.settings, "level": subject.level}
+        facts |= {"draws": draws.plan.draws, "seed": draws.seed, **draws.settings, "level": subject.level}
     libraries = LIBRARIES + tuple(subject.fit.libraries)
     versions = [f"apcdensity {__version__}", f"Python {platform.python_version()}", *map(_version, libraries)]
     yield Paragraph("The same input, options, seed and versions give the same figures.")
@@ -79,10 +79,6 @@ def cells_hash(table: Table) -> str:
 def _span(axis: Axis, first: int, count: int) -> str:
     step = f", {axis.step:g} {axis.unit}{'s' * (axis.step != 1)} apart" if axis.unit else ""
     return f"{count:,}, from {axis.label(first)} to {axis.label(first + count - 1)}{step}"
-
-
-def _keywords(options: Mapping[str, Any]) -> str:
-    return ", ".join(f"{name}={value!r}" for name, value in options.items())
 
 
 def _version(library: str) -> str:
