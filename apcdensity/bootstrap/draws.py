@@ -22,9 +22,30 @@ from apcdensity.models.forecast.region import By
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Draws(Samples):
-    """Draws of the future and of the components. Sums by period and cohort are kept; cells are redrawn on request.
+    """What `resample` returns: draws of the future cells and of the components.
 
-    `by`, `horizon` and `exposure` mean what they do in `Fit.forecast`.
+    Attributes
+    ----------
+    fit : Fit
+        The fit that was resampled.
+    size, failed : int
+        The numbers of draws that succeeded and that were left out.
+    seed : int
+        Repeats the draws.
+    scheme, interval : str
+        As in `resample`, with the defaults filled in.
+    warnings : list of str
+        Reasons to read the results with care.
+
+    See Also
+    --------
+    load_draws : Reads what `save` wrote.
+    write_report : The results as a page or a workbook.
+
+    Notes
+    -----
+    Only the components and the sums by period and cohort stay in memory. A result that needs single cells draws them
+    again from the seed, which takes about as long as `resample` did.
     """
 
     @property
@@ -37,7 +58,7 @@ class Draws(Samples):
 
     @property
     def settings(self) -> dict[str, str]:
-        """The interval, and the scheme if it had any effect."""
+        """The kind of interval, and the scheme unless the model ignores it."""
         return ({} if self.fit.draws_its_own_outcomes else {"scheme": self.scheme}) | {"interval": self.interval}
 
     def forecast(
@@ -50,9 +71,39 @@ class Draws(Samples):
         exposure: Any = None,
         simultaneous: bool = False,
     ) -> pl.DataFrame:
-        """The labels, estimate, mean, se, lower, upper and a column such as q0.995 for each quantile.
+        """The forecast with prediction intervals.
 
-        With `simultaneous`, lower and upper hold the whole path at once.
+        Parameters
+        ----------
+        by : {"period", "cohort", "cell", "total"}, default "period"
+            What the future cells are summed by.
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+        quantiles : sequence of float, optional
+            Each probability adds a column, such as q0.995.
+        horizon : int, optional
+            Only the next so many periods. It cannot exceed the horizon that was drawn.
+        exposure : frame, array_like, float or "last", optional
+            Other future exposures than those given to `resample`. The draws are made again from the same seed.
+        simultaneous : bool, default False
+            If True, lower and upper are a simultaneous band over all rows, and not pointwise limits.
+
+        Returns
+        -------
+        polars.DataFrame
+            The labels; `estimate`, the fit's point forecast; and the draws' `mean`, `se` (standard deviation), `lower`,
+            `upper` and quantiles.
+
+        Warns
+        -----
+        ApcWarning
+            If the draws are too few for a limit or quantile, or its Monte Carlo error is large.
+
+        Notes
+        -----
+        Pointwise limits are the (1 - level) / 2 and (1 + level) / 2 quantiles of the draws. A simultaneous band
+        widens them by a common factor, until it contains the share `level` of the drawn paths. Rates without future
+        exposures have no process noise, so their interval is for the underlying rate.
         """
         draws = self._with_exposure(exposure)
         region = draws._region(horizon)
@@ -62,7 +113,27 @@ class Draws(Samples):
         return region.frame(by, columns.to_dict())
 
     def components(self, level: float = 0.9, simultaneous: bool = False, component: str | None = None) -> pl.DataFrame:
-        """Component, at, estimate, lower, upper. A simultaneous band holds the whole of its component at once."""
+        """The fitted effects with confidence bands.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+        simultaneous : bool, default False
+            If True, lower and upper are a simultaneous band over each component, and not pointwise limits.
+        component : str, optional
+            Only this one, such as "age".
+
+        Returns
+        -------
+        polars.DataFrame
+            Component, at, estimate, lower and upper, scaled as in `Fit.components`.
+
+        Notes
+        -----
+        A cohort or age with no event is zero in every refit. In a multiplicative model of counts, its upper limit is
+        the Poisson limit for a count of zero.
+        """
         self._check_tails(level)
         columns = {}
         for name, estimate in self.fit.effects.items():
@@ -74,7 +145,25 @@ class Draws(Samples):
         return component_frame(self.fit.component_labels, columns, component)
 
     def completed(self, level: float = 0.9, quantiles: Sequence[float] = ()) -> pl.DataFrame:
-        """Each cohort's total over all ages, as in `Fit.completed`, with the uncertainty of its future part."""
+        """Each cohort's total over all ages, with the uncertainty of its future part.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+        quantiles : sequence of float, optional
+            Each probability adds a column, such as q0.995.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns of `Fit.completed`, then mean, se, lower, upper and the quantiles.
+
+        Raises
+        ------
+        InputError
+            If the draws stop at a horizon before the last future cell.
+        """
         region = self.plan.region
         if region.size < self.fit.future.sum():
             raise InputError("Completed cohorts need draws of the whole future. Resample without a horizon.")
@@ -89,9 +178,29 @@ class Draws(Samples):
         return frame.drop("estimate").hstack(columns)
 
     def peak(self, level: float = 0.9, *, horizon: int | None = None) -> pl.DataFrame:
-        """The size and period of the peak of the expected path, each with an interval.
+        """The period and size of the peak of the expected forecast, each with an interval.
 
-        A single period's outcome can pass it by chance: use `apply` for the largest outcome.
+        Parameters
+        ----------
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+        horizon : int, optional
+            Only the next so many periods. It cannot exceed the horizon that was drawn.
+
+        Returns
+        -------
+        polars.DataFrame
+            One row: period, period_lower and period_upper; and for the size, estimate, lower and upper.
+
+        Raises
+        ------
+        InputError
+            If there is nothing to forecast.
+
+        Notes
+        -----
+        The intervals leave out process noise, so one period's outcome can exceed them by chance. For the largest
+        outcome, use `apply`.
         """
         region = self._region(horizon)
         estimate = self._estimate("period", region)
@@ -104,10 +213,30 @@ class Draws(Samples):
     def apply(
         self, function: Callable[[pl.DataFrame], Any], level: float = 0.9, quantiles: Sequence[float] = ()
     ) -> pl.DataFrame:
-        """An interval for any function of the cell forecasts, such as a discounted reserve.
+        """An interval for any function of the future cells, such as a discounted reserve.
 
-        `function` gets a frame like ``fit.forecast(by="cell")`` for each draw, with the drawn outcomes in `estimate`,
-        and returns a number or several.
+        Parameters
+        ----------
+        function : callable
+            Takes a frame like ``fit.forecast(by="cell")``, with one draw's outcomes in `estimate`, and returns a number
+            or several.
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+        quantiles : sequence of float, optional
+            Each probability adds a column, such as q0.995.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each number: estimate (the function of the point forecast), mean, se, lower, upper and the
+            quantiles.
+
+        Examples
+        --------
+        >>> import apcdensity as apcd
+        >>> draws = apcd.resample(apcd.ChainLadder().fit(apcd.read("sample:taylor-ashe")), seed=1)
+        >>> draws.apply(lambda cells: (cells["estimate"] / 1.03 ** (cells["period"] - 10)).sum()).columns
+        ['estimate', 'mean', 'se', 'lower', 'upper']
         """
         labels = self.plan.region.labels("cell")
 
@@ -120,7 +249,30 @@ class Draws(Samples):
         return frame
 
     def risk(self, probabilities: Sequence[float] = (0.75, 0.95, 0.995), *, horizon: int | None = None) -> pl.DataFrame:
-        """The total's value at risk (its quantile) and tail value at risk (its mean from there on)."""
+        """The value at risk and the tail value at risk of the total.
+
+        Parameters
+        ----------
+        probabilities : sequence of float, default (0.75, 0.95, 0.995)
+            Each gives a row.
+        horizon : int, optional
+            Only the next so many periods. It cannot exceed the horizon that was drawn.
+
+        Returns
+        -------
+        polars.DataFrame
+            Probability, value_at_risk and tail_value_at_risk.
+
+        Warns
+        -----
+        ApcWarning
+            If the draws are too few for a limit or quantile, or its Monte Carlo error is large.
+
+        Notes
+        -----
+        For the total T and a probability p, the value at risk v is the p quantile of T. The tail value at risk is
+        v + E[max(T - v, 0)] / (1 - p), which for a continuous T is its mean above v.
+        """
         for probability in probabilities:
             require_probability("A probability", probability)
         totals = self.samples("total", horizon=horizon)
@@ -128,7 +280,25 @@ class Draws(Samples):
         return measures.risk_frame(totals, probabilities)
 
     def variance(self, by: By = "total", *, horizon: int | None = None) -> pl.DataFrame:
-        """The variance split into its sources: the labels, source, variance, se and share."""
+        """The prediction variance, split by source.
+
+        Parameters
+        ----------
+        by : {"period", "cohort", "cell", "total"}, default "total"
+            What the future cells are summed by.
+        horizon : int, optional
+            Only the next so many periods. It cannot exceed the horizon that was drawn.
+
+        Returns
+        -------
+        polars.DataFrame
+            The labels, source, variance, se (its square root) and share.
+
+        Notes
+        -----
+        A draw adds the sources in turn: the model's own, such as "estimation", and then "process" noise. A source's
+        variance is that of the change it makes. Shares are of the sum of these variances, and so ignore covariances.
+        """
         region = self._region(horizon)
         return measures.variance_frame(region.labels(by), self._stages(by, region))
 
@@ -140,7 +310,30 @@ class Draws(Samples):
         *,
         horizon: int | None = None,
     ) -> pl.DataFrame:
-        """The labels, statistic, value and mc_error: the standard deviation of that figure over other seeds."""
+        """The statistics of the forecast, each with its Monte Carlo standard error.
+
+        Parameters
+        ----------
+        by : {"period", "cohort", "cell", "total"}, default "total"
+            What the future cells are summed by.
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+        quantiles : sequence of float, default (0.75, 0.95, 0.995)
+            Each adds a statistic, such as q0.995.
+        horizon : int, optional
+            Only the next so many periods. It cannot exceed the horizon that was drawn.
+
+        Returns
+        -------
+        polars.DataFrame
+            The labels; `statistic` (mean, se, lower, upper or a quantile); `value`; and `mc_error`, the value's
+            standard deviation over seeds.
+
+        Notes
+        -----
+        With an effective sample size n, the error of the p quantile is sqrt(p (1 - p) / n) times the slope of the
+        quantile function at p.
+        """
         region = self._region(horizon)
         samples, estimate = self._outcomes(by, region), self._estimate(by, region)
         forecast = self._describe(samples, estimate, level, quantiles, floor=self._floor)
@@ -149,13 +342,38 @@ class Draws(Samples):
         return measures.monte_carlo_frame(region.labels(by), forecast, samples, named, self.independent)
 
     def to_arviz(self) -> Any:
-        """The components, forecasts, simulated tables and data: InferenceData in ArviZ 0.23, a DataTree in 1.x."""
+        """Export the draws to ArviZ, as one chain.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            The first in ArviZ 0.23, the second from 1.0. The groups are posterior (the components and the total),
+            predictions, posterior_predictive (simulated tables), observed_data and, for exposures, constant_data.
+
+        Notes
+        -----
+        The group is called posterior for bootstrap draws too. Its attribute `method` says which they are.
+        """
         from apcdensity.bootstrap.storage.to_arviz import to_arviz
 
         return to_arviz(self)
 
     def save(self, path: str | os.PathLike[str], *, cells: bool | None = None) -> None:
-        """Write a netCDF file for `load_draws`. Left to itself, it keeps the draws of `cells` unless they are many."""
+        """Write the draws to a netCDF file, for `load_draws`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, which is written whole or not at all.
+        cells : bool, optional
+            Whether to keep the draws of single cells, which `apply` and forecasts by cell need. Left out, they are
+            kept for rates, and otherwise up to 5 million values.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written.
+        """
         from apcdensity.bootstrap.storage.saving import save_draws
 
         save_draws(self, path, cells)
@@ -172,7 +390,7 @@ class Draws(Samples):
 
     @property
     def _floor(self) -> float:
-        """Correcting for bias can push a limit below zero, where counts and rates cannot go."""
+        """The lowest limit to report. Bias correction can push a limit of counts or rates below zero."""
         return -np.inf if (self.fit.table.filled < 0).any() or self.fit.table.kind == "amounts" else 0.0
 
     def __repr__(self) -> str:
@@ -181,9 +399,23 @@ class Draws(Samples):
 
 
 def load_draws(path: str | os.PathLike[str]) -> Draws:
-    """Read the draws that `Draws.save` wrote. They give the same forecasts, bands and samples.
+    """Read draws that `Draws.save` wrote, with this version or an earlier one.
 
-    The file holds results and no code, so the loaded draws cannot refit the model or take other future exposures.
+    Parameters
+    ----------
+    path : str or path-like
+        The netCDF file.
+
+    Returns
+    -------
+    Draws
+        They give the same forecasts, bands and samples. The file holds no code, so they cannot refit the model or take
+        other future exposures.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged, of another kind or in a newer format.
 
     Examples
     --------

@@ -11,10 +11,10 @@ from apcdensity.models.forecast.probabilities import named_probabilities
 
 
 def corrected(refits: Array, estimate: Array, interval: Interval) -> Array:
-    """Turn draws of the estimator into draws of what it estimates. It is linear, so sums still agree.
+    """Correct the refits for the estimator's bias. The correction is linear, so sums of corrected draws agree.
 
-    Refits of a smoother are off its estimate by about as much as the estimate is off the truth. "basic" mirrors each
-    error; "bias-corrected" mirrors only their mean, and so keeps the skew.
+    A smoother's refits differ from its estimate about as the estimate differs from the truth. "basic" reflects each
+    refit about the estimate; "bias-corrected" reflects only their mean, and so keeps the skewness.
     """
     if interval == "basic":
         return 2 * estimate - refits

@@ -1,4 +1,4 @@
-"""Running the draws in batches. Only summaries are kept; the seed brings any batch of cells back."""
+"""Running the draws in batches. Only sums are kept; a batch's cells can be drawn again from the seed."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from apcdensity.parallel.tasks import run
 MAX_DRAWS = 1_000_000
 MAX_KEPT_VALUES = 250_000_000
 MOST_TASKS = 40
-# Of the tables simulated for the predictive check, and of their cells.
+# Bounds on the number of tables simulated for the predictive check, and on their cells in all.
 MOST_TABLES, LEAST_TABLES, MOST_VALUES = 400, 20, 5_000_000
 # The last stage of every draw: the expected cells with their process noise.
 OUTCOME = "process"

@@ -1,4 +1,4 @@
-"""The Monte Carlo error of figures read from draws, and the digits that it leaves them."""
+"""Monte Carlo standard errors, and rounding to the digits that they justify."""
 
 from collections.abc import Mapping, Sequence
 from statistics import NormalDist
@@ -8,8 +8,8 @@ import polars as pl
 
 from apcdensity.arrays import Array
 
-# The slope of the quantile function is taken over so many standard errors each way. More is steadier, but biased.
-REACH = 1.5
+# Half-width, in standard errors, of the difference quotient for the quantile function. Wider is steadier, but biased.
+SLOPE_HALF_WIDTH = 1.5
 
 
 def errors_of(samples: Array, probabilities: Mapping[str, float], size: float) -> dict[str, Array]:
@@ -24,9 +24,9 @@ def errors_of(samples: Array, probabilities: Mapping[str, float], size: float) -
 
 
 def quantile_error(samples: Array, probability: float, size: float) -> Array:
-    """The share of draws below a quantile is binomial; the slope of the quantile function carries its error over."""
+    """By the delta method: the binomial error of the share below the quantile, times the quantile function's slope."""
     error = np.sqrt(probability * (1 - probability) / size)
-    below, above = max(probability - REACH * error, 0.0), min(probability + REACH * error, 1.0)
+    below, above = max(probability - SLOPE_HALF_WIDTH * error, 0.0), min(probability + SLOPE_HALF_WIDTH * error, 1.0)
     return np.diff(np.quantile(samples, [below, above], axis=0), axis=0)[0] / (above - below) * error
 
 
@@ -38,7 +38,7 @@ def errors_of_risk(totals: Array, probabilities: Sequence[float], size: float) -
 
 
 def rounded(frame: pl.DataFrame, errors: Mapping[str, Array]) -> pl.DataFrame:
-    """Each named column, rounded to the place of its error's first digit. A value keeps its own first digit.
+    """Each named column, rounded to the place of its error's first digit. At least one significant digit is kept.
 
     >>> rounded(pl.DataFrame({"q": [61234567.0, 0.12345]}), {"q": np.array([3.8e6, 0.002])})["q"].to_list()
     [61000000.0, 0.123]
@@ -47,7 +47,7 @@ def rounded(frame: pl.DataFrame, errors: Mapping[str, Array]) -> pl.DataFrame:
 
 
 def with_rounded_limits(frame: pl.DataFrame, level: float, size: float) -> pl.DataFrame:
-    """Round lower and upper where the draws are not at hand, as if they were normal."""
+    """Round lower and upper without their draws, by the Monte Carlo error that `size` normal draws would have."""
     if not size or "lower" not in frame.columns:
         return frame
     normal, tail = NormalDist(), (1 - level) / 2

@@ -25,24 +25,61 @@ def resample(
     exposure: Any = None,
     jobs: int = 1,
 ) -> Draws:
-    """Simulate tables from the fit, refit the model to each, and add process noise to each forecast.
+    """Draw from the predictive distribution of a fit.
+
+    By default this is a bootstrap: it simulates tables from the fit, refits the model to each, and adds process noise
+    to each forecast. A model may draw in its own way, as from a posterior; `Fit.methods` says how.
 
     Parameters
     ----------
-    seed
-        Left out, one is drawn and kept in `Draws.seed`. The same seed gives the same draws for any `jobs`.
-    scheme
-        The noise of the simulated tables: "counts" (Poisson or negative binomial), "gamma" (amounts and rates) or
-        "residual" (resampled Pearson residuals). Left out, it suits the data. A model with noise of its own, such
-        as `Credibility`, has no use for it.
-    interval
-        "percentile", "basic" or "bias-corrected". Left out, it is the one that corrects the model's smoothing bias.
-    horizon
+    fit : Fit
+        From `Model.fit`.
+    draws : int, default 2000
+        How many, at least 2.
+    seed : int, optional
+        Left out, one is drawn and kept in `Draws.seed`.
+    scheme : {"counts", "gamma", "residual"}, optional
+        The noise of the simulated tables: Poisson or negative binomial, gamma, or resampled Pearson residuals. Left
+        out, `Fit.default_scheme`. A model with its own noise, such as `Credibility`, ignores it.
+    interval : {"percentile", "basic", "bias-corrected"}, optional
+        The correction for the estimator's bias; see Notes. Left out, `Fit.default_interval`.
+    horizon : int, optional
         Draw only the next so many periods, which is quicker on a large table.
-    exposure
+    exposure : frame, array_like, float or "last", optional
         Future exposures, as in `Fit.forecast`.
-    jobs
-        The number of processes; -1 uses every core.
+    jobs : int, default 1
+        The number of processes; -1 uses every core. The result does not depend on it.
+
+    Returns
+    -------
+    Draws
+        Intervals, bands, quantiles and risk measures.
+
+    Raises
+    ------
+    InputError
+        If every refit fails, or the draws would not fit in memory.
+
+    Warns
+    -----
+    ApcWarning
+        If some refits fail, a few draws dominate the variance, the draws lie far from the estimate, or the scheme has
+        no effect.
+
+    Notes
+    -----
+    For an estimate t and its refits t*, "percentile" uses t* as it is, "basic" uses 2 t - t*, and "bias-corrected"
+    uses t* - 2 (mean(t*) - t), which keeps the skewness. The last is a shift, and not the BC or BCa interval. Process
+    noise is added unchanged. England and Verrall (2002) review the bootstrap for reserves; Lee et al. (2016) use the
+    basic interval for a kernel estimator.
+
+    References
+    ----------
+    England, P. D. and Verrall, R. J. (2002). Stochastic claims reserving in general insurance. *British Actuarial
+    Journal* 8, 443-518.
+
+    Lee, Y. K., Mammen, E., Nielsen, J. P. and Park, B. U. (2016). Operational time and in-sample density
+    forecasting. *Annals of Statistics*.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Signs that draws should not be taken at face value."""
+"""Warnings about draws: failed refits, a biased or heavy-tailed total, and large Monte Carlo error."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from apcdensity.bootstrap.precision import quantile_error
 from apcdensity.wording import roughly
 
 LEAST_DRAWS_IN_A_TAIL = 10
-# A quantile's Monte Carlo error is large from this share on. The cure aims at half, since the error is itself rough.
+# Warn above this relative Monte Carlo error. The suggested draws aim at half of it, since it is only an estimate.
 LARGE_ERROR = 0.05
 
 
@@ -46,7 +46,7 @@ def on_total(totals: Array, estimate: float) -> list[str]:
 def on_tails(
     draws: int, probabilities: Sequence[float], totals: Array | None = None, effective: float = np.inf
 ) -> list[str]:
-    """`totals` are the draws of the total, if it has a meaning. `effective` is as in `Fit.effective_draws`."""
+    """Warn of imprecise quantiles. `totals` is None for rates, and `effective` is `Fit.effective_draws`."""
     if not probabilities:
         return []
     tail, probability = min((min(p, 1 - p), p) for p in probabilities)
@@ -61,19 +61,19 @@ def _on_monte_carlo_error(totals: Array, probabilities: Sequence[float], effecti
     size = 1 / (1 / len(totals) + 1 / effective)
     errors = np.array([quantile_error(totals, probability, size) for probability in probabilities])
     shares = errors / np.maximum(np.abs(np.quantile(totals, probabilities)), totals.std() or 1.0)
-    if (totals == np.rint(totals)).all():  # a count's quantile can waver by one, however many the draws
+    if (totals == np.rint(totals)).all():  # a count's quantile can vary by one with any number of draws
         shares[errors <= 1] = 0.0
     worst = int(shares.argmax())
     if not shares[worst] > LARGE_ERROR:
         return []
     factor = (2 * shares[worst] / LARGE_ERROR) ** 2
-    cure = f"{_round_up(factor * len(totals)):,} draws"
+    remedy = f"{_round_up(factor * len(totals)):,} draws"
     if factor * size > effective:
-        cure += f", from chains {_round_up(factor):,} times as long,"
+        remedy += f", from chains {_round_up(factor):,} times as long,"
     return [
         f"The Monte Carlo error of the total's {100 * probabilities[worst]:.10g}% quantile is large: "
         f"{roughly(errors[worst], 2)}, or {shares[worst]:.0%}, so another seed would give another figure. "
-        f"{cure} would bring it to about {LARGE_ERROR / 2:.1%}."
+        f"{remedy} would bring it to about {LARGE_ERROR / 2:.1%}."
     ]
 
 

@@ -1,6 +1,6 @@
-"""Views of results for text and pages, whose figures have no more digits than the draws support.
+"""Draws for display, whose figures are rounded to their Monte Carlo error.
 
-An estimate does not depend on the draws, and is left alone.
+Point estimates do not depend on the draws, and are not rounded.
 """
 
 from collections.abc import Sequence

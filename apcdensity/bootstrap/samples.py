@@ -1,4 +1,4 @@
-"""The drawn values as arrays. `Draws` makes its frames from them, and `storage` its files."""
+"""The drawn values as arrays. `Draws` summarises them in frames, and `storage` writes them to files."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -16,20 +16,35 @@ from apcdensity.models.forecast.region import By, Region
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Samples:
+    """The base of `Draws`: the drawn values, as arrays with the draws on the first axis.
+
+    Attributes
+    ----------
+    plan : Plan
+        The fit, seed, scheme and future cells, which determine the draws.
+    kept : dict
+        The draws of the components, and of the sums by period and cohort, before any correction for bias.
+    interval : {"percentile", "basic", "bias-corrected"}
+        How the draws are corrected for bias; see `resample`.
+    """
+
     plan: Plan
     kept: Kept
     interval: Interval
 
     @property
     def fit(self) -> Fit:
+        """The fit that was resampled."""
         return self.plan.fit
 
     @property
     def seed(self) -> int:
+        """The seed that repeats these draws."""
         return self.plan.seed
 
     @property
     def scheme(self) -> Scheme:
+        """The noise of the simulated tables: "counts", "gamma" or "residual"."""
         return self.plan.scheme
 
     @property
@@ -39,21 +54,53 @@ class Samples:
 
     @property
     def failed(self) -> int:
+        """The number of draws left out because the refit failed."""
         return self.plan.draws - self.size
 
     @property
     def independent(self) -> float:
-        """How many independent draws these are worth: fewer than `size` if they come from a Markov chain."""
+        """The effective sample size, which is below `size` if the draws come from a Markov chain."""
         return 1 / (1 / self.size + 1 / self.fit.effective_draws)
 
     def samples(self, by: By = "total", *, horizon: int | None = None, exposure: Any = None) -> Array:
-        """The drawn outcomes: shape (draws,) for the total, and otherwise (draws, rows of `forecast`)."""
+        """Draws from the predictive distribution, with process noise.
+
+        Parameters
+        ----------
+        by : {"period", "cohort", "cell", "total"}, default "total"
+            What the future cells are summed by.
+        horizon : int, optional
+            Only the next so many periods. It cannot exceed the horizon that was drawn.
+        exposure : frame, array_like, float or "last", optional
+            Other future exposures than those given to `resample`. The draws are made again from the same seed.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (draws,) for the total, and otherwise (draws, rows of `forecast`).
+        """
         draws = self._with_exposure(exposure)
         outcomes = draws._outcomes(by, draws._region(horizon))
         return outcomes[:, 0] if by == "total" else outcomes
 
     def component_samples(self, component: str) -> Array:
-        """Draws of one component, of shape (draws, points)."""
+        """Draws of one component.
+
+        Parameters
+        ----------
+        component : str
+            Its name in `Fit.effects`, such as "age".
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (draws, points of the component).
+
+        Raises
+        ------
+        InputError
+            If the model does not draw that component.
+        """
         if ("component", component) not in self.kept:
             raise InputError(f"{self.fit.name} has no draws of a component {component!r}.")
         return corrected(self.kept["component", component], self.fit.effects[component], self.interval)
@@ -68,7 +115,10 @@ class Samples:
         return corrected_outcomes(refits, outcomes, self._estimate(by, region), self.interval)
 
     def _stages(self, by: By, region: Region, last: int = 0) -> dict[str, Array]:
-        """The sums at each stage, or at the last few, of shape (draws, labels)."""
+        """Sums of shape (draws, labels) after each source of uncertainty is added, or only after the `last` few.
+
+        Sums by period and cohort were kept. Anything else is drawn again from the seed.
+        """
         labels = len(region.sum(np.zeros(region.size), by))
         if by == "cell" or (by == "cohort" and region is not self.plan.region):
             self.plan.require_room(2 * labels)

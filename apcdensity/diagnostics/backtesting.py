@@ -30,7 +30,23 @@ TARGETS = {"period": "the sum of each period", "total": "the sum over the horizo
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Printed):
-    """`outcomes` has a row for each model, cut and thing forecast, with its estimate, interval and scores."""
+    """What `backtest` returns: out-of-sample forecasts beside their outcomes.
+
+    Attributes
+    ----------
+    outcomes : polars.DataFrame
+        A row for each model, cut and target: model, cut, horizon, the labels, outcome, estimate, lower, upper,
+        percentile (the share of draws below the outcome, ties counting half) and crps. Without draws, the last four
+        are null.
+    horizon : int
+        How many periods each cut forecasts.
+    level : float
+        The nominal coverage of the intervals.
+    seed : int
+        Repeats the draws.
+    notes : tuple of str
+        The table's notes, where the cuts lie, and which models failed.
+    """
 
     outcomes: pl.DataFrame
     horizon: int
@@ -39,9 +55,23 @@ class Backtest(Printed):
     notes: tuple[str, ...]
 
     def scores(self, by: Literal["model", "horizon"] = "model") -> pl.DataFrame:
-        """The number of outcomes, error, bias, coverage and CRPS of each model, in all or by horizon.
+        """Each model's accuracy and coverage.
 
-        Error (absolute), bias (forecast less outcome) and CRPS are sums, as shares of the outcomes' absolute sum.
+        Parameters
+        ----------
+        by : {"model", "horizon"}, default "model"
+            A row for each model, or for each model and number of periods ahead.
+
+        Returns
+        -------
+        polars.DataFrame
+            Model, horizon if asked for, outcomes (their number), error, bias, coverage and crps.
+
+        Notes
+        -----
+        For outcomes y and forecasts f, error is sum|f - y| / sum|y| and bias is sum(f - y) / sum|y|. Coverage is the
+        share of outcomes inside their intervals. The continuous ranked probability score of an outcome is
+        E|X - y| - E|X - X'| / 2, for independent draws X and X'; crps is its sum over sum|y|. Lower is better.
         """
         require_choice("by", by, ("model", "horizon"))
         size, miss = pl.col("outcome").abs().sum().replace(0, None), pl.col("estimate") - pl.col("outcome")
@@ -59,7 +89,18 @@ class Backtest(Printed):
     def calibration(
         self, levels: Sequence[float] = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
     ) -> pl.DataFrame:
-        """Model, level and coverage: the share of the outcomes inside the central interval of each level."""
+        """The empirical coverage of central intervals at several nominal levels.
+
+        Parameters
+        ----------
+        levels : sequence of float, optional
+            Left out: 0.1 to 0.9 in steps of 0.1, and 0.95.
+
+        Returns
+        -------
+        polars.DataFrame
+            Model, level and coverage, which is null if there were no draws.
+        """
         for level in levels:
             require_probability("A level", level)
         wanted = pl.DataFrame({"level": levels}, {"level": pl.Float64})
@@ -84,21 +125,44 @@ def backtest(
     seed: int | None = None,
     jobs: int = 1,
 ) -> Backtest:
-    """Score models on the table's own past. Each fit, with all its tuning, sees only the data up to its cut.
+    """Score models out of sample, on the table's own past (rolling-origin evaluation).
+
+    The table is cut at past periods. Each fit, with all its tuning, uses only the data up to its cut.
 
     Parameters
     ----------
-    models
-        A list, or a dict by name; `Auto` if left out. The chain ladder and the naive forecast are always added.
-    horizon
-        How many periods each cut forecasts.
-    cuts
-        How many cuts, `step` periods apart and as late as the horizon allows; or the last period that each sees.
-    target
-        What is scored: sums by "period", the "total" over the horizon, or each "cell" (the default for rates).
-        Exposures are taken as known.
-    draws
+    table : Table
+        From `read` or `Table.from_triangle`.
+    models : Model, list of Model or dict of str to Model, optional
+        Left out, `Auto`. The chain ladder and the naive forecast are always added.
+    horizon : int, optional
+        How many periods each cut forecasts. Left out: five years or twelve shorter periods, up to a quarter of the
+        table.
+    cuts : int or sequence of labels, optional
+        How many cuts, as late as the horizon allows; or the last period that each uses. Left out, up to 6.
+    step : int, optional
+        The periods between cuts, if `cuts` is not a list. Left out, at most the horizon.
+    target : {"period", "total", "cell"}, optional
+        What is scored: the sum of each period, the sum over the horizon, or each cell. Left out, "period", or "cell"
+        for a table of rates. Exposures are taken as known.
+    draws : int, default 200
         For each fit's intervals; 0 scores the point forecasts alone.
+    level : float, default 0.9
+        The nominal coverage of the intervals.
+    seed : int, optional
+        Left out, one is drawn and kept in `Backtest.seed`.
+    jobs : int, default 1
+        The number of processes; -1 uses every core. The result does not depend on it.
+
+    Returns
+    -------
+    Backtest
+        The forecasts, outcomes and scores. A model that fails at a cut is named in the notes.
+
+    Raises
+    ------
+    InputError
+        If the table is too short for the cuts, or no model can be fitted at any.
 
     Examples
     --------
@@ -117,7 +181,7 @@ def backtest(
     horizon, seed = horizon or default_horizon(table), settle_seed(seed)
     held = holdouts(table, horizon, cuts, step)
     tasks = [(name, model, holdout) for name, model in candidates.items() for holdout in held]
-    scored = list(run(partial(_try_cut, target, draws, level, seed), tasks, title="Back-testing", jobs=jobs))
+    scored = list(run(partial(_score_cut, target, draws, level, seed), tasks, title="Back-testing", jobs=jobs))
     frames = [cut.outcomes for cut in scored if cut.outcomes is not None]
     if not frames:
         raise InputError(f"No model could be fitted at any cut. {scored[0].name}: {scored[0].failure}")
@@ -132,7 +196,7 @@ def backtest(
 
 
 class _Scored(NamedTuple):
-    """One model at one cut: its scored outcomes or why it has none, and how many cells it did not forecast."""
+    """One model at one cut: its scored outcomes or the reason it failed, and how many cells it did not forecast."""
 
     name: str
     outcomes: pl.DataFrame | None
@@ -158,12 +222,12 @@ def _label(holdout: Holdout) -> Label:
 
 
 def _seed_at(seed: int, holdout: Holdout) -> int:
-    """The cut alone chooses the stream, so a cut's draws stay the same when later periods are added."""
+    """The seed depends on the cut's position alone, so its draws stay the same when later periods are added."""
     position = holdout.table.last_period - holdout.back
     return int(np.random.SeedSequence(seed, spawn_key=(position,)).generate_state(1)[0])
 
 
-def _try_cut(target: Target, draws: int, level: float, seed: int, task: tuple[str, Model, Holdout]) -> _Scored:
+def _score_cut(target: Target, draws: int, level: float, seed: int, task: tuple[str, Model, Holdout]) -> _Scored:
     name, model, holdout = task
     region = holdout.region
     try:

@@ -23,7 +23,19 @@ from apcdensity.table import Label, Table, require_table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(SeveralFits):
-    """The `fits` by name, and their `backtest` (None where none was asked for or the table is too short)."""
+    """What `compare` returns: several models fitted to one table.
+
+    Attributes
+    ----------
+    fits : dict of str to Fit
+        By the models' names.
+    backtest : Backtest or None
+        None if none was asked for, or the table is too short.
+    horizon, exposure
+        Of the forecasts, as given to `compare`.
+    notes : tuple of str
+        The table's notes, the models that were left out, and the back-test's notes.
+    """
 
     fits: Mapping[str, Fit]
     backtest: Backtest | None
@@ -32,10 +44,19 @@ class Comparison(SeveralFits):
     notes: tuple[str, ...]
 
     def overview(self) -> pl.DataFrame:
-        """A row for each model: its fit, effective degrees of freedom, forecast total and peak, and back-test scores.
+        """Each model's goodness of fit, forecast and back-test scores.
 
-        The deviance is Poisson's for every model, so that those with the same number of `cells` compare. It is null
-        where a cell is negative.
+        Returns
+        -------
+        polars.DataFrame
+            Model, cells (the number fitted), deviance, parameters (effective), total, peak_period and peak; and with a
+            back-test, error, bias, coverage and crps as in `Backtest.scores`.
+
+        Notes
+        -----
+        For values y and fitted values m, the deviance is 2 sum(y log(y / m) - (y - m)). It is Poisson's for every
+        model, so that models with the same cells can be compared. It is null if a cell is negative, or a positive
+        cell has no positive fitted value.
         """
         rows = [
             {
@@ -53,10 +74,28 @@ class Comparison(SeveralFits):
         return frame.join(self.backtest.scores().drop("outcomes"), on="model", how="left", maintain_order="left")
 
     def components(self, component: str | None = None) -> pl.DataFrame:
-        """Model, component, at and estimate, under one identification so that they can be overlaid.
+        """Every fit's factors, under one identification so that they can be overlaid.
 
-        The period effect has no linear trend, and cohort, age and period each have a geometric mean of 1, all
-        weighted by the cells that every model fitted.
+        Parameters
+        ----------
+        component : str, optional
+            Only this one, such as "age".
+
+        Returns
+        -------
+        polars.DataFrame
+            Model, component, at and estimate.
+
+        Notes
+        -----
+        The data do not identify a linear trend in the logarithms of the age, period and cohort effects (Kuang, Nielsen
+        and Nielsen, 2008). Here the period effect has none, and each effect has a geometric mean of 1. Trend and means
+        are weighted by the values of the cells that every model fitted.
+
+        References
+        ----------
+        Kuang, D., Nielsen, B. and Nielsen, J. P. (2008). Forecasting with the age-period-cohort model and the
+        extended chain-ladder model.
         """
         frames, shared = {}, shared_cells(self.fits.values())
         for name, fit in self.fits.items():
@@ -81,17 +120,39 @@ def compare(
     seed: int | None = None,
     jobs: int = 1,
 ) -> Comparison:
-    """Fit each model to the table, and back-test it.
+    """Fit several models to one table, and back-test them.
 
     Parameters
     ----------
-    models
-        A list, or a dict by name. Left out: `Auto`, `Product`, `Calendar` and the APC `Glm`. The chain ladder and the
-        naive forecast are always added. A model that refuses the table is left out, with a note.
-    horizon, exposure
-        Of the forecasts, as in `Fit.forecast`. The back-test looks as far ahead, up to a third of the table's periods.
-    cuts, draws, level, seed
-        Of the back-test, as in `backtest`. `cuts=0` leaves it out.
+    table : Table
+        From `read` or `Table.from_triangle`.
+    models : Model, list of Model or dict of str to Model, optional
+        Left out: `Auto`, `Product`, `Calendar` and the APC `Glm`. The chain ladder and the naive forecast are always
+        added. A model that cannot be fitted is left out, with a note.
+    horizon : int, optional
+        Forecast only the next so many periods. The back-test looks as far ahead, up to a third of the table.
+    exposure : frame, array_like, float or "last", optional
+        Future exposures, as in `Fit.forecast`.
+    cuts : int or sequence of labels, optional
+        As in `backtest`; 0 skips the back-test.
+    draws : int, default 200
+        For the back-test's intervals.
+    level : float, default 0.9
+        Their nominal coverage.
+    seed : int, optional
+        For the back-test's draws.
+    jobs : int, default 1
+        The number of processes; -1 uses every core. The result does not depend on it.
+
+    Returns
+    -------
+    Comparison
+        The fits, their forecasts and components, and the back-test.
+
+    Raises
+    ------
+    InputError
+        If no model can be fitted, or the table is too short for the `cuts` that were given.
 
     Examples
     --------
@@ -104,7 +165,7 @@ def compare(
     candidates = named(usual_models(table) if models is None else models, beside=BASELINES)
     fits, notes = fit_all(table, candidates, jobs)
     for fit in fits.values():
-        fit.region(horizon, exposure)  # refuses future exposures that do not fit, before the long work
+        fit.region(horizon, exposure)  # checks the future exposures before the back-test, which is slow
     tested = None
     if cuts != 0:
         options: dict[str, Any] = {"cuts": cuts, "draws": draws, "level": level, "seed": seed, "jobs": jobs}

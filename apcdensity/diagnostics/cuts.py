@@ -27,7 +27,7 @@ def holdouts(table: Table, horizon: int, cuts: int | Sequence[Label | str] | Non
     elif step is not None:
         raise InputError("Give step with a number of cuts, not with a list of them.")
     else:
-        backs = [_back(table, label) for label in cuts]
+        backs = [_periods_back(table, label) for label in cuts]
     held = [Holdout(table, back, horizon) for back in sorted(set(backs), reverse=True)]
     usable = [holdout for holdout in held if holdout.region.size]
     if not usable:
@@ -39,7 +39,7 @@ def holdouts(table: Table, horizon: int, cuts: int | Sequence[Label | str] | Non
 
 
 def _rolling(table: Table, horizon: int, count: int | None, step: int | None) -> list[int]:
-    """Left to themselves, the cuts stay in the later half of the table, and overlap only as far as they must."""
+    """How many periods back each cut lies. By default they stay in the table's later half, and overlap least."""
     periods = table.period_count
     furthest = periods - LEAST_PERIODS_SEEN
     if count is None:
@@ -56,7 +56,7 @@ def _rolling(table: Table, horizon: int, count: int | None, step: int | None) ->
     return backs
 
 
-def _back(table: Table, label: Label | str) -> int:
+def _periods_back(table: Table, label: Label | str) -> int:
     position = table.periods.position(label)
     if not table.first_period <= position < table.last_period:
         first, last = (table.periods.label(at) for at in (table.first_period, table.last_period - 1))

@@ -20,12 +20,36 @@ class SeveralFits(Printed):
     exposure: Any
 
     def forecasts(self, by: By | None = None) -> pl.DataFrame:
+        """Every fit's point forecast.
+
+        Parameters
+        ----------
+        by : {"period", "cohort", "cell", "total"}, optional
+            Left out, "period", or "cell" for rates without future exposures.
+
+        Returns
+        -------
+        polars.DataFrame
+            Model, the labels and estimate.
+        """
         by = by or next(iter(self.fits.values())).region(self.horizon, self.exposure).usual_sum
         return stacked(
             {name: fit.forecast(by, self.horizon, exposure=self.exposure) for name, fit in self.fits.items()}
         )
 
     def components(self, component: str | None = None) -> pl.DataFrame:
+        """Every fit's effects, each under its own identification.
+
+        Parameters
+        ----------
+        component : str, optional
+            Only this one, such as "age".
+
+        Returns
+        -------
+        polars.DataFrame
+            Model, component, at and estimate.
+        """
         return stacked({name: fit.components(component) for name, fit in self.fits.items()})
 
     def _total_and_peak(self, fit: Fit) -> dict[str, Any]:
@@ -38,11 +62,11 @@ class SeveralFits(Printed):
 
 
 def identified(fit: Fit, shared: Mask | None = None) -> dict[str, Array]:
-    """The period effect without its linear trend, which goes to cohort and age; each with geometric mean 1.
+    """Re-identify the factors: move the period effect's linear trend to cohort and age; give each geometric mean 1.
 
-    The trend and the means are weighted by the data, so that sparse corners, where a discrete fit is wild, do not
-    shift a whole curve. Fits with the same fitted values get the same components. `shared` chooses the cells of
-    `fit.history` that count, so that fits of different windows meet where they overlap.
+    Fits with the same fitted values then have the same components. The trend and the means are weighted by the data,
+    so that noisy effects in the sparse corners do not shift a whole curve. Only the `shared` cells of `fit.history`
+    get weight, so that fits to different windows agree where they overlap.
     """
     table = fit.table
     effects = {name: effect for name, effect in fit.effects.items() if fit.describe_component(name).is_factor}
@@ -60,7 +84,7 @@ def identified(fit: Fit, shared: Mask | None = None) -> dict[str, Array]:
 
 
 def shared_cells(fits: Iterable[Fit]) -> Mask | None:
-    """The cells that every fit saw, if there are any."""
+    """The cells that every fit used, or None if there are none."""
     masks = []
     for fit in fits:
         mask = np.zeros(fit.history.shape, dtype=bool)

@@ -1,4 +1,4 @@
-"""Does the real table look like the tables that the fit simulates?"""
+"""A predictive check: test statistics of the observed table, against those of tables simulated from the fit."""
 
 from collections.abc import Iterable, Iterator
 
@@ -13,13 +13,13 @@ from apcdensity.errors import InputError, require_type
 from apcdensity.models.fit import Fit
 from apcdensity.numerics.lexis import ratio
 
-# Low, because six features are checked at once.
+# Low, because six statistics are checked at once.
 MISFIT = 0.02
-# What it means if the real table has more of a feature than the simulated ones.
+# What it means if a statistic is larger in the observed table than in the simulated ones.
 EXCESS = {
     "period pattern": "whole periods lie above or below the fit",
-    "runs along cohorts": "neighbouring cohorts err alike at the same age",
-    "runs along ages": "a cohort errs alike at neighbouring ages",
+    "runs along cohorts": "the residuals of neighbouring cohorts are correlated",
+    "runs along ages": "the residuals of neighbouring ages are correlated",
     "uneven dispersion": "the noise differs between early and late ages by more than the model allows",
     "largest residual": "at least one cell is an outlier",
     "zero cells": "more cells are zero than the model expects",
@@ -27,11 +27,33 @@ EXCESS = {
 
 
 def predictive_check(draws: Draws, level: float = 0.9) -> pl.DataFrame:
-    """Six features of the real table beside those of tables simulated from the fit, with the draws' noise and seed.
+    """Compare six statistics of the observed table with those of tables simulated from the fit.
 
-    The columns are check, observed, lower and upper (which hold `level` of the simulated tables), p_value (the share
-    of tables with at least as much of the feature), misfit (whether there is clearly too much of it) and the meaning
-    of a misfit. The simulated tables are not refitted, so the p-values are a guide and no exact test.
+    Parameters
+    ----------
+    draws : Draws
+        From `resample`. Up to 400 tables are simulated, with its scheme and seed.
+    level : float, default 0.9
+        The share of the simulated statistics between lower and upper.
+
+    Returns
+    -------
+    polars.DataFrame
+        A row for each statistic: check, observed, lower, upper, p_value, misfit, and the `meaning` of a misfit.
+
+    Raises
+    ------
+    InputError
+        If the fit reproduces every cell, which leaves no residuals.
+
+    Notes
+    -----
+    The statistics measure period effects in the residuals, their correlation between adjacent cohorts and between
+    adjacent ages, unequal variance at early and late ages, the largest residual, and the share of zero cells.
+
+    If k of n simulated statistics are at least the observed one, the p-value is (k + 1) / (n + 1). A misfit is a
+    p-value below 0.02, or a statistic that exceeds all of 20 or more simulated ones by more than their range. The
+    simulated tables are not refitted, so the p-values are approximate.
 
     Examples
     --------
@@ -50,7 +72,7 @@ def predictive_check(draws: Draws, level: float = 0.9) -> pl.DataFrame:
     observed, simulated = statistics[0], statistics[1:]
     lower, upper = limits(simulated, level)
     p_value = (1 + (simulated >= observed - 1e-12).sum(axis=0)) / (1 + len(simulated))
-    # A large table gets too few simulations for a small p-value, so the distance from them all counts too.
+    # A large table gets too few simulations for a small p-value, so a statistic far beyond their range also counts.
     is_far = observed > simulated.max(axis=0) + np.ptp(simulated, axis=0) + 1e-9
     misfit = (p_value < MISFIT) | (is_far & (len(simulated) >= LEAST_TABLES))
     columns = {"observed": observed, "lower": lower, "upper": upper, "p_value": p_value, "misfit": misfit}

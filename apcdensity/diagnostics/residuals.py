@@ -1,4 +1,4 @@
-"""What a fit leaves unexplained, by cell and along each axis."""
+"""Pearson residuals, by cell and along each axis."""
 
 from typing import Literal
 
@@ -12,11 +12,26 @@ Along = Literal["cell", "cohort", "age", "period"]
 
 
 def residuals(fit: Fit, by: Along = "cell") -> pl.DataFrame:
-    """Pearson residuals in standard deviations: the labels, value, fitted and residual.
+    """Standardised Pearson residuals of the cells, or of their sums along an axis.
 
-    By cohort, age or period they are the residuals of the sums, beside the number of cells and `dispersion`: the
-    cells' squared errors over what the fit expects. It is near 1, or a little below, where the noise is as assumed.
-    Where the fit expects no noise, both are null.
+    Parameters
+    ----------
+    fit : Fit
+        From `Model.fit`.
+    by : {"cell", "cohort", "age", "period"}, default "cell"
+        What the observed cells are summed by.
+
+    Returns
+    -------
+    polars.DataFrame
+        By cell: cohort, age, period, value, fitted and residual. Otherwise: the label, cells (their number), value,
+        fitted, residual and dispersion.
+
+    Notes
+    -----
+    A residual is (value - fitted) / sqrt(variance), with `Fit.cell_variances` and no adjustment for leverage. For a
+    group of cells, each of the three is summed first. The column `dispersion` is the group's sum of squared errors over
+    its sum of variances: near 1, or a little below, if the noise is as assumed. Both are null where the variance is 0.
 
     Examples
     --------

@@ -13,5 +13,5 @@ def crps(samples: Array, outcomes: Array) -> Array:
 
 
 def percentile(samples: Array, outcomes: Array) -> Array:
-    """The share of the draws below each outcome. Ties count half, as counts need."""
+    """The share of the draws below each outcome. Ties, which are common with counts, count half."""
     return ((samples < outcomes).mean(axis=0) + (samples <= outcomes).mean(axis=0)) / 2

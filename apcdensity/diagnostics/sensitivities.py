@@ -20,7 +20,21 @@ from apcdensity.table import Table, require_table
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(SeveralFits):
-    """`fits` and their `settings` by name, such as "kappa=10"."""
+    """What `sensitivity` returns: one model fitted at several values of an option.
+
+    Attributes
+    ----------
+    over : str
+        The option that was varied.
+    fits : dict of str to Fit
+        By names such as "kappa=10".
+    settings : dict of str to dict
+        By the same names, the option's value as the columns of `overview`.
+    horizon, exposure
+        Of the forecasts, as given to `sensitivity`.
+    notes : tuple of str
+        The table's notes, and the values at which the fit failed.
+    """
 
     over: str
     fits: Mapping[str, Fit]
@@ -30,7 +44,14 @@ class Sensitivity(SeveralFits):
     notes: tuple[str, ...]
 
     def overview(self) -> pl.DataFrame:
-        """Kappa (or cohort_bandwidth and age_bandwidth), the forecast total, and the peak's period and size."""
+        """The forecast's total and peak at each value of the option.
+
+        Returns
+        -------
+        polars.DataFrame
+            The option (for a bandwidth, cohort_bandwidth and age_bandwidth), total, peak_period and peak. The last
+            three are null for rates without future exposures.
+        """
         return pl.DataFrame([{**self.settings[name], **self._total_and_peak(fit)} for name, fit in self.fits.items()])
 
     def _parts(self) -> list[Summary | pl.DataFrame]:
@@ -47,15 +68,40 @@ def sensitivity(
     exposure: Any = None,
     jobs: int = 1,
 ) -> Sensitivity:
-    """Refit a model with each value of kappa, of the bandwidth or of another option.
+    """Refit a model at several values of any one of its options.
 
     Parameters
     ----------
-    model
-        A `Calendar` for kappa, and any model with a `Kernel` for the bandwidth. Left out, `Calendar()` or a kernel
-        `Product`.
-    values
-        Left out: each tenth of the periods for kappa, and from half to twice the model's own bandwidth.
+    table : Table
+        From `read` or `Table.from_triangle`.
+    model : Model, optional
+        Left out, `Calendar` for "kappa" and a kernel `Product` for "bandwidth". Any other option needs a model.
+    over : str, default "kappa"
+        The name of any option of the model, such as "window" or a prior; or "bandwidth" for a `Kernel` smoother.
+    values : sequence, optional
+        Left out, `Model.variants` chooses: each tenth of the periods for kappa, and from half to twice the model's own
+        value for a bandwidth or a float. Other options need values.
+    horizon : int, optional
+        Forecast only the next so many periods.
+    exposure : frame, array_like, float or "last", optional
+        Future exposures, as in `Fit.forecast`.
+    jobs : int, default 1
+        The number of processes; -1 uses every core. The result does not depend on it.
+
+    Returns
+    -------
+    Sensitivity
+        A fit for each value. One that fails is left out, with a note.
+
+    Raises
+    ------
+    InputError
+        If the model has no such option, values are needed, or every fit fails.
+
+    See Also
+    --------
+    Model.variants : Makes the models. Override it to vary an option in another way.
+    plot_sensitivity : The total or the peak against the option.
 
     Examples
     --------

@@ -34,24 +34,45 @@ def fit_portfolio(
     exposure: Any = None,
     jobs: int = 1,
 ) -> Portfolio:
-    """Fit and resample each segment apart. One that fails is reported, and does not stop the others.
+    """Fit and resample each segment of a portfolio separately.
 
     Parameters
     ----------
-    tables
-        A table for each segment, as from `read_groups`.
-    model
-        `Auto` if left out.
-    group
-        What to call the column, or columns, that name the segment.
-    draws, scheme, interval, horizon, jobs
-        As in `resample`. With `draws=0` there are estimates alone.
-    seed
+    tables : dict of key to Table
+        A table for each segment, as from `read_groups`. A key is a label or a tuple of labels.
+    model : Model, optional
+        Left out, `Auto`.
+    group : str or sequence of str, optional
+        The name of the column that holds the keys, or a name for each part of a tuple. Left out, "segment".
+    draws : int, default 2000
+        For each segment; 0 gives estimates alone.
+    seed : int, optional
         A segment's draws depend on this seed and its key, and not on the other segments.
-    correlation
+    correlation : float or array_like, default 0.25
         Assumed between the segments' totals: one number from 0 to 1, or a matrix in the order of `tables`.
-    exposure
+    scheme, interval : str, optional
+        As in `resample`.
+    horizon : int, optional
+        Forecast only the next so many periods.
+    exposure : frame, array_like, float, "last" or dict, optional
         Future exposures as in `Fit.forecast`, or a dict of them by segment.
+    jobs : int, default 1
+        The number of processes; -1 uses every core. The result does not depend on it.
+
+    Returns
+    -------
+    Portfolio
+        Each segment's results, and their sum.
+
+    Raises
+    ------
+    InputError
+        If every segment fails.
+
+    Warns
+    -----
+    ApcWarning
+        For each segment that fails and is left out, and for the warnings of the others.
 
     Examples
     --------

@@ -26,9 +26,22 @@ MOST_NOTES_SHOWN = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Portfolio(Printed):
-    """What `fit_portfolio` returns. ``portfolio[key]`` has one segment's `fit` and `draws`.
+    """What `fit_portfolio` returns: a fit and draws for each segment, and their sum.
 
-    `forecast`, `components`, `completed` and `peak` are those of `Draws`, with the group's columns in front.
+    ``portfolio[key]`` has one segment's `fit` and `draws`. Iterating gives the keys of the segments that were fitted.
+
+    Attributes
+    ----------
+    segments : Segments
+        Each segment's result, or the reason that it failed.
+    model : Model
+        The model that was fitted to each.
+    draws : int
+        The number asked for in each segment; 0 for estimates alone.
+    seed : int
+        Repeats the draws.
+    correlation : float or numpy.ndarray
+        Assumed between the segments' totals. A matrix has a row for each segment that was fitted.
     """
 
     segments: Segments[Result]
@@ -51,28 +64,101 @@ class Portfolio(Printed):
 
     @property
     def holds_rates(self) -> bool:
+        """Whether any segment's forecast is of rates without future exposures, which cannot be summed."""
         return any(self[key].holds_rates for key in self)
 
     def forecast(
         self, by: By = "period", level: float = 0.9, quantiles: Sequence[float] = (), *, simultaneous: bool = False
     ) -> pl.DataFrame:
+        """Each segment's forecast. `combined` gives their sum.
+
+        Parameters
+        ----------
+        by : {"period", "cohort", "cell", "total"}, default "period"
+            What the future cells are summed by.
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+        quantiles : sequence of float, optional
+            Each probability adds a column, such as q0.995.
+        simultaneous : bool, default False
+            If True, lower and upper are a simultaneous band over each segment's rows, and not pointwise limits.
+
+        Returns
+        -------
+        polars.DataFrame
+            The group's columns, then those of `Draws.forecast`, or without draws of `Fit.forecast`.
+        """
         return self.segments.stack(lambda each: each.forecast(by, level, quantiles, simultaneous=simultaneous))
 
     def components(self, level: float = 0.9, simultaneous: bool = False, component: str | None = None) -> pl.DataFrame:
+        """Each segment's fitted effects.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+        simultaneous : bool, default False
+            If True, lower and upper are a simultaneous band over each component, and not pointwise limits.
+        component : str, optional
+            Only this one, such as "age".
+
+        Returns
+        -------
+        polars.DataFrame
+            The group's columns, then those of `Draws.components`, or without draws of `Fit.components`.
+        """
         return self.segments.stack(lambda each: each.components(level, simultaneous, component))
 
     def completed(self, level: float = 0.9, quantiles: Sequence[float] = ()) -> pl.DataFrame:
+        """Each segment's cohorts, totalled over all ages.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+        quantiles : sequence of float, optional
+            Each probability adds a column, such as q0.995.
+
+        Returns
+        -------
+        polars.DataFrame
+            The group's columns, then those of `Draws.completed`, or without draws of `Fit.completed`.
+        """
         return self.segments.stack(lambda each: each.completed(level, quantiles))
 
     def peak(self, level: float = 0.9) -> pl.DataFrame:
+        """The period and size of each segment's peak.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+
+        Returns
+        -------
+        polars.DataFrame
+            The group's columns, then those of `Draws.peak`, or without draws of `Fit.peak`.
+        """
         return self.segments.stack(lambda each: each.peak(level))
 
     def failures(self) -> pl.DataFrame:
-        """The group's columns and the reason, for each segment that has no result."""
+        """The segments that could not be read, fitted or resampled.
+
+        Returns
+        -------
+        polars.DataFrame
+            The group's columns and `reason`.
+        """
         return self.segments.failures()
 
     def notes(self) -> pl.DataFrame:
-        """The group's columns and note: every note and warning of each segment."""
+        """Every note and warning of the fitted segments.
+
+        Returns
+        -------
+        polars.DataFrame
+            The group's columns and `note`.
+        """
         return self.segments.stack(_notes)
 
     def combined(
@@ -84,14 +170,46 @@ class Portfolio(Printed):
         simultaneous: bool = False,
         correlation: Any = None,
     ) -> pl.DataFrame:
-        """The forecast summed over the segments, with the columns of `Draws.forecast`.
+        """The forecast summed over the segments, matched by label.
 
-        `correlation` replaces the portfolio's own, and needs no new draws.
+        Parameters
+        ----------
+        by : {"period", "cohort", "cell", "total"}, default "total"
+            What the future cells are summed by.
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+        quantiles : sequence of float, optional
+            Each probability adds a column, such as q0.995.
+        simultaneous : bool, default False
+            If True, lower and upper are a simultaneous band over all rows, and not pointwise limits.
+        correlation : float or array_like, optional
+            Replaces the portfolio's own, without new draws. A matrix has a row for each segment that was fitted.
+
+        Returns
+        -------
+        polars.DataFrame
+            The columns of `Draws.forecast`, or without draws of `Fit.forecast`.
+
+        Raises
+        ------
+        InputError
+            If the forecasts are of rates, or some segments are labelled by dates and others by numbers.
+
+        Warns
+        -----
+        ApcWarning
+            If the draws are too few for a limit or quantile, or its Monte Carlo error is large.
+
+        Notes
+        -----
+        The segments' draws are paired by the ranks of their totals under a Gaussian copula, so each keeps its own
+        distribution. The correlation is assumed, not estimated: 0 makes the segments independent, and 1 makes the
+        quantiles of their totals add up.
         """
-        labels, estimate, rows = self._aligned(by)
+        labels, estimate, rows = self._summed_estimates(by)
         columns = {"estimate": estimate}
         if self.draws:
-            samples = self._joint(by, rows, len(estimate), correlation)
+            samples = self._summed_samples(by, rows, len(estimate), correlation)
             columns |= self._describe(samples, level, quantiles, simultaneous)
             asked = list(named_probabilities(level, quantiles).values())
             for message in review.on_tails(self.draws, asked, samples.sum(axis=1)):
@@ -99,15 +217,39 @@ class Portfolio(Printed):
         return pl.DataFrame({**labels.to_dict(), **columns})
 
     def samples(self, by: By = "total", *, correlation: Any = None) -> Array:
-        """The draws behind `combined`: shape (draws,) for the total, and otherwise (draws, its rows)."""
+        """Draws of the sum over the segments.
+
+        Parameters
+        ----------
+        by : {"period", "cohort", "cell", "total"}, default "total"
+            What the future cells are summed by.
+        correlation : float or array_like, optional
+            Replaces the portfolio's own, without new draws. A matrix has a row for each segment that was fitted.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (draws,) for the total, and otherwise (draws, rows of `combined`).
+
+        Raises
+        ------
+        InputError
+            If the portfolio has no draws.
+        """
         if not self.draws:
             raise InputError("The portfolio was fitted with draws=0, so it has no samples.")
-        _, estimate, rows = self._aligned(by)
-        samples = self._joint(by, rows, len(estimate), correlation)
+        _, estimate, rows = self._summed_estimates(by)
+        samples = self._summed_samples(by, rows, len(estimate), correlation)
         return samples[:, 0] if by == "total" else samples
 
     def summary(self) -> Summary:
-        """The segments, the assumed dependence, the failures and the notes."""
+        """The number of segments, the assumed dependence, the failures and the notes.
+
+        Returns
+        -------
+        str
+            Text that prints as itself in a terminal and in a notebook.
+        """
         failed = self.segments.failed
         facts = {"segments": f"{len(self):,} fitted and {len(failed):,} failed, by {' and '.join(self.segments.group)}"}
         if self.draws:
@@ -121,26 +263,33 @@ class Portfolio(Printed):
         if hidden := notes[MOST_NOTES_SHOWN:]:
             notes[MOST_NOTES_SHOWN:] = [f"{len(hidden):,} more: see Portfolio.notes(), or apcdensity table --group."]
         left_out = [f"Sums leave out what failed: {listed([name_of(key) for key in failed])}."] if failed else []
-        return Summary.of(f"Portfolio of {self.name}", facts, [*left_out, *self._notes_on_ends(), *notes])
+        return Summary.of(f"Portfolio of {self.name}", facts, [*left_out, *self._notes_on_last_periods(), *notes])
 
     @property
     def name(self) -> str:
+        """The model's name."""
         return as_model(self.model).name
 
     def rounded(self) -> "Portfolio":
-        """The same portfolio, whose limits and quantiles have only the digits that the draws support."""
+        """A copy for display, whose drawn figures are rounded to their Monte Carlo error.
+
+        Returns
+        -------
+        Portfolio
+            Its means, standard errors, limits and quantiles are rounded. Point estimates are not.
+        """
         segments = replace(self.segments, results={key: self[key].rounded() for key in self})
         return RoundedPortfolio(segments, self.model, self.draws, self.seed, self.correlation)
 
     def _describe(self, samples: Array, level: float, quantiles: Sequence[float], simultaneous: bool) -> dict[str, Any]:
         return describe(samples, level, quantiles, simultaneous)
 
-    def _notes_on_ends(self) -> list[str]:
+    def _notes_on_last_periods(self) -> list[str]:
         tables = [self[key].fit.table for key in self]
         ends = sorted({str(table.periods.label(table.last_period)) for table in tables})
         return [f"The segments end in different periods ({listed(ends)}), so their futures differ."] * (len(ends) > 1)
 
-    def _aligned(self, by: By) -> tuple[pl.DataFrame, Array, list[Any]]:
+    def _summed_estimates(self, by: By) -> tuple[pl.DataFrame, Array, list[Any]]:
         """The labels of all segments, the summed estimates, and the rows that each segment adds to."""
         if self.holds_rates:
             raise InputError("Rates cannot be summed over segments. Give future exposures (--future-exposure).")
@@ -157,7 +306,7 @@ class Portfolio(Printed):
         estimate = np.bincount(rows, stacked["estimate"].to_numpy()).astype(float)
         return labels, estimate, np.split(rows, np.cumsum([frame.height for frame in frames])[:-1])
 
-    def _joint(self, by: By, rows: list[Any], width: int, correlation: Any) -> Array:
+    def _summed_samples(self, by: By, rows: list[Any], width: int, correlation: Any) -> Array:
         """Whole draws are paired by the ranks of their totals, so each segment keeps its own distribution."""
         assumed = self.correlation if correlation is None else checked_correlation(correlation, len(self))
         scores = normal_scores(np.random.default_rng(self.seed), assumed, len(self), self.draws)

@@ -20,7 +20,7 @@ Tables = Mapping[Any, Table | InputError]
 
 @dataclass(frozen=True, eq=False)
 class Segments(Generic[Value]):
-    """By each segment's key: its result, or why it has none. `group` names a key's parts."""
+    """Each segment's result, or the reason that it failed, by key. `group` has a column name for each part of a key."""
 
     group: tuple[str, ...]
     results: Mapping[Any, Value]
@@ -82,7 +82,7 @@ def name_of(key: Any) -> str:
 
 
 def by_message(messages: Mapping[Any, Iterable[str]]) -> list[str]:
-    """Each distinct message once, after the names of the segments that have it, unless they all do."""
+    """Each distinct message once, prefixed by the segments that have it. One that all share gets no prefix."""
     owners: dict[str, list[str]] = {}
     for key, own in messages.items():
         for message in dict.fromkeys(own):

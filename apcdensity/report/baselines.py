@@ -1,4 +1,4 @@
-"""The comparison that a report makes by itself. Its effort depends on the table alone, so it can be reproduced."""
+"""The report's default comparison. Its cuts and draws never depend on running time, so it is reproducible."""
 
 import warnings
 

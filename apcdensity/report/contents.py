@@ -1,4 +1,4 @@
-"""The order of a report, with every warning that its making raised."""
+"""Assembling the report's sections in order, and collecting their warnings."""
 
 import warnings
 from collections.abc import Iterable, Iterator

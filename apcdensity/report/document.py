@@ -1,4 +1,4 @@
-"""What a report says, apart from how it looks. The page and the workbook are two views of one `Document`."""
+"""A report's content, without its layout. The page and the workbook are two views of one `Document`."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Headline:
-    """The few figures that a reader came for, each with its label."""
+    """The main figures, each with its label."""
 
     figures: Mapping[str, str]
 
@@ -42,8 +42,8 @@ class Code:
 class Numbers:
     """A table: a sheet of the workbook called `name`, and on the page unless it has no `caption`.
 
-    `headings` are the page's words for the columns. If the page cannot hold all rows, it shows the last ones where
-    `ends_matter`, and otherwise the first.
+    `headings` replace column names on the page. If the page cannot hold all rows, it shows the last ones if
+    `from_end`, and otherwise the first.
     """
 
     name: str
@@ -51,7 +51,7 @@ class Numbers:
     caption: str = ""
     headings: Mapping[str, str] = field(default_factory=dict)
     total: pl.DataFrame | None = None
-    ends_matter: bool = False
+    from_end: bool = False
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The user's words for a table's axes and values, with the package's own where there are none."""
+"""Headings for a table's axes and values: the names in the user's data, or generic ones."""
 
 from datetime import date, timedelta
 
@@ -24,7 +24,7 @@ def end_of_data(table: Table) -> str:
 
 
 def users_word(given: str, own: str) -> str:
-    """The user's word in brackets, to follow the package's own if it is another."""
+    """The user's name in brackets, or nothing if it is the generic name `own`."""
     return "" if given.lower() in ("", own) else f" ({given})"
 
 

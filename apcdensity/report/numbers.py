@@ -10,14 +10,14 @@ if TYPE_CHECKING:
 
 SIGNIFICANT_DIGITS = 4
 MOST_DECIMALS = 8
-# These are the user's labels: 2014 is not 2,014.
+# Columns of labels, which get no thousands separator: 2014, not 2,014.
 LABELS = {"cohort", "age", "period", "at", "cut", "period_lower", "period_upper", "probability", "kappa", "bandwidth"}
 LABELS |= {"cohort_bandwidth", "age_bandwidth", "level"}
-# These are on one scale, so they share their decimals.
+# Columns in the unit of the data, which share one number of decimals.
 SIZES = re.compile(
     r"estimate|mean|se|se_\w+|\w+_se|lower|upper|q[\d.e-]+|observed|imputed|future|value|fitted|outcome|\w+_at_risk"
 )
-# These may have been rounded to the digits that their draws support, so zeros are not added to them.
+# Columns that may be rounded to their Monte Carlo error, and so get no trailing zeros.
 DRAWN = re.compile(r"mean|se|lower|upper|q[\d.e-]+|\w+_at_risk|variance|share|mc_error")
 SHARES = {"share", "coverage", "error", "bias", "weight", "crps", "difference"}
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -58,7 +58,7 @@ def number(value: float | None, decimals: int | None = None) -> str:
 
 
 def rough_number(value: float | None, decimals: int | None = None) -> str:
-    """The same, without the zeros after the point that a rounded value does not have.
+    """Like `number`, for a value that is already rounded: trailing zeros would overstate its precision.
 
     >>> rough_number(12.5, 3), rough_number(12.5001, 3), rough_number(1200.0, 1)
     ('12.5', '12.500', '1,200')
@@ -76,7 +76,7 @@ def percent(probability: float) -> str:
 
 
 def printable(text: str) -> str:
-    """Line ends and terminal escapes in a user's text are shown, not obeyed."""
+    """Escape control characters, so that a user's text cannot break a line or control the terminal."""
     return CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
@@ -94,7 +94,7 @@ def _cells(column: "pl.Series", decimals: int | None, is_share: bool, drawn: Seq
 
 
 def _points_aligned(cells: list[str]) -> list[str]:
-    """Spaces stand for the decimals that a number lacks."""
+    """Pad numbers on the right, so that their decimal points line up."""
     lengths = [len(cell) - cell.index(".") if "." in cell else 0 for cell in cells]
     longest = max(lengths, default=0)
     return [cell and cell + " " * (longest - length) for cell, length in zip(cells, lengths, strict=True)]

@@ -16,7 +16,7 @@ from apcdensity.errors import ApcWarning, InputError
 from apcdensity.report.document import Block, Document, Numbers, Picture
 from apcdensity.report.numbers import frame_cells, printable
 
-MOST_ROWS, ROWS_OF_A_CUT_TABLE = 110, 30
+MOST_ROWS, ROWS_IF_TRUNCATED = 110, 30
 # Two to a row on a screen or on paper, and one on a phone, with text that can be read on all three.
 PICTURE_INCHES = (4.7, 3.5)
 PICTURE_STYLE = {
@@ -58,9 +58,9 @@ def _runs(blocks: Sequence[Block]) -> list[tuple[str, list[Block]]]:
 def _grid(numbers: Numbers) -> Grid:
     frame, remark = numbers.frame, ""
     if frame.height > MOST_ROWS:
-        end = "last" if numbers.ends_matter else "first"
-        remark = f"These are the {end} {ROWS_OF_A_CUT_TABLE} of {frame.height:,} rows; the .xlsx report has them all."
-        frame = frame.tail(ROWS_OF_A_CUT_TABLE) if numbers.ends_matter else frame.head(ROWS_OF_A_CUT_TABLE)
+        end = "last" if numbers.from_end else "first"
+        remark = f"These are the {end} {ROWS_IF_TRUNCATED} of {frame.height:,} rows; the .xlsx report has them all."
+        frame = frame.tail(ROWS_IF_TRUNCATED) if numbers.from_end else frame.head(ROWS_IF_TRUNCATED)
     with_total = frame if numbers.total is None else pl.concat([frame, numbers.total], how="diagonal_relaxed")
     columns = zip(frame_cells(with_total), with_total.dtypes, strict=True)
     rows = list(zip(*(map(_padded, cells) if dtype.is_float() else cells for cells, dtype in columns), strict=True))

@@ -1,4 +1,4 @@
-"""What a report is about: a fit, perhaps its draws, and the questions that several sections ask of them."""
+"""The input of every report section: a fit, its draws if any, the report's options, and shared quantities."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from apcdensity.report.names import axis_name
 from apcdensity.report.numbers import percent
 from apcdensity.table import Table
 
-# A plot of a longer path stops once this share of the forecast has come.
+# A forecast of more periods is plotted only until it reaches this share of its total.
 LONG_PATH, SHARE_PLOTTED = 80, 0.8
 
 
@@ -47,7 +47,7 @@ class Subject(Result):
 
     @property
     def is_of_rates(self) -> bool:
-        """Whether the forecast is read by age and cohort, because its total means nothing."""
+        """Whether the forecast is of rates, which are reported by age and cohort and not in total."""
         return self.holds_rates or self.table.kind == "rates"
 
     @property
@@ -70,7 +70,7 @@ class Subject(Result):
 
     @cached_property
     def next_period(self) -> pl.DataFrame:
-        """Cohort, age, period and weight: how the next period's rates make one figure.
+        """Cohort, age, period and weight: the weights that combine the next period's rates into the headline.
 
         Rates with exposures are averaged at the last exposures, and others are summed over the ages.
         """
@@ -82,7 +82,7 @@ class Subject(Result):
         return region.frame("cell", {"weight": weights})
 
     def headline_estimate(self, fit: Fit) -> float | None:
-        """What any fit of the table gives for the report's opening figure; None if it does not forecast those cells."""
+        """The headline figure under any fit of the table; None if that fit does not forecast the same cells."""
         if not self.is_of_rates:
             return fit.forecast("total", self.horizon, exposure=self.exposure).item()
         cells = self.next_period.join(fit.forecast("cell", 1), on=["cohort", "age"], maintain_order="left")
@@ -94,7 +94,7 @@ class Subject(Result):
 
     @cached_property
     def headings(self) -> dict[str, str]:
-        """The page's words for the columns that many tables share."""
+        """The page's headings for the columns that many tables share."""
         return {
             **{axis: axis_name(self.table, axis) for axis in ("cohort", "age", "period")},
             **{f"q{probability:.10g}": f"{percent(probability)} quantile" for probability in self.quantiles},

@@ -1,4 +1,4 @@
-"""A document as a workbook: its words on the first sheet, and each table as numbers on a sheet of its own."""
+"""A document as a workbook: its text on the first sheet, and each table as numbers on a sheet of its own."""
 
 import io
 import math
@@ -22,7 +22,7 @@ def as_workbook(document: Document) -> bytes:
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:  # or it leaves temporary files on a full disk
         book.set_properties({"title": document.title})
-        _write_words(book, document)
+        _write_text(book, document)
         for section in document.sections:
             for block in section.blocks:
                 if isinstance(block, Numbers) and block.frame.height <= MOST_ROWS:
@@ -30,7 +30,7 @@ def as_workbook(document: Document) -> bytes:
     return content.getvalue()
 
 
-def _write_words(book: Any, document: Document) -> None:
+def _write_text(book: Any, document: Document) -> None:
     sheet = book.add_worksheet("Report")
     heading = book.add_format({"bold": True, "font_size": 13})
     plain = book.add_format({"text_wrap": 1, "valign": "top"})
@@ -42,14 +42,14 @@ def _write_words(book: Any, document: Document) -> None:
     rows = [(document.title, "", heading), ("", document.subtitle, plain)]
     for section in document.sections:
         rows += [("", "", plain), (section.title, "", heading)]
-        rows += [(label, text, plain) for block in section.blocks for label, text in _words(block)]
-    for row, (*texts, look) in enumerate(rows):
+        rows += [(label, text, plain) for block in section.blocks for label, text in _text_rows(block)]
+    for row, (*texts, cell_format) in enumerate(rows):
         for column, text in enumerate(texts):
             if text:
-                sheet.write_string(row, column, text, look)
+                sheet.write_string(row, column, text, cell_format)
 
 
-def _words(block: Block) -> Iterator[tuple[str, str]]:
+def _text_rows(block: Block) -> Iterator[tuple[str, str]]:
     match block:
         case Paragraph(text) | Code(text):
             yield "", text
@@ -71,11 +71,11 @@ def _write_table(book: Any, numbers: Numbers) -> None:
     for index, column in enumerate(numbers.frame):
         is_text = column.dtype == pl.String
         heading = book.add_format({"bold": True, "bottom": 1, "align": "left" if is_text else "right"})
-        look = book.add_format({"num_format": _number_format(column)})
+        cell_format = book.add_format({"num_format": _number_format(column)})
         sheet.set_column(index, index, max(len(column.name) + 2, _width(column)))
         sheet.write_string(0, index, column.name, heading)
         for row, value in enumerate(column, 1):
-            _write_cell(sheet, row, index, value, look)
+            _write_cell(sheet, row, index, value, cell_format)
 
 
 def _sheet_name(title: str, taken: set[str]) -> str:
@@ -84,13 +84,13 @@ def _sheet_name(title: str, taken: set[str]) -> str:
     return next(name for name in (stem, *(f"{stem} {n}" for n in range(2, 1000))) if name.lower() not in taken)
 
 
-def _write_cell(sheet: Any, row: int, column: int, value: Any, look: Any) -> None:
-    """The type decides, never the content: text that looks like a formula or a link stays text."""
+def _write_cell(sheet: Any, row: int, column: int, value: Any, cell_format: Any) -> None:
+    """Write by the value's type, so that text that looks like a formula or a link stays text."""
     if isinstance(value, int | float):
         if math.isfinite(value):
-            sheet.write_number(row, column, value, look)
+            sheet.write_number(row, column, value, cell_format)
     elif isinstance(value, date) and value >= FIRST_EXCEL_DATE:
-        sheet.write_datetime(row, column, value, look)
+        sheet.write_datetime(row, column, value, cell_format)
     elif value is not None:
         sheet.write_string(row, column, str(value))
 

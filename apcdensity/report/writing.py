@@ -33,21 +33,42 @@ def write_report(
     command: str | None = None,
     jobs: int = 1,
 ) -> Path:
-    """Write one self-contained page (.html), or the same tables as numbers (.xlsx). Returns the path.
+    """Write a report: one self-contained page, or a workbook with the same tables as numbers.
 
     Parameters
     ----------
-    draws
+    draws : Draws or Fit
         From `resample`. A `Fit` gives a report without intervals.
-    compare
-        True sets the model beside the GLM, the chain ladder and the naive forecast, and back-tests them, which refits
-        the model several times. Give a result of `compare` to choose the models and cuts, or False to leave it out.
-    horizon, exposure
-        For a `Fit`, as in `Fit.forecast`. Draws keep those given to `resample`.
-    command
+    path : str or path-like
+        Ends in .html or .xlsx. The file is written whole or not at all.
+    level : float, default 0.9
+        The nominal coverage of the intervals.
+    quantiles : sequence of float, default (0.75, 0.99, 0.995)
+        The quantiles to report.
+    title : str, optional
+        Left out, it names the table's source.
+    compare : bool or Comparison, default True
+        True compares the model with the GLM, the chain ladder and the naive forecast, and back-tests them, which refits
+        it several times. Give a result of `compare` to choose the models and cuts, or False for no comparison.
+    horizon : int, optional
+        For a `Fit`, as in `Fit.forecast`. Draws keep the one given to `resample`.
+    exposure : frame, array_like, float or "last", optional
+        Future exposures, likewise for a `Fit` alone.
+    command : str, optional
         The command that makes this report, to be shown with the seed and the versions.
-    jobs
-        The number of processes for the comparison.
+    jobs : int, default 1
+        The number of processes; -1 uses every core. The result does not depend on it.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, the comparison is of another table, or draws come with another horizon or with
+        exposures.
 
     Examples
     --------

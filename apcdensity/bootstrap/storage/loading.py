@@ -28,7 +28,7 @@ from apcdensity.models.forecast.region import Region
 from apcdensity.table import Axis, Table
 
 # What HDF5, xarray and this module raise on a file that is cut short, altered or of another kind.
-FAULTS = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError)
+READ_ERRORS = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError)
 
 
 def read_samples(path: str | os.PathLike[str]) -> Samples:
@@ -40,7 +40,7 @@ def read_samples(path: str | os.PathLike[str]) -> Samples:
             return _draws(tree)
     except InputError:
         raise
-    except FAULTS as error:
+    except READ_ERRORS as error:
         raise InputError(
             f"Cannot read {path}: it is damaged, or is not a file written by Draws.save ({error})."
         ) from error
@@ -100,13 +100,13 @@ def _fit(tree: Any, effects: dict[str, Array]) -> StoredFit:
         cell_variances=group["variance"].values,
         noise_level=tuple(about["noise"]),
         assumptions=tuple(about["assumptions"]),
-        stated=tuple(_method(**method) for method in about["methods"]),
-        raised=None if about["warnings"] is None else tuple(about["warnings"]),
+        stored_methods=tuple(_method(**method) for method in about["methods"]),
+        stored_warnings=None if about["warnings"] is None else tuple(about["warnings"]),
         draws_its_own_outcomes=about["own_outcomes"],
         origin_of_draws=about["origin"],
         effective_draws=about["effective_draws"],
         descriptions={name: Component(*parts) for name, parts in about["descriptions"].items()},
-        shown=tuple(map(_exhibit, about["exhibits"])),
+        stored_exhibits=tuple(map(_exhibit, about["exhibits"])),
         libraries=tuple(about["libraries"]),
     )
 

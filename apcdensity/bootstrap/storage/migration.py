@@ -1,4 +1,4 @@
-"""What an older file of saved draws says about its fit, brought up to the present format.
+"""Upgrading the description of the fit in older files of draws to the present format.
 
 Version 2 added the fit's `methods`, `warnings` and `own_outcomes`. Version 1 has the assumptions of users' models only.
 Version 3 added the methods' `priors`, and the fit's `descriptions`, `exhibits` and `libraries`.

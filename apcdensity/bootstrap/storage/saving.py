@@ -135,5 +135,5 @@ def _about(**facts: Any) -> dict[str, str]:
 
 
 def _encoding(group: xr.Dataset) -> dict[Any, dict[str, Any]]:
-    """A checksum makes a damaged file an error and not a wrong number."""
+    """Compression, and a checksum so that a damaged file raises an error instead of giving wrong numbers."""
     return {name: {"zlib": True, "complevel": 1, "fletcher32": True} for name, values in group.items() if values.size}

@@ -1,4 +1,4 @@
-"""Stand-ins for a model, its fit and its plan that answer from stored numbers and cannot draw again."""
+"""The model, fit and plan of loaded draws. They return stored values, and cannot refit or draw again."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -32,14 +32,14 @@ class StoredModel(Model):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StoredFit(Fit):
-    """Its fields hold what a real fit works out. `surface` has the anchor in it, and `notes` are complete.
+    """A fit whose computed properties are stored fields. `surface` includes the anchor, and `notes` the table's.
 
-    `stated`, `raised` and `shown` are its methods, warnings and exhibits, where the file has them.
+    Files in older formats lack the methods, warnings or exhibits.
     """
 
-    stated: tuple[Method, ...]
-    raised: tuple[str, ...] | None
-    shown: tuple[Exhibit, ...]
+    stored_methods: tuple[Method, ...]
+    stored_warnings: tuple[str, ...] | None
+    stored_exhibits: tuple[Exhibit, ...]
     # A default replaces the base class's property, which could not be assigned to.
     future: Any = None
     notes: Any = None
@@ -54,10 +54,10 @@ class StoredFit(Fit):
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return super().warnings if self.raised is None else self.raised
+        return super().warnings if self.stored_warnings is None else self.stored_warnings
 
     def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
-        return self.stated or super().methods(scheme)
+        return self.stored_methods or super().methods(scheme)
 
     def exhibits(self) -> tuple[Exhibit, ...]:
         return self.shown

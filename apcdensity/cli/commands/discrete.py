@@ -1,4 +1,4 @@
-"""The commands that only the discrete models answer: `deviance`, `parameters`, `trends` and `analytic`."""
+"""The commands for discrete models: `deviance`, `parameters`, `trends` and `analytic`."""
 
 from typing import Annotated, Any
 

@@ -1,4 +1,4 @@
-"""``--report`` and ``--save-draws``: the files that a forecast can leave beside its result."""
+"""``--report`` and ``--save-draws``: further files that `forecast` can write."""
 
 import shlex
 from contextvars import ContextVar
@@ -31,7 +31,7 @@ class DocumentOptions:
     save_draws: Annotated[Path | None, _flag("FILE.nc", "Also keep the draws, to be given as SOURCE later.")] = None
 
     def check(self, job: Job) -> None:
-        """Refuse before the work starts what would fail after it."""
+        """Check the flags and paths before the work, which may be long."""
         job.drawing.needed_for(save_draws=self.save_draws)
         if job.grouping.group:
             refuse_flags("with --group; choose one segment with --where COLUMN=VALUE", **vars(self))

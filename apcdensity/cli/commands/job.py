@@ -45,7 +45,7 @@ class Job:
     def run(
         self, horizon: int | None = None, exposure: FutureExposure = None, correlation: float | None = None
     ) -> Iterator["Result | apcd.Portfolio"]:
-        """The result. The workers stay until the block ends, since a question about cells draws them again."""
+        """Yield the result. The workers stay until the block ends, since results by cell need new draws."""
         from apcdensity.bootstrap.result import Result
 
         require_whole("--horizon", horizon)
@@ -79,7 +79,9 @@ class Job:
 
     def _load(self, exposure: str | None) -> "apcd.Draws":
         settled = {"model": self.model, **self.tuning.given, **self.drawing.keywords(), **self.source.keywords()}
-        refuse_flags("with saved draws, which are finished", future_exposure=exposure, **settled, **vars(self.grouping))
+        refuse_flags(
+            "with saved draws, which cannot be refitted", future_exposure=exposure, **settled, **vars(self.grouping)
+        )
         draws = apcd.load_draws(self.source.source)
         for message in draws.warnings:
             warnings.warn(message, ApcWarning, stacklevel=1)

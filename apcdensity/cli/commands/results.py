@@ -1,4 +1,4 @@
-"""The other questions that one fit answers: `ultimates`, `peak`, `risk` and `components`."""
+"""The other commands that summarise one fit: `ultimates`, `peak`, `risk` and `components`."""
 
 from typing import Annotated
 

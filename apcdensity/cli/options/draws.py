@@ -18,7 +18,7 @@ FutureExposure = Annotated[
 ]
 Quantiles = Annotated[str | None, _flag("P,P", "Add these quantiles, such as 0.75,0.995.")]
 Simultaneous = Annotated[bool, _flag(None, "A band that holds the whole curve at once.", "--simultaneous")]
-Level = Annotated[float | None, _flag("P", "The probability that an interval holds (default 0.9).")]
+Level = Annotated[float | None, _flag("P", "The nominal coverage of the intervals (default 0.9).")]
 Seed = Annotated[int | None, _flag("N", "Makes the draws repeatable. Left out, one is drawn and reported.")]
 
 

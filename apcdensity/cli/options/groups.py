@@ -31,7 +31,7 @@ class GroupOptions:
         try:
             return float(text)
         except ValueError:
-            # Exposures that rise along a cohort are no running sums.
+            # Exposures may rise along a cohort, but are never cumulative.
             keywords: dict[str, Any] = {"cumulative": False}
             return apcd.read_groups(text, self.columns, **keywords) if self.group else apcd.read(text, **keywords)
 

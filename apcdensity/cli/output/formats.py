@@ -9,8 +9,8 @@ NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 def as_csv(frame: pl.DataFrame) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    names = _defused(pl.Series(frame.columns, dtype=pl.String))
-    return pl.DataFrame([_defused(column).alias(name) for name, column in zip(names, frame, strict=True)]).write_csv()
+    names = _escaped(pl.Series(frame.columns, dtype=pl.String))
+    return pl.DataFrame([_escaped(column).alias(name) for name, column in zip(names, frame, strict=True)]).write_csv()
 
 
 def as_json(frame: pl.DataFrame) -> str:
@@ -19,7 +19,7 @@ def as_json(frame: pl.DataFrame) -> str:
     return f"[\n{rows}\n]\n" if rows else "[]\n"
 
 
-def _defused(column: pl.Series) -> pl.Series:
+def _escaped(column: pl.Series) -> pl.Series:
     column = column.alias("cells")  # Polars would take a name such as * for a pattern
     if column.dtype.is_float():
         return column.fill_nan(None)

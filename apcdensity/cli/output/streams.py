@@ -46,7 +46,7 @@ class Output:
         return "" if self.output is None else self.output.suffix[1:].lower()
 
     def shown(self, result: Any) -> Any:
-        """Text has only the digits that the draws support. CSV and JSON have all."""
+        """Round a result to its Monte Carlo error for text. CSV and JSON keep every digit."""
         return result.rounded() if self.is_text else result
 
     def show(self, frame: Frame, title: str = "", footer: str = "") -> None:
@@ -86,7 +86,7 @@ class Output:
 
 
 def tell(message: object) -> None:
-    """Say something that is not the result."""
+    """Print a message on standard error."""
     print("\n".join(map(printable, str(message).split("\n"))), file=sys.stderr)
 
 

@@ -14,7 +14,24 @@ LINEAR_RANGE = 8
 
 
 def plot_backtest(result: Backtest | Comparison, *, ax: Axes | None = None) -> Axes:
-    """Each model's absolute error, as a share of the outcomes, by the number of periods ahead.
+    """Plot each model's absolute error, as a share of the outcomes, against the number of periods ahead.
+
+    Parameters
+    ----------
+    result : Backtest or Comparison
+        From `backtest`, or from `compare` with a back-test.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If a comparison has no back-test.
 
     Examples
     --------
@@ -37,7 +54,24 @@ def plot_backtest(result: Backtest | Comparison, *, ax: Axes | None = None) -> A
 
 
 def plot_calibration(result: Backtest | Comparison, *, ax: Axes | None = None) -> Axes:
-    """The share of outcomes inside each central interval. Below the diagonal, intervals are too narrow.
+    """Plot the empirical coverage of intervals against their nominal level. Below the diagonal they are too narrow.
+
+    Parameters
+    ----------
+    result : Backtest or Comparison
+        From `backtest`, or from `compare` with a back-test.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If there is no back-test, or it made no draws.
 
     Examples
     --------

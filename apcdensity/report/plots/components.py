@@ -27,10 +27,29 @@ LOG_RANGE = 1e5
 def plot_component(
     result: Fit | Draws | Comparison | Sensitivity, component: str, *, level: float = 0.9, ax: Axes | None = None
 ) -> Axes:
-    """One of "cohort", "age", "period", "season" and "speed" (phi).
+    """Plot one fitted effect.
 
-    Draws give the pointwise and the simultaneous band. A comparison gives continuous fits as lines over discrete ones
-    as dots, under one identification. A sensitivity gives a line for each kappa or bandwidth.
+    Parameters
+    ----------
+    result : Fit, Draws, Comparison or Sensitivity
+        Draws add the pointwise and the simultaneous band. A comparison shows smooth fits as lines and discrete ones as
+        dots, under one identification. A sensitivity shows a line for each value of its option.
+    component : str
+        Its name in `Fit.effects`, such as "cohort", "age", "period", "season" or "speed".
+    level : float, default 0.9
+        The nominal coverage of the bands.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If no fit has that component.
 
     Examples
     --------
@@ -79,7 +98,7 @@ def _overlay(ax: Axes, result: SeveralFits, component: str) -> pl.DataFrame:
 
 
 def _is_discrete(fit: Fit) -> bool:
-    """A discrete fit spends about a parameter on each cohort and each age that has data."""
+    """A discrete fit has about one parameter for each cohort and each age that has data."""
     live = fit.table.filled != 0
     return fit.parameters >= live.any(axis=0).sum() + live.any(axis=1).sum() - 1
 

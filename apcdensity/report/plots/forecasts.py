@@ -1,4 +1,4 @@
-"""Plots of what is to come: the fan, completed cohorts, rates by age and the distribution of the total."""
+"""Plots of the forecast: the fan chart, completed cohorts, rates by age and the distribution of the total."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -34,16 +34,32 @@ def plot_forecast(
     exposure: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The observed sums by period, and then the forecast with its peak marked if that is still to come.
-
-    Draws give a fan of the 50% and the `level` interval. A comparison or sensitivity gives a line for each fit.
+    """Plot the observed sums by period, followed by the forecast. A peak that is still to come is marked.
 
     Parameters
     ----------
-    horizon, exposure
-        As in `Fit.forecast`.
-    history
+    result : Fit, Draws, Comparison or Sensitivity
+        Draws add a fan of the 50% and the `level` interval. A comparison or sensitivity shows a line for each fit.
+    level : float, default 0.9
+        The nominal coverage of the intervals.
+    horizon : int, optional
+        Forecast only the next so many periods.
+    history : int, optional
         How many past periods to show. Left out: as many as are forecast, and at least 52.
+    exposure : frame, array_like, float or "last", optional
+        Future exposures, as in `Fit.forecast`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If there is nothing to forecast, or the forecast is of rates without future exposures.
 
     Examples
     --------
@@ -81,9 +97,23 @@ def plot_forecast(
 def plot_completed(
     result: Fit | Draws, *, level: float = 0.9, cohorts: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Each cohort's total so far and when complete: ultimates, a nowcast, or completed fertility.
+    """Plot each cohort's total so far and when complete: ultimates, a nowcast, or completed fertility.
 
-    `cohorts` is how many of the youngest to show. Left out: twice as many as hold 80% of the forecast, and at least 20.
+    Parameters
+    ----------
+    result : Fit or Draws
+        Draws add the interval.
+    level : float, default 0.9
+        The nominal coverage of the intervals.
+    cohorts : int, optional
+        How many of the youngest to show. Left out: twice as many as hold 80% of the forecast, and at least 20.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -106,7 +136,26 @@ def plot_completed(
 
 
 def plot_next_period(result: Fit | Draws, *, level: float = 0.9, ax: Axes | None = None) -> Axes:
-    """The next period's forecast by age, over the last period's data. It suits rates, which have no sums.
+    """Plot the next period's forecast by age, over the last period's data. It suits rates, which cannot be summed.
+
+    Parameters
+    ----------
+    result : Fit or Draws
+        Draws add the interval.
+    level : float, default 0.9
+        The nominal coverage of the intervals.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If no cell of the next period is forecast.
 
     Examples
     --------
@@ -134,7 +183,23 @@ def plot_next_period(result: Fit | Draws, *, level: float = 0.9, ax: Axes | None
 def plot_total(
     draws: Draws, *, level: float = 0.9, quantiles: Sequence[float] = (0.995,), ax: Axes | None = None
 ) -> Axes:
-    """The distribution of the total, with the estimate, the interval and the quantiles.
+    """Plot a histogram of the drawn totals, with the estimate, the interval and quantiles.
+
+    Parameters
+    ----------
+    draws : Draws
+        From `resample`.
+    level : float, default 0.9
+        The nominal coverage of the intervals.
+    quantiles : sequence of float, default (0.995,)
+        The quantiles to mark.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -184,7 +249,7 @@ def _observed_by_period(table: Table) -> pl.DataFrame:
 
 
 def _bins(totals: Any, marks: Sequence[float]) -> Any:
-    """Edges that a few wild draws cannot stretch. Small whole numbers get whole bins, or the bars would alternate."""
+    """Bin edges that ignore outliers. Integer totals get bins of integer width, or the bars would alternate."""
     low, high = np.quantile(totals, [0.01, 0.99])
     low, high = max(low - (high - low) / 3, totals.min()), min(high + (high - low) / 3, totals.max())
     low, high = min(low, *marks), max(high, *marks)

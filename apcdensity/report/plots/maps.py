@@ -28,9 +28,21 @@ LARGEST_RESIDUAL = 3
 
 
 def plot_data(source: Table | Fit | Draws, *, ax: Axes | None = None) -> Axes:
-    """The observed cells as a heat map, with the forecast region. Cells with exposures are shown as rates.
+    """Plot the observed cells as a heat map, with the region to forecast.
 
-    A run-off is drawn as a triangle, and any other table as periods by ages.
+    A run-off table is drawn as a triangle, and any other as periods by ages. Cells with exposures are shown as rates.
+
+    Parameters
+    ----------
+    source : Table, Fit or Draws
+        The table, or a result whose whole table is drawn.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -45,7 +57,19 @@ def plot_data(source: Table | Fit | Draws, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_surface(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
-    """The fitted and the forecast cells, in the colours of `plot_data`. A line marks the end of the data.
+    """Plot the fitted and forecast cells, in the colours of `plot_data`. A line marks the end of the data.
+
+    Parameters
+    ----------
+    result : Fit or Draws
+        The fit, or draws from it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -63,7 +87,24 @@ def plot_surface(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_pilot(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
-    """A kernel fit's pilot: the smoothed table before the model is imposed, in the colours of `plot_surface`.
+    """Plot `Fit.pilot`, the smoothed table before the model is imposed, in the colours of `plot_surface`.
+
+    Parameters
+    ----------
+    result : Fit or Draws
+        The fit, or draws from it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the fit has no pilot estimate.
 
     Examples
     --------
@@ -80,7 +121,21 @@ def plot_pilot(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_residuals(result: Fit | Draws, by: Along = "cell", *, ax: Axes | None = None) -> Axes:
-    """The `residuals` as a map of the cells, or as bars by cohort, age or period.
+    """Plot the standardised Pearson `residuals`.
+
+    Parameters
+    ----------
+    result : Fit or Draws
+        The fit, or draws from it.
+    by : {"cell", "cohort", "age", "period"}, default "cell"
+        A heat map of the cells, or bars for the sums along an axis, with a band at two standard deviations.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
 
     Examples
     --------
@@ -128,7 +183,7 @@ def _heat_map(ax: Axes, lexis: Lexis, blocks: Array) -> Axes:
     if shown:
         patches = [Patch(facecolor=colour, label=name) for name, (_, colour) in shown.items()]
         spacing = {"handlelength": 1, "handletextpad": 0.4, "columnspacing": 0.9, "borderaxespad": 0.1}
-        ax.legend(handles=patches, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), **style.KEY, **spacing)
+        ax.legend(handles=patches, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), **style.LEGEND, **spacing)
     return ax
 
 

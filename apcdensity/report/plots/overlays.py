@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from apcdensity.report.plots import style
 
-MOST_IN_A_KEY = 5
+MOST_IN_A_LEGEND = 5
 
 
 def draw_models(
@@ -22,7 +22,7 @@ def draw_models(
     `shaded` models are one model at ordered settings, so they get ordered colours, and only some are named.
     """
     parts = frame.partition_by("model", maintain_order=True)
-    named = np.linspace(0, len(parts) - 1, MOST_IN_A_KEY).round()
+    named = np.linspace(0, len(parts) - 1, MOST_IN_A_LEGEND).round()
     for index, (part, look) in enumerate(zip(parts, cycle(style.SERIES), strict=False)):
         name = part["model"][0]
         at: Any = np.arange(part.height) if part[x].dtype == pl.String else part[x].to_numpy()

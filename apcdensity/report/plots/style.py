@@ -21,10 +21,10 @@ SERIES = cycler(
     linestyle=["-", "--", "-.", ":", "-", "--"],
     marker=["o", "s", "^", "D", "v", "P"],
 )
-KEY: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.8, "labelspacing": 0.3}
+LEGEND: dict[str, Any] = {"fontsize": "small", "edgecolor": "none", "framealpha": 0.8, "labelspacing": 0.3}
 ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1, "columnspacing": 1.2}
 TITLE: dict[str, Any] = {"loc": "left", "fontsize": "medium", "fontweight": "bold", "color": INK}
-MOST_COLUMNS_OF_KEY = 5
+MOST_LEGEND_COLUMNS = 5
 SIZE = (6.4, 4.0)
 MOST_MARKERS, CROWDED = 25, 120
 LONGEST_LABEL = 44
@@ -83,7 +83,7 @@ def band(ax: Axes, x: Any, frame: pl.DataFrame, label: str, alpha: float = 0.22)
 
 
 def legend(ax: Axes) -> None:
-    """Between the title and the axes, where it can hide no data.
+    """Put the legend between the title and the axes, where it hides no data.
 
     Matplotlib's own search would drop a user's label that starts with an underscore.
     """
@@ -91,8 +91,8 @@ def legend(ax: Axes) -> None:
     named = [each for each in artists if not UNLABELLED.fullmatch(str(each.get_label() or ""))]
     if not named:
         return
-    for columns in range(min(len(named), MOST_COLUMNS_OF_KEY), 0, -1):
-        drawn = ax.legend(named, ["-"] * len(named), ncols=columns, **KEY, **ABOVE)
+    for columns in range(min(len(named), MOST_LEGEND_COLUMNS), 0, -1):
+        drawn = ax.legend(named, ["-"] * len(named), ncols=columns, **LEGEND, **ABOVE)
         for text, artist in zip(drawn.get_texts(), named, strict=True):
             text.set_text(str(artist.get_label()))
         box = drawn.get_window_extent()
@@ -102,7 +102,7 @@ def legend(ax: Axes) -> None:
 
 
 def label_axis(axis: Axis, labels: pl.Series, name: str) -> Any:
-    """Tick an axis of the user's labels, where 2014 is not 2,014. Returns the positions at which to plot them."""
+    """Tick an axis of labels, without thousands separators. Returns the positions at which to plot them."""
     axis.set_label_text(literal(name))
     if labels.dtype == pl.String:
         every = 1 if len(labels) <= 12 else -(-len(labels) // 7)
@@ -120,7 +120,7 @@ def label_axis(axis: Axis, labels: pl.Series, name: str) -> Any:
 
 
 def value_axis(axis: Axis, name: str, most_ticks: int = 6) -> None:
-    """Tick an axis of sizes. Call it after the scale is set."""
+    """Tick an axis of values. Call it after the scale is set."""
     axis.set_label_text(literal(name))
     if axis.get_scale() == "log":
         low, high = sorted(axis.get_view_interval())

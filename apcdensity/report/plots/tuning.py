@@ -1,4 +1,4 @@
-"""How kappa was chosen, and how much the choice matters."""
+"""Plots of how an option was tuned, and of the forecast's sensitivity to it."""
 
 from typing import Literal
 
@@ -16,7 +16,27 @@ LABELS = {"kappa": "Kappa (last periods held constant)", "cohort_bandwidth": "Ba
 
 
 def plot_kappa(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
-    """The score of each kappa: by cross-validation for `Kernel`, and by marginal likelihood for `Penalised`.
+    """Plot any `Fit.tuning_curve`: the score of each value that was tried for an option, less the best score.
+
+    For `Calendar` the option is kappa, scored by cross-validation with `Kernel` and by marginal likelihood with
+    `Penalised`.
+
+    Parameters
+    ----------
+    result : Fit or Draws
+        The fit, or draws from it.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the fit has no tuning curve.
 
     Examples
     --------
@@ -35,7 +55,26 @@ def plot_kappa(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_sensitivity(result: Sensitivity, of: Literal["total", "peak"] = "total", *, ax: Axes | None = None) -> Axes:
-    """The forecast total, or the size of the peak, at each kappa or bandwidth.
+    """Plot the forecast against the option that was varied.
+
+    Parameters
+    ----------
+    result : Sensitivity
+        From `sensitivity`.
+    of : {"total", "peak"}, default "total"
+        The forecast total, or the size of its peak.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Left out, a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the forecasts have no such figure, as with rates without future exposures.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from apcdensity.wording import counted
 
 INTERVALS = {
     "percentile": "The limits are percentiles of the draws.",
-    "basic": "The limits mirror each refit's error about the estimate (the basic bootstrap).",
+    "basic": "The limits reflect each refit about the estimate (the basic bootstrap).",
     "bias-corrected": "The limits are percentiles of the draws, shifted to correct the smoother's bias.",
 }
 

@@ -28,7 +28,7 @@ OVERLAID = {
     "period": "The period effects, without their linear trend",
 }
 LEAST_OUTCOMES, LEAST_OUTCOMES_TO_WARN = 30, 8
-# The outcomes of one cut tend to miss together, so only a clear failure is warned of.
+# Errors within one cut are correlated, so these thresholds warn only of a clear failure.
 SHORTFALL_OF_COVERAGE, EXCESS_OF_ERROR, NEGLIGIBLE_ERROR = 0.175, 1.25, 0.001
 
 
@@ -36,7 +36,7 @@ def comparison(subject: Subject, compared: Comparison) -> Iterator[Block]:
     yield Paragraph("Differences between models show a risk that one model's interval may miss.")
     described = {name: as_model(fit.model).description for name, fit in compared.fits.items()}
     yield Points("The models", [f"{name}: {words}." for name, words in described.items() if words])
-    caption = "The opening figure under each model, and how closely each fits the data."
+    caption = "The headline figure under each model, and how closely each fits the data."
     if len({fit.future.sum() for fit in compared.fits.values()}) > 1:
         caption += " They do not all forecast the same cells."
     yield Numbers("Comparison", _overview(subject, compared), caption, OVERVIEW)
@@ -49,7 +49,7 @@ def comparison(subject: Subject, compared: Comparison) -> Iterator[Block]:
         if sum(fit.describe_component(component).is_factor for fit in having) > 1:
             yield Picture(
                 partial(plot_component, compared, component),
-                f"{caption}, under one identification. Dots are discrete fits; wild ones may lie off the scale.",
+                f"{caption}, under one identification. Dots are discrete fits; extreme ones may lie off the scale.",
             )
     elsewhere = {*subject.table.notes, *(compared.backtest.notes if compared.backtest else ())}
     yield Points("Notes", [note for note in compared.notes if note not in elsewhere])
@@ -63,7 +63,7 @@ def backtest(subject: Subject, compared: Comparison) -> Iterator[Block]:
     has_intervals = scores["coverage"].is_not_null().any()
     yield Paragraph(
         "The table was cut at past periods. Each model was fitted and tuned on what was known then, and scored on "
-        f"what came next. {_verdict(subject, scores, tested.level)}".strip()
+        f"what came next. {_scores_in_words(subject, scores, tested.level)}".strip()
     )
     yield Numbers(
         "Back-test",
@@ -77,7 +77,7 @@ def backtest(subject: Subject, compared: Comparison) -> Iterator[Block]:
     if has_intervals and scores["outcomes"][0] >= LEAST_OUTCOMES_TO_WARN:
         yield Picture(
             partial(plot_calibration, tested),
-            "Intervals that hold lie on the diagonal. Below it they were too narrow, and above it too wide.",
+            "Well calibrated intervals lie on the diagonal. Below it they were too narrow, and above it too wide.",
         )
     yield Points("Notes", [note for note in tested.notes if note not in subject.table.notes])
     yield Points("Warnings", list(_warnings(subject, scores, tested.level)), is_warning=True)
@@ -106,18 +106,18 @@ def _warnings(subject: Subject, scores: pl.DataFrame, level: float) -> Iterator[
     if own["coverage"] is not None and own["coverage"] < level - SHORTFALL_OF_COVERAGE:
         yield f"In the back-test, the {percent(level)} intervals held only {own['coverage']:.0%} of the outcomes."
     if naive and own["error"] > EXCESS_OF_ERROR * naive["error"] and own["error"] > NEGLIGIBLE_ERROR:
-        yield f"In the back-test, the model erred by {own['error']:.1%} and the naive forecast by {naive['error']:.1%}."
+        yield f"In the back-test, the error was {own['error']:.1%}, against the naive forecast's {naive['error']:.1%}."
 
 
-def _verdict(subject: Subject, scores: pl.DataFrame, level: float) -> str:
+def _scores_in_words(subject: Subject, scores: pl.DataFrame, level: float) -> str:
     scored = scores.drop_nulls("error")
     if subject.fit.name not in scored["model"]:
         return ""
     own = scored.row(by_predicate=pl.col("model") == subject.fit.name, named=True)
-    text = f"The reported model erred by {own['error']:.1%}"
+    text = f"The reported model's error was {own['error']:.1%}"
     others = scored.filter(pl.col("model") != subject.fit.name).sort("error")
     if others.height:
-        text += f", and the best of the others, {others['model'][0]}, by {others['error'][0]:.1%}"
+        text += f", and that of the best other, {others['model'][0]}, was {others['error'][0]:.1%}"
     if own["coverage"] is not None:
         text += f". Its {percent(level)} intervals held {own['coverage']:.0%} of {own['outcomes']:,} outcomes"
     return f"{text}." + " So few outcomes are only a rough guide." * (own["outcomes"] < LEAST_OUTCOMES)

@@ -69,8 +69,8 @@ def _predictive_check(subject: Subject, draws: Draws) -> Iterator[Block]:
     yield Numbers(
         "Predictive check",
         checks.drop("misfit", "meaning"),
-        "Features of the real table beside those of tables simulated from the fit. A small p-value means that the "
-        "real table has more of the feature than the model explains.",
+        "Statistics of the observed table beside those of tables simulated from the fit. A small p-value means that "
+        "the observed statistic is larger than the model explains.",
         subject.headings | {"p_value": "p-value"},
     )
 

@@ -31,7 +31,7 @@ def _sums(subject: Subject) -> Iterator[Block]:
         remark = " Each period lacks one more of the young ages, since later cohorts are not forecast."
     by_period, by_cohort = subject.forecast_table("period"), subject.forecast_table("cohort")
     yield Numbers("By period", by_period, f"To come in each period.{remark}", subject.headings, total)
-    yield Numbers("By cohort", by_cohort, "To come for each cohort.", subject.headings, total, ends_matter=True)
+    yield Numbers("By cohort", by_cohort, "To come for each cohort.", subject.headings, total, from_end=True)
     if subject.draws and not subject.is_of_rates:
         yield Numbers("Peak", subject.draws.peak(subject.level))
 
@@ -45,14 +45,14 @@ def _cells(subject: Subject) -> Iterator[Block]:
 
 
 def _completed(subject: Subject) -> Iterator[Block]:
-    """Sums of counts over a cohort's whole life matter in a run-off, but say little of a period x age table."""
+    """For counts by period and age, cohort totals are of little use, so only the workbook has them."""
     draws, is_run_off = subject.draws, subject.table.is_run_off
     frame = subject.for_tables.completed(subject.level)
     if not frame["imputed"].abs().sum():
         frame = frame.drop("imputed")
     caption = "Each cohort's total over all ages." if is_run_off or subject.is_of_rates else ""
     headings = subject.headings | COMPLETED
-    yield Numbers("Completed cohorts", frame.drop("mean", strict=False), caption, headings, ends_matter=True)
+    yield Numbers("Completed cohorts", frame.drop("mean", strict=False), caption, headings, from_end=True)
     if is_run_off and not subject.is_of_rates and (draws or subject.exposure is None):
         band = f", with the {percent(subject.level)} interval" if draws else ""
         yield Picture(
