@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 LOWEST := $(VENV)-lowest
 INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python --editable
 
-.PHONY: demo test lint lowest
+.PHONY: demo test lint lowest mutants
 
 demo: $(VENV)/.core
 	$(BIN)/apcdensity forecast sample:mesothelioma --horizon 12 --seed 1 --report report.html
@@ -23,6 +23,10 @@ lint: $(VENV)/.dev
 lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/pytest -W ignore::DeprecationWarning .ci/test_lowest.py
 
+# Slow, so not part of CI. For a part of it, or on fewer cores: make mutants ONLY='*blend*' WORKERS=1
+mutants: $(VENV)/.mutants
+	set -f; OMP_NUM_THREADS=1 $(BIN)/python -m tests.mutants $(ONLY)
+
 $(BIN)/uv:
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
@@ -33,6 +37,10 @@ $(VENV)/.core: pyproject.toml | $(BIN)/uv
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/uv
 	$(INSTALL) '.[dev,bayes,cluster,studies]'
+	@touch $@
+
+$(VENV)/.mutants: pyproject.toml | $(BIN)/uv
+	$(INSTALL) '.[mutants]'
 	@touch $@
 
 # Made anew, since uv would keep a version that is installed. The test tools come last, so that they are the newest.
