@@ -1,4 +1,4 @@
-"""Comparing seeded draws with theory. Each tolerance is five Monte Carlo standard errors. Arrays have the draws first."""
+"""Comparing seeded draws with theory, to five Monte Carlo standard errors. Arrays have the draws first."""
 
 import numpy as np
 from scipy import stats

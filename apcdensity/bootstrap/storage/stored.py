@@ -60,7 +60,7 @@ class StoredFit(Fit):
         return self.stored_methods or super().methods(scheme)
 
     def exhibits(self) -> tuple[Exhibit, ...]:
-        return self.shown
+        return self.stored_exhibits
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         return ("The file of saved draws does not say how they were made.",)

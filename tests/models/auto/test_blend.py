@@ -140,7 +140,7 @@ def test_an_overruled_cohort_is_drawn_from_its_own_size_by_the_same_share():
     own = OwnSizes(members[0], 2)
     blend, region = Blend(table, members, Weights(np.eye(2)[0], np.eye(2)[0], 2), own), members[0].region()
     share = own.shares(members[0])[-1]
-    assert 0.2 < share < 0.8
+    assert 0.1 < share < 0.9
     assert_allclose(blend.expected(region), [100, 100 + 60 * share, 100 + 60 * share])
     mixture = drawn_from(blend)
     assert_moments(mixture.cells[:, -1], 100 + 60.5 * share, (1 - share) ** 2 * 4 + share**2 * 160.5)

@@ -190,9 +190,9 @@ def test_a_planted_source_is_found_and_the_others_are_not(source):
     assert np.delete(typical, source).max() < planted[source] / 3
 
 
-@pytest.mark.parametrize(("share", "line"), [(1, 0), (0.3, 2)])
+@pytest.mark.parametrize(("share", "line"), [(1, 0), (0.65, 1), (0.3, 2)])
 def test_errors_within_the_members_own_spread_narrow_it_and_leave_the_table_calm(share, line):
-    weights = learnt_from_planted((0, 0, 0), 5000, share, PRIOR._replace(calm_probability=0.5)).weights
+    weights = learnt_from_planted((0, 0, 0), 5000, share, PRIOR._replace(calm_probability=0.5), 60).weights
     assert np.unravel_index(weights.argmax(), weights.shape) == (line, len(SCORES))
 
 

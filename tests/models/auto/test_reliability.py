@@ -63,7 +63,7 @@ def test_on_a_short_triangle_credibility_takes_the_weight_that_link_ratios_lose(
 
 
 def test_on_a_long_thin_table_each_candidate_fades_with_its_events_and_credibility_takes_the_rest():
-    (*others, credibility), weights = before_the_back_test(noisy_triangle(20, 4, 0.9, kind="counts"))
+    (*others, credibility), weights = before_the_back_test(noisy_triangle(20, 4, 0.5, kind="counts"))
     shares = np.array([reliability.of_volume(fit, others[0].dispersion) for fit in others])
     is_naive = np.array([isinstance(fit.model, apcd.Naive) for fit in others])
     within_family = shares / np.where(is_naive, shares[is_naive].sum(), shares[~is_naive].sum())
