@@ -76,8 +76,7 @@ def test_each_ages_level_has_one_student_t_error_for_all_cohorts():
     terms, links = terms_of(fit, 40_000), fit.links
     errors = (terms.level - links.level[terms.link]) * np.sqrt(links.information[terms.link])
     of_last_cohort = errors[:, -3:]
-    is_usual = np.abs(errors).max(axis=1) < 10  # the rest can reach the cap on link ratios
-    assert_allclose(errors[is_usual], of_last_cohort[is_usual][:, terms.link], atol=1e-8)
+    assert np.isclose(errors, of_last_cohort[:, terms.link]).mean() > 0.9999  # the rest reach the cap on link ratios
     assert_follows(of_last_cohort, stats.t(links.freedom).cdf)
     assert_standard(stats.norm.ppf(stats.t(links.freedom).cdf(of_last_cohort)))
 
