@@ -29,7 +29,7 @@ def require_whole(name: str, value: object, least: int = 1) -> None:
 
 
 def require_probability(name: str, value: float) -> None:
-    if not 0 < value < 1:
+    if isinstance(value, str) or not 0 < value < 1:
         raise InputError(f"{name} is {value!r}; it must lie between 0 and 1, such as 0.9 for 90%.")
 
 

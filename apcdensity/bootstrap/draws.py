@@ -138,7 +138,8 @@ class Draws(Samples):
         columns = {}
         for name, estimate in self.fit.effects.items():
             bounds = np.array(limits(self.component_samples(name), level, simultaneous))
-            lower, upper = np.maximum(bounds, self._floor if self.fit.describe_component(name).is_factor else -np.inf)
+            is_positive = self.fit.describe_component(name).is_factor and not (estimate < 0).any()
+            lower, upper = np.maximum(bounds, self._floor if is_positive else -np.inf)
             tail = (1 - level) / 2 / (len(estimate) if simultaneous else 1)
             upper = np.maximum(upper, empty_rows.upper_limits(self.fit, name, tail))
             columns[name] = {"estimate": estimate, "lower": lower, "upper": upper}

@@ -11,6 +11,7 @@ from apcdensity.arrays import Array
 from apcdensity.errors import InputError, ShapeError
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.region import Region
+from apcdensity.models.model import as_model, attempt
 from apcdensity.parallel.tasks import run
 
 MAX_DRAWS = 1_000_000
@@ -56,9 +57,13 @@ class Plan:
         results = run(partial(self._run_batches, reduce), tasks, title="Drawing", jobs=self.jobs)
         parts = [part for result in results for part in result]
         if not parts:
+            simulated = self.fit.table.with_cells(self.simulated_tables()[0])
+            refit = attempt(as_model(self.fit.model).fit_quietly, simulated)
             raise InputError(
-                f"None of the {self.draws} refits of {self.fit.name} succeeded: the data are too sparse for this model "
-                "or this scheme. Try a coarser grain, the default smoother or another scheme."
+                f"None of the {self.draws} refits of {self.fit.name} succeeded. The data may be too sparse for this "
+                "model or this scheme: try a coarser grain, the default smoother or another scheme."
+                + f" On one simulated table: {refit}"
+                * isinstance(refit, str)
             )
         return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 

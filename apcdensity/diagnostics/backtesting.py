@@ -100,6 +100,11 @@ class Backtest(Printed):
         -------
         polars.DataFrame
             Model, level and coverage, which is null if there were no draws.
+
+        Notes
+        -----
+        It counts by each outcome's percentile among the draws. An outcome on a limit or next to one, as is common with
+        small counts, can therefore be inside in `scores` and outside here, or the reverse.
         """
         for level in levels:
             require_probability("A level", level)

@@ -12,6 +12,7 @@ def usual_tables() -> dict[str, Table]:
         "a run-off with exposures": _table(9, 6, exposed=True),
         "counts by period and age": _table(7, 10, by_period=True),
         "counts by period and age with exposures": _table(14, 6, by_period=True, exposed=True),
+        "counts by period and age with some zeros": _table(9, 8, by_period=True, exposed=True, size=1.0),
     }
 
 
@@ -23,13 +24,15 @@ def long_tables() -> dict[str, Table]:
     }
 
 
-def _table(periods: int, ages: int, by_period: bool = False, exposed: bool = False, amounts: bool = False) -> Table:
-    """Poisson cells with effects of cohort, age and period. None is near zero, so that any model can take them."""
+def _table(
+    periods: int, ages: int, by_period: bool = False, exposed: bool = False, amounts: bool = False, size: float = 400
+) -> Table:
+    """Poisson cells with effects of cohort, age and period. The first has about the mean `size`."""
     rng, first = np.random.default_rng(periods), ages - 1 if by_period else 0
     cohort, age = np.indices((first + periods, ages))
     pattern = np.exp((1.5 if by_period else -2.5) * age / ages)
     exposure = np.rint(1e6 * rng.uniform(0.7, 1.3, cohort.shape)) if exposed else None
-    means = 400 * pattern * np.exp(0.3 * cohort / len(cohort) + 0.05 * np.sin(cohort + age))
+    means = size * pattern * np.exp(0.3 * cohort / len(cohort) + 0.05 * np.sin(cohort + age))
     counts = rng.poisson(means if exposure is None else means * exposure / 1e6)
     is_seen = (first <= cohort + age) & (cohort + age < first + periods)
     values = np.where(is_seen, counts * (137.51 if amounts else 1), np.nan)

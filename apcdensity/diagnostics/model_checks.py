@@ -2,9 +2,13 @@
 
 import io
 import pickle
+import sysconfig
+import traceback
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +21,7 @@ from apcdensity.errors import InputError, ShapeError
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.components import axis_lengths
 from apcdensity.models.model import Model, as_model
+from apcdensity.models.review import misfit
 from apcdensity.parallel.tasks import run
 from apcdensity.table import Table
 from apcdensity.wording import counted
@@ -26,21 +31,22 @@ DRAWS = 30
 UNIT = 1000.37
 # Iterative fits stop at slightly different points in another unit.
 SCALING_TOLERANCE = 0.01
+LIBRARIES = sysconfig.get_path("purelib"), sysconfig.get_path("stdlib"), str(Path(__file__).parents[1])
 
 
 class _FailureError(Exception):
     """A check failed. The message says how."""
 
 
-def check_model(model: Model, tables: Mapping[str, Table] | None = None) -> pl.DataFrame:
+def check_model(model: Model, tables: Table | Sequence[Table] | Mapping[str, Table] | None = None) -> pl.DataFrame:
     """Try a model on small tables of several shapes, and report what it breaks. It reports, and does not raise.
 
     Parameters
     ----------
     model : Model
         With its options.
-    tables : dict of str to Table, optional
-        By name. Left out: triangles and tables of ages by period, square and not, with and without exposures.
+    tables : Table, list of Table or dict of str to Table, optional
+        Left out: triangles and tables of ages by period, square and not, with and without exposures and zeros.
 
     Returns
     -------
@@ -57,6 +63,8 @@ def check_model(model: Model, tables: Mapping[str, Table] | None = None) -> pl.D
         The surface has the table's shape, and each effect the length of its axis.
     finite forecasts
         Every fitted value and forecast is finite.
+    near the data
+        The fitted values of the latest periods are not far worse than each age's mean.
     same answer twice
         A second fit gives the same forecast.
     scaling
@@ -66,7 +74,7 @@ def check_model(model: Model, tables: Mapping[str, Table] | None = None) -> pl.D
     pickling
         The model and its fit survive `pickle`, as parallel work needs.
     draws
-        They have the right shapes, succeed, vary, lie around the estimate, and repeat with the seed.
+        They have the right shapes, succeed, lie around the estimate, widen from stage to stage, and follow the seed.
 
     Examples
     --------
@@ -74,6 +82,9 @@ def check_model(model: Model, tables: Mapping[str, Table] | None = None) -> pl.D
     >>> check_model(apcd.ChainLadder())["passed"].all()
     True
     """
+    tables = [tables] if isinstance(tables, Table) else tables
+    if isinstance(tables, Sequence):
+        tables = {f"table {number}": table for number, table in enumerate(tables, 1)}
     with warnings.catch_warnings(action="ignore"):
         found = _try_all(model, tables or usual_tables())
         if tables is None and all(isinstance(each, InputError) for each in found.values()):
@@ -94,11 +105,14 @@ def check_model(model: Model, tables: Mapping[str, Table] | None = None) -> pl.D
 
 def _try_all(model: Any, tables: Mapping[str, Table]) -> dict[str, Any]:
     """For each table its refusal, or by each check that could be run its failure, which is empty if it passed."""
+    from matplotlib.figure import Figure
 
     def try_table(table: Table) -> Any:
         try:
             fit = as_model(model).fit(table)
-            fit.summary(), fit.methods(), fit.exhibits()
+            fit.summary(), fit.methods()
+            for exhibit in fit.exhibits():
+                exhibit.draw and exhibit.draw(Figure().subplots())
         except InputError as refusal:
             return refusal
         except Exception as error:
@@ -118,7 +132,12 @@ def _try_all(model: Any, tables: Mapping[str, Table]) -> dict[str, Any]:
 
 
 def _in_words(error: Exception) -> str:
-    return str(error) if isinstance(error, _FailureError | ShapeError) else f"{type(error).__name__}: {error}"
+    """With the last line that the error passed outside the installed libraries, which is usually its author's."""
+    if isinstance(error, _FailureError | ShapeError):
+        return str(error)
+    own = [each for each in traceback.extract_tb(error.__traceback__) if not each.filename.startswith(LIBRARIES)]
+    where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {str(error).rstrip('.')}{where}."
 
 
 def _require(holds: Any, failure: str) -> None:
@@ -134,15 +153,19 @@ def _shape(model: Model, fit: Fit) -> None:
         _require(
             np.shape(effect) == wanted, f"the effect {name!r} has shape {np.shape(effect)}, not {wanted} by {axis}."
         )
+        is_factor = fit.describe_component(name).is_factor and not (fit.table.filled < 0).any()
+        _require(not is_factor or not np.any(effect < 0), f"the factor {name!r} is negative. Rename or describe it.")
     fit.components()
 
 
 def _finite(model: Model, fit: Fit) -> None:
-    lost = np.argwhere((fit.future | fit.table.observed) & ~np.isfinite(fit.surface))
-    if len(lost):
-        raise _FailureError(
-            f"{counted(len(lost), 'cell is', 'cells are')} not finite, first at {fit.table.name_cell(*lost[0])}."
-        )
+    for failure in misfit.on_lost_cells(fit.table, fit.surface, fit.future):
+        raise _FailureError(failure)
+
+
+def _near_data(model: Model, fit: Fit) -> None:
+    for failure in misfit.on_misfit(fit.table, fit.surface):
+        raise _FailureError(f"{failure} The surface is cohorts x ages, and per unit of exposure if there is any.")
 
 
 def _repeats(model: Model, fit: Fit) -> None:
@@ -152,6 +175,8 @@ def _repeats(model: Model, fit: Fit) -> None:
 
 def _scales(model: Model, fit: Fit) -> None:
     table = replace(fit.history, kind="amounts")
+    if (table.values == 0).any():  # a model of counts may put half an event there, which has no other unit
+        return
     scaled = replace(
         table, values=table.values * UNIT, exposure=None if table.exposure is None else table.exposure * UNIT
     )
@@ -161,7 +186,7 @@ def _scales(model: Model, fit: Fit) -> None:
         return
     gap = _gap(after, before * (UNIT if table.exposure is None else 1))
     what = "values" if table.exposure is None else "values and exposures"
-    should = "scale with them" if table.exposure is None else "be of rates, and stay as it is"
+    should = "scale with them" if table.exposure is None else "be of rates (divide by the exposure), and stay"
     tolerance = SCALING_TOLERANCE + 1 / np.sqrt(fit.effective_draws)
     _require(gap < tolerance, f"with {what} in another unit the forecast should {should}, but is {gap:.1%} off.")
 
@@ -186,6 +211,8 @@ def _future(model: Model, table: Table, cells: Mask, values: Array) -> Array:
     exposure = None if table.exposure is None else np.where(table.observed, table.exposure, np.nanmean(table.exposure))
     changed = replace(table, values=np.where(cells, values, table.values), exposure=exposure)
     fit, surface = model.fit_quietly(changed), np.zeros(table.shape)
+    if not fit.converged:
+        raise InputError("A fit that did not converge shows nothing.")
     block = surface[changed.block_of(fit.table)]
     block[:] = fit.surface[: block.shape[0], : block.shape[1]]
     return surface[table.future]
@@ -210,7 +237,7 @@ def _pickles(model: Model, fit: Fit) -> None:
 
 def _draws(model: Model, fit: Fit) -> None:
     exposure = None if fit.table.exposure is None else "last"
-    first, second = (resample(fit, DRAWS, seed=1, exposure=exposure) for _ in range(2))
+    first, second, other = (resample(fit, DRAWS, seed=seed, exposure=exposure) for seed in (1, 1, 2))
     resample(fit, 2, seed=1, horizon=1).forecast("cell")  # a part of the future
     totals, estimate = first.samples(), fit.forecast("total", exposure=exposure).item()
     _require(first.failed <= DRAWS / 10, f"{first.failed} of {DRAWS} draws failed.")
@@ -219,6 +246,16 @@ def _draws(model: Model, fit: Fit) -> None:
     _require(totals.std() > 0, "all draws are the same.")
     is_near = abs(np.median(totals) - estimate) < 3 * totals.std()
     _require(is_near, f"the draws' median total, {np.median(totals):,.4g}, is far from the estimate {estimate:,.4g}.")
+    stages, others = (
+        {stage: sums.sum(axis=1) for (what, stage), sums in each.kept.items() if what == "period"}
+        for each in (first, other)
+    )
+    for before, stage in pairwise(stages):
+        is_wider = stages[stage].std() >= stages[before].std() / 2
+        _require(is_wider, f"the stage {stage!r} varies less than {before!r}. Each stage must hold those before it.")
+        rises, other_rises = (each[stage] > each[before] for each in (stages, others))
+        is_fixed = np.array_equal(rises, other_rises) and 0.2 < rises.mean() < 0.8
+        _require(not is_fixed, f"the stage {stage!r} moves alike under two seeds. Use sampling.rng alone.")
 
 
 def _forecast(fit: Fit) -> Array:
@@ -232,6 +269,7 @@ def _gap(values: Array, others: Array) -> float:
 CHECKS: dict[str, Callable[[Model, Fit], None]] = {
     "shape": _shape,
     "finite forecasts": _finite,
+    "near the data": _near_data,
     "same answer twice": _repeats,
     "scaling": _scales,
     "unobserved cells": _ignores_unobserved,

@@ -20,7 +20,7 @@ from apcdensity.models.forecast import components
 from apcdensity.models.forecast.completion import completed_frame
 from apcdensity.models.forecast.components import Component
 from apcdensity.models.forecast.region import By, Region, peak_ahead
-from apcdensity.models.review import influence
+from apcdensity.models.review import influence, misfit
 from apcdensity.models.review.thin_data import on_thin_data
 from apcdensity.models.sampling import Replicates, Sampling, Scheme, batch_size
 from apcdensity.numerics import noise
@@ -353,6 +353,8 @@ class Fit(Printed):
     def warnings(self) -> tuple[str, ...]:
         """Reasons to read the forecast with care. `Model.fit` raises each as an `ApcWarning`."""
         failed = [] if self.converged else [f"{self.name} did not converge, so its results are unreliable."]
+        failed += misfit.on_lost_cells(self.table, self.surface, self.future)
+        failed += misfit.on_misfit(self.table, self.surface)
         drivers = influence.on_one_cell(self.history, self._total_and_dispersion)
         if not drivers and self.rests_on_link_ratios and self.anchoring is None:
             drivers = influence.on_few_links(self.table, self.surface, self.surface_without)

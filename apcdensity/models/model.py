@@ -165,19 +165,21 @@ class Model(ABC):
         over : str
             The option's name.
         values : sequence, optional
-            Left out, an option that is a float goes from half to twice its value.
+            Left out, an option that is a float goes from half to twice its value, as far as it may.
 
         Returns
         -------
         list of (dict, Model)
             The columns that name each variant, and the variant.
         """
-        if over not in (names := [each.name for each, _ in options_of(self)]):
-            raise InputError(f"The option {over} cannot be varied: {self.name} has none. It has {joined(names)}.")
+        if over not in (own_options := {each.name: declared for each, declared in options_of(self)}):
+            raise InputError(f"{self.name} has no option {over} to vary. It has {joined(list(own_options))}.")
         own = getattr(self, over)
         if values is None and not isinstance(own, float):
             raise InputError(f"{over} is {own!r}, which has no usual range. List the values to try (--values).")
-        values = [round(multiple * own, 10) for multiple in USUAL_MULTIPLES] if values is None else values
+        if values is None:
+            low, high = own_options[over].within or (-np.inf, np.inf)
+            values = sorted({float(np.clip(round(multiple * own, 10), low, high)) for multiple in USUAL_MULTIPLES})
         return [({over: value}, replace(self, **{over: value})) for value in values]
 
 
@@ -212,6 +214,12 @@ def _checked(fit: Any, name: str) -> Fit:
             f"The surface of {name} has shape {np.shape(fit.surface)}, but the table has {fit.table.shape} (cohorts, "
             "ages). For an array of periods x ages, use table.by_period().to_grid."
         )
+    for effect, about in fit.descriptions.items():
+        if effect not in fit.effects or about.axis not in (*fit.table.axes, "season"):
+            raise ShapeError(
+                f"{name} describes {effect!r} by {about.axis!r}. Its effects are {list(fit.effects)}, and the axes "
+                "cohort, age, period and season."
+            )
     return fit
 
 

@@ -7,12 +7,12 @@ from apcdensity.table import Table
 
 def axis_name(table: Table, axis: str) -> str:
     """The heading for "cohort", "age", "period" or "season"."""
-    return _as_heading((table.axes[axis].name if axis in table.axes else "") or axis)
+    return as_heading((table.axes[axis].name if axis in table.axes else "") or axis)
 
 
 def value_name(table: Table) -> str:
     generic = {"counts": "Count", "amounts": "Amount", "rates": "Rate"}[str(table.kind)]
-    return generic if table.value_name in ("", "value") else _as_heading(table.value_name)
+    return generic if table.value_name in ("", "value") else as_heading(table.value_name)
 
 
 def end_of_data(table: Table) -> str:
@@ -33,6 +33,6 @@ def cell_name(table: Table) -> str:
     return value_name(table) if table.exposure is None else f"{value_name(table)} per unit of exposure"
 
 
-def _as_heading(name: str) -> str:
+def as_heading(name: str) -> str:
     """Plain words get a capital. Anything else may be a code, and stays as it is."""
     return name.capitalize() if name.islower() and name.replace(" ", "").isalpha() else name

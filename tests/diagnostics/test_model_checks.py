@@ -1,6 +1,7 @@
 """The package's models pass `check_model`, and each planted fault fails the check that is meant for it."""
 
 import itertools
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,7 +34,7 @@ def test_the_packages_models_pass(model):
     tables = None
     if isinstance(model, apcd.Bayes):  # each fit compiles, so it gets one table
         pytest.importorskip("pymc")
-        tables = {"rates": usual_tables()["a run-off with exposures"]}
+        tables = usual_tables()["a run-off with exposures"]
     assert failed(model, tables=tables) == {}
 
 
@@ -68,6 +69,21 @@ def refusing_holes(table):
     return np.broadcast_to(table.filled.mean(axis=0) / table.weights.max(), table.shape)
 
 
+def walking(generator, order=1):
+    class OwnFit(apcd.Fit):
+        def replicate(self, sampling):
+            cells = super().replicate(sampling).stages["estimation"]
+            walk = cells * generator(sampling).lognormal(0, 0.3, (sampling.size, 1))
+            return apcd.Replicates(dict([("estimation", cells), ("walk", walk)][::order]))
+
+    return model_of(kind=OwnFit)
+
+
+class Exhibiting(apcd.Fit):
+    def exhibits(self):
+        return [apcd.Exhibit("Fitted", "", self.fitted(), lambda ax: ax.plot([1, 2], [1]))]
+
+
 CALLS = itertools.count(1)
 FAULTS = {
     "transposed": ("shape", model_of(lambda table: rates(table).T)),
@@ -75,8 +91,15 @@ FAULTS = {
     "a crash on tables that are not square": ("fit", model_of(lambda table: rates(table) + 0 * table.filled.T)),
     "no future": ("finite forecasts", model_of(lambda table: table.values)),
     "state": ("same answer twice", model_of(lambda table: rates(table) * (1 + 1e-7 * next(CALLS)))),
-    "an added constant": ("scaling", model_of(lambda table: rates(table) + 2000)),
-    "counts for rates": ("scaling", model_of(lambda table: rates(replace(table, exposure=None)))),
+    "an added constant": ("scaling", model_of(lambda table: rates(table) + 10 * (table.exposure is None))),
+    "counts for rates": ("near the data", model_of(lambda table: rates(replace(table, exposure=None)))),
+    "rates per thousand": ("near the data", model_of(lambda table: 1000 * rates(table))),
+    "reversed ages": ("near the data", model_of(lambda table: rates(table)[:, ::-1])),
+    "the log of zero": ("finite forecasts", model_of(lambda table: rates(table) + 0 * np.nanmin(np.log(table.values)))),
+    "a description of no effect": ("shape", model_of(descriptions={"kt": apcd.Component("period", "")})),
+    "an unknown axis": ("shape", model_of(effects={"k": np.ones(3)}, descriptions={"k": apcd.Component("year", "")})),
+    "a negative factor": ("shape", model_of(effects={"season": np.array([-1.0, 1])})),
+    "a plot that crashes": ("fit", model_of(kind=Exhibiting)),
     "unobserved as zero": (
         "unobserved cells",
         model_of(lambda table: np.broadcast_to(table.filled.mean(axis=0) / table.weights.max(), table.shape)),
@@ -91,6 +114,8 @@ FAULTS = {
         "draws",
         drawing(lambda *asked: tiled(*asked) * np.random.default_rng().lognormal(0, 0.01)),
     ),
+    "stages in the wrong order": ("draws", walking(lambda sampling: sampling.rng, order=-1)),
+    "a seed of its own": ("draws", walking(lambda sampling: np.random.default_rng(5))),
     "draws at another level": ("draws", drawing(lambda *asked: 3 * tiled(*asked))),
 }
 
@@ -99,12 +124,18 @@ FAULTS = {
 def test_a_planted_fault_fails_its_own_check(fault):
     check, model = FAULTS[fault]
     found = {name: detail for name, detail in failed(model).items() if not detail.startswith("Not tried")}
-    assert list(found) in ([check], [check, "draws"])  # the draws refit the model, and share its faults
+    assert check in found
+    assert check == "near the data" or found.keys() <= {check, "near the data", "draws"}  # these share other faults
     assert found[check].startswith("On ")
 
 
 def test_sound_models_of_a_user_pass():
-    assert failed(model_of()) == failed(drawing(tiled)) == {}
+    assert failed(model_of()) == failed(drawing(tiled)) == failed(walking(lambda sampling: sampling.rng)) == {}
+
+
+def test_a_crash_is_given_with_its_line_on_the_users_own_table():
+    found = failed(model_of(lambda table: {}["rates"]), tables=apcd.read("sample:raa"))
+    assert re.fullmatch(r"On table 1: KeyError: 'rates' \(test_model_checks.py, line \d+\)\.", found["fit"])
 
 
 def test_a_refusal_is_no_failure_unless_every_table_is_refused():

@@ -3,7 +3,7 @@
 import ast
 import re
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -65,17 +65,18 @@ class Declaring(apcd.Model):
         )
 
 
-def test_effects_are_labelled_by_their_own_axis_and_may_be_negative():
+@pytest.mark.parametrize("name", ["k", "period"])
+def test_effects_are_labelled_by_their_own_axis_and_may_be_negative(name):
     fit = Declaring().fit(PAID)
-    assert [fit.components(name)["at"].to_list() for name in fit.effects] == [[1, 2, 3, 4, 5, 6]] * 2
+    assert [fit.components(each)["at"].to_list() for each in fit.effects] == [[1, 2, 3, 4, 5, 6]] * 2
     counts = apcd.read("sample:belgian-lung-cancer")
 
     class Drawn(apcd.Fit):
         def replicate(self, sampling):
             cells = np.tile(self.surface[sampling.region.cells], (sampling.size, 1))
-            return apcd.Replicates({"estimation": cells}, {"k": sampling.rng.normal(-5, 1, (sampling.size, 4))})
+            return apcd.Replicates({"estimation": cells}, {name: sampling.rng.normal(-5, 1, (sampling.size, 4))})
 
-    fit = Drawn(model=apcd.Naive(), table=counts, surface=np.ones(counts.shape), effects={"k": np.full(4, -5.0)})
+    fit = Drawn(model=apcd.Naive(), table=counts, surface=np.ones(counts.shape), effects={name: np.full(4, -5.0)})
     bands = apcd.resample(fit, 200, seed=1).components()
     assert bands["at"].to_list() == [1955, 1960, 1965, 1970]
     assert bands["upper"].max() < -2
@@ -91,6 +92,44 @@ def test_the_report_shows_all_that_is_declared(tmp_path):
     assert list(book["Lags  a b"].values) == [("lag", "size"), (1, 0.5), (2, 0.25)]
     inflation, total = np.array([row[:2] for row in book["Sensitivity to inflation"].values][1:]).T
     np.testing.assert_allclose(total / total[2], (1 + inflation) / 1.2)
+
+
+def test_a_surface_that_is_not_finite_or_far_from_the_data_warns():
+    sound = apcd.ChainLadder().fit(PAID)
+    assert sound.warnings == ()
+    (lost,) = replace(sound, surface=np.where(PAID.future, np.nan, sound.surface)).warnings
+    assert lost == "The fit is not finite in 10 cells, first at cohort 6, age 6."
+    assert replace(sound, surface=sound.surface / 1000).warnings[0].startswith("The fit is far from the latest data")
+
+
+def test_slips_in_declaring_options_are_named():
+    class Undecorated(Declaring):
+        share: float = apcd.option(0.5, "A share.")
+
+    with pytest.raises(apcd.InputError, match="needs @dataclass"):
+        Undecorated()
+
+    @dataclass(frozen=True)
+    class Switched(Declaring):
+        drift: bool = True
+
+    with pytest.raises(apcd.InputError, match="drift is 'no'; choose one of True, False"):
+        Switched(drift="no")
+
+
+def test_a_sensitivity_stays_within_a_priors_range():
+    assert [model.inflation for _, model in Declaring(inflation=0.8).variants(PAID, "inflation")] == [0.4, 0.6, 0.8, 1]
+
+
+def test_when_no_refit_succeeds_the_models_reason_is_given():
+    class Fussy(Declaring):
+        def estimate(self, table):
+            if table is not PAID:
+                raise apcd.InputError("Only that table.")
+            return super().estimate(table)
+
+    with pytest.raises(apcd.InputError, match=r"None of the 5 refits.*Only that table"):
+        apcd.resample(Fussy().fit(PAID), 5, seed=1)
 
 
 def test_saved_draws_keep_what_is_declared(tmp_path):
@@ -148,6 +187,12 @@ def test_it_runs_beside_the_packages_models_and_on_workers(command, module):
     here = command(line).frame
     assert here["model"][0] == "Scaled()"
     assert command(f"{line} --jobs 2").frame.equals(here)
+
+
+def test_a_sensitivity_takes_words_as_values(command, module):
+    line = "sensitivity sample:raa --model my_models:Scaled --format csv --over"
+    assert command(f"{line} label --values x,y").frame["label"].to_list() == ["x", "y"]
+    assert command(f"{line} drift --values true,False").frame["drift"].to_list() == [True, False]
 
 
 def test_the_command_checks_it(command, module):

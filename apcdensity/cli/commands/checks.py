@@ -172,9 +172,14 @@ def sensitivity(
         varied = ModelOptions({"smoother": "kernel"} | tuning.given).build(model or "product")
     else:
         varied = tuning.build(model)
-    settings = None if values is None else [number_or_numbers("values", part) for part in values.split(",")]
+    settings = None if values is None else [_setting(part.strip()) for part in values.split(",")]
     check = partial(apcd.sensitivity, model=varied, over=over, values=settings)
     view.run(check, workload, output, f"Sensitivity of {varied.name} to {over}")
+
+
+def _setting(text: str) -> Any:
+    words = {"true": True, "false": False, "none": None}
+    return words.get(text.lower(), text) if text[:1].isalpha() else number_or_numbers("values", text)
 
 
 def check_model(*, model: ModelName = None, tuning: ModelOptions, output: Output) -> None:

@@ -85,7 +85,8 @@ def _help(flag: Flag) -> str:
     choices = list(flag.declared.parts or flag.declared.choices) if flag.switch is MISSING else []
     listed = f"One of {', '.join(map(str, choices))}." if choices else ""
     default = f"Default {flag.default}." if type(flag.default) in (int, float, str) else ""
-    return " ".join(filter(None, (flag.declared.meaning, listed, default)))
+    turned_off = "Turn this off:" if flag.switch is False and flag.declared.meaning else ""
+    return " ".join(filter(None, (turned_off, flag.declared.meaning, listed, default)))
 
 
 def _hint(owner: type, name: str) -> Any:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import MISSING, Field, field, fields, is_dataclass
 from typing import Any, NamedTuple
 
-from apcdensity.errors import require_choice, require_whole, require_within
+from apcdensity.errors import InputError, require_choice, require_whole, require_within
 
 SET_BY_THE_USER = "It was set by the user."
 
@@ -103,12 +103,14 @@ def options_of(owner: Any) -> list[tuple[Field[Any], Option]]:
 
 
 def check_options(owner: Any) -> None:
+    if any(isinstance(each, Field) for each in vars(type(owner)).values()):
+        raise InputError(f"{type(owner).__name__} declares options, so it needs @dataclass(frozen=True) above it.")
     for each, declared in options_of(owner):
         value = getattr(owner, each.name)
         if value is each.default:
             continue
-        if declared.choices:
-            require_choice(each.name, value, declared.choices)
+        if declared.choices or (each.type in (bool, "bool") and isinstance(value, str)):
+            require_choice(each.name, value, declared.choices or (True, False))
         if declared.least is not None:
             require_whole(each.name, 0 if value is None else value, declared.least)
         if declared.within:

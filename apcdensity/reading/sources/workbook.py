@@ -2,6 +2,7 @@
 
 import shlex
 import zipfile
+import zlib
 from functools import partial
 from typing import Any
 
@@ -21,9 +22,10 @@ def open_sheet(data: bytes, options: Options, notes: list[str]) -> Grid:
     import fastexcel
     import xlrd
 
+    damage = fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, xlrd.XLRDError, xlrd.compdoc.CompDocError
     try:
         return _chosen_sheet(fastexcel.read_excel(with_errors_as_text(data)), data, options, notes)
-    except (fastexcel.FastExcelError, zipfile.BadZipFile, xlrd.XLRDError, xlrd.compdoc.CompDocError) as error:
+    except damage as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"The workbook is damaged, locked or not a workbook ({cause}). Save it again.") from error
 

@@ -13,7 +13,7 @@ from apcdensity.diagnostics.sensitivities import Sensitivity
 from apcdensity.errors import InputError, require_type
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.components import USUAL_COMPONENTS
-from apcdensity.report.names import axis_name
+from apcdensity.report.names import as_heading, axis_name
 from apcdensity.report.numbers import percent
 from apcdensity.report.plots import style
 from apcdensity.report.plots.overlays import draw_models
@@ -66,7 +66,7 @@ def plot_component(
     if component not in known:
         raise InputError(f"There is no component {component!r} here. The components are: {', '.join(known) or 'none'}.")
     about = known[component]
-    ax = style.canvas(ax, about.title or f"{component.capitalize()} effect")
+    ax = style.canvas(ax, about.title or f"{as_heading(component)} effect")
     frame = _overlay(ax, shown, component) if isinstance(shown, SeveralFits) else _single(ax, shown, component, level)
     style.label_axis(ax.xaxis, frame["at"], axis_name(fits[0].table, about.axis))
     if about.reference is not None:
@@ -91,7 +91,7 @@ def _overlay(ax: Axes, result: SeveralFits, component: str) -> pl.DataFrame:
     """Returns the rows of the first model, which set the scale."""
     frame = result.components(component)
     discrete = [name for name, fit in result.fits.items() if _is_discrete(fit)]
-    draw_models(ax, frame, "at", dotted=discrete, shaded=isinstance(result, Sensitivity))
+    draw_models(ax, frame, "at", order=list(result.fits), dotted=discrete, shaded=isinstance(result, Sensitivity))
     if isinstance(result, Sensitivity) and frame["at"].dtype != pl.String:
         return frame
     return frame.filter(pl.col("model") == pl.col("model").first())

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.models.description.method import Method
 from apcdensity.report.document import Block, Points
@@ -46,7 +48,8 @@ def _of_region(subject: Subject) -> Iterator[str]:
     if subject.holds_rates:
         yield "The forecast is of the underlying rates. Counts would need future exposures, and vary more by chance."
     if subject.region.exposure is not None:
-        yield "The future exposures are taken as known."
+        are_last = np.all(subject.region.exposure == subject.fit.region(subject.horizon, "last").exposure)
+        yield "The future exposures are taken as known." + " They stay at their last observed values." * bool(are_last)
     if table.kind == "amounts":
         yield "Amounts are in the unit of the data, and are not discounted."
 

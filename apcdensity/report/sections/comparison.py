@@ -115,9 +115,9 @@ def _scores_in_words(subject: Subject, scores: pl.DataFrame, level: float) -> st
         return ""
     own = scored.row(by_predicate=pl.col("model") == subject.fit.name, named=True)
     text = f"The reported model's error was {own['error']:.1%}"
+    if own["coverage"] is not None:
+        text += f", and its {percent(level)} intervals held {own['coverage']:.0%} of {own['outcomes']:,} outcomes"
     others = scored.filter(pl.col("model") != subject.fit.name).sort("error")
     if others.height:
-        text += f", and that of the best other, {others['model'][0]}, was {others['error'][0]:.1%}"
-    if own["coverage"] is not None:
-        text += f". Its {percent(level)} intervals held {own['coverage']:.0%} of {own['outcomes']:,} outcomes"
+        text += f". The error of the best other model, {others['model'][0]}, was {others['error'][0]:.1%}"
     return f"{text}." + " So few outcomes are only a rough guide." * (own["outcomes"] < LEAST_OUTCOMES)

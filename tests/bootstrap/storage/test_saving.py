@@ -11,6 +11,7 @@ import apcdensity as apcd
 pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")
 
 VERSION_1 = Path(__file__).parent / "data" / "draws-version-1.nc"
+VERSION_2 = VERSION_1.with_name("draws-version-2.nc")
 CASES = {
     "amounts": ("taylor-ashe", apcd.ChainLadder(), {}),
     "dates and a horizon": ("hus", apcd.Product(), {"horizon": 4}),
@@ -73,8 +74,9 @@ def test_text_and_a_huge_seed_survive(tmp_path):
     assert (loaded.seed, loaded.fit.table.value_name, loaded.fit.table.notes) == (2**70, table.value_name, table.notes)
 
 
-def test_a_version_1_file_still_loads():
-    draws = apcd.load_draws(VERSION_1)
+@pytest.mark.parametrize("path", [VERSION_1, VERSION_2], ids=["1", "2"])
+def test_a_file_of_an_older_version_still_loads(path):
+    draws = apcd.load_draws(path)
     # The triangle is [[100, 60, 20], [110, 50], [120]]: its factors are 320/210 and 180/160.
     assert draws.forecast("total")["estimate"].item() == pytest.approx(160 / 8 + 120 * (320 / 210 * 180 / 160 - 1))
     assert (draws.size, draws.seed, draws.fit.name) == (20, 1, "ChainLadder()")
@@ -91,6 +93,13 @@ def test_a_version_1_file_gains_assumptions_and_claims_no_method(tmp_path):
     saved_again = reloaded(old, tmp_path)
     assert (saved_again.fit.methods(), saved_again.warnings) == ((method,), old.warnings)
     assert_frame_equal(saved_again.forecast("cell"), old.forecast("cell"))
+
+
+def test_a_version_2_file_keeps_its_methods_and_warnings(tmp_path):
+    old = apcd.load_draws(VERSION_2)
+    today = apcd.ChainLadder().fit(old.fit.history)
+    assert (old.fit.methods(), old.fit.warnings) == (today.methods(), today.warnings)
+    assert reloaded(old, tmp_path).fit.methods() == today.methods()
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ class Bayes(Model):
     "Bayes(design='AC', samples=500)"
     """
 
-    design: str = option("APC", "The effects: APC, AC or AP.", choices=DESIGNS)
+    design: str = option("APC", "The effects.", choices=DESIGNS)
     family: str | None = option(None, "The distribution of a cell.", choices=FAMILIES)
     samples: int = option(1000, "The draws that each chain keeps.", least=10)
     tune: int = option(500, "The steps that adapt the sampler.", least=10)

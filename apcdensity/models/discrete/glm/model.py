@@ -86,7 +86,7 @@ class Glm(Model):
     (21.454, 20)
     """
 
-    design: str = option("APC", "The effects: APC, AC, AP, PC, Ad and so on.", choices=DESIGNS)
+    design: str = option("APC", "The effects.", choices=DESIGNS)
     family: str = option("poisson", "The distribution of a cell.", choices=FAMILIES)
     forecaster: str = option("i1", "How the period effect is extrapolated: i0, i1, i2, ar1 or ar1-diff2.")
     drop_cohorts: int = option(0, "Leave out the N youngest cohorts.", least=0)
