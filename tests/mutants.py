@@ -25,6 +25,7 @@ DRAWING_CODE = {
     "apcdensity/models/auto/fit.py": ["_keeps_own_noise", "draws_its_own_outcomes", "noise_level", "replicate"],
     "apcdensity/models/reserving/credibility.py": [
         *("noise_level", "shock", "replicate", "_movements", "_seen", "_typical_cell"),
+        *("surface_without", "_patterns", "_expected_events"),
     ],
     "apcdensity/models/reserving/development.py": [
         *("replicate", "_half_variances", "_skewed_noise", "_solve", "_growth", "_effects"),
@@ -44,7 +45,7 @@ def prepared(source, chosen):
         sys.exit(f"DRAWING_CODE in tests/mutants.py names functions that do not exist: {', '.join(sorted(missing))}.")
     for function in functions:
         if chosen and function.name not in chosen:
-            lines[function.lineno - 1] += "  # pragma: no mutate block"
+            lines[_end_of_signature(function, lines)] += "  # pragma: no mutate block"
             continue
         for decorator in reversed(function.decorator_list):
             if (call := ast.unparse(decorator)) not in ("classmethod", "staticmethod"):
@@ -53,6 +54,10 @@ def prepared(source, chosen):
                     f"\n{' ' * function.col_offset}{function.name} = {call}({function.name})"
                 )
     return "\n".join(lines) + "\n"
+
+
+def _end_of_signature(function, lines):
+    return next(row for row in range(function.lineno - 1, function.end_lineno) if lines[row].endswith(":"))
 
 
 def make_copy():
@@ -66,7 +71,7 @@ def make_copy():
 
 
 def report(patterns):
-    """Print each mutant that was not killed, and then the counts. One that runs out of time counts as killed."""
+    """Print each mutant that was not killed, and then the counts."""
     from mutmut.mutation.diff_apply import get_diff_for_mutant
 
     results = subprocess.check_output([sys.executable, "-m", "mutmut", "results", "--all", "true"], text=True)
@@ -74,7 +79,7 @@ def report(patterns):
     for name, status in (line.strip().split(": ") for line in results.splitlines()):
         if not any(fnmatch(name, pattern) for pattern in patterns or ["*"]):
             continue
-        module, is_killed = name.rpartition(".")[0], status in ("killed", "timeout")
+        module, is_killed = name.rpartition(".")[0], status == "killed"
         counts[module].update(mutants=1, killed=is_killed)
         if not is_killed:
             diff = get_diff_for_mutant(name, path=Path(module.replace(".", "/") + ".py")).splitlines()[2:]

@@ -87,3 +87,9 @@ def test_a_band_of_no_columns_is_empty():
 def test_a_level_in_percent_is_refused():
     with pytest.raises(apcd.InputError, match="level"):
         limits(np.ones((10, 1)), 90)
+
+
+def test_a_band_holds_at_least_its_level_of_a_few_draws():
+    samples = np.random.default_rng(1).standard_normal((12, 30))
+    lower, upper = limits(samples, 0.85, simultaneous=True)
+    assert ((lower - 1e-9 <= samples) & (samples <= upper + 1e-9)).all(axis=1).mean() >= 0.85

@@ -153,3 +153,40 @@ def test_draws_that_would_not_fit_in_memory_are_refused(values, most):
     plan_of(normal_fit(TABLE, LEVELS), most).require_room(values)
     with pytest.raises(apcd.InputError, match=f"the limit is {most:,}. "):
         plan_of(normal_fit(TABLE, LEVELS), most + 1).require_room(values)
+
+
+def test_when_no_refit_succeeds_the_models_reason_is_given():
+    class Fussy(apcd.Naive):
+        def estimate(self, table):
+            if table is not TABLE:
+                raise apcd.InputError("Only that table.")
+            return apcd.Fit(model=self, table=table, surface=np.ones(table.shape))
+
+    with pytest.raises(apcd.InputError, match=r"None of the 5 refits.*Only that table"):
+        apcd.resample(Fussy().fit(TABLE), 5, seed=1)
+
+
+def test_a_fit_is_given_the_region_and_never_a_failed_draw():
+    class Strict(NormalFit):
+        def draws_in_a_batch(self, region):
+            return region.size
+
+        def simulate(self, sampling):
+            return np.full((sampling.size, 9), sampling.region.size)
+
+        def replicate(self, sampling):
+            refits = super().replicate(sampling)
+            refits.stages["estimation"][0] = np.nan
+            return refits
+
+        def realise(self, expected, sampling):
+            return sampling.rng.poisson(expected)
+
+    plan = plan_of(Strict(**vars(normal_fit(TABLE, LEVELS))), 6)
+    assert len(cells_of(plan)["process"]) == 4
+    assert (plan.simulated_tables() == 3).all()
+
+
+def test_draws_whose_sums_would_not_fit_in_memory_are_refused():
+    with pytest.raises(apcd.InputError, match="too many to keep"):
+        plan_of(normal_fit(flat_triangle(30, 30), 100), 1_000_000).summarise()

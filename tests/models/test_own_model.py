@@ -121,17 +121,6 @@ def test_a_sensitivity_stays_within_a_priors_range():
     assert [model.inflation for _, model in Declaring(inflation=0.8).variants(PAID, "inflation")] == [0.4, 0.6, 0.8, 1]
 
 
-def test_when_no_refit_succeeds_the_models_reason_is_given():
-    class Fussy(Declaring):
-        def estimate(self, table):
-            if table is not PAID:
-                raise apcd.InputError("Only that table.")
-            return super().estimate(table)
-
-    with pytest.raises(apcd.InputError, match=r"None of the 5 refits.*Only that table"):
-        apcd.resample(Fussy().fit(PAID), 5, seed=1)
-
-
 def test_saved_draws_keep_what_is_declared(tmp_path):
     draws = apcd.resample(Declaring(inflation=0.3).fit(PAID), 20, seed=1)
     draws.save(tmp_path / "own.nc")

@@ -81,6 +81,10 @@ def test_residuals_are_drawn_evenly_and_scaled_by_the_root_of_the_mean():
     assert_covariance(drawn_by(draw_residuals, pool), MEANS, np.diag(pool.var() * SIZES))
 
 
+def test_one_table_of_residuals_can_be_drawn():
+    assert_allclose(draw_residuals(np.random.default_rng(1), np.array([[4.0, 9]]), np.array([2.0])), [[8, 15]])
+
+
 def test_pearson_residuals():
     assert_allclose(pearson_residuals(np.array([10.0, -3, 5]), np.array([4.0, -9, 0])), [3, 2, 0])
 

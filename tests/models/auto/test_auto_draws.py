@@ -11,8 +11,9 @@ from apcdensity.models.auto.blend import Blend, Weights
 from apcdensity.models.auto.model_error import ErrorPrior, ModelError
 from apcdensity.models.auto.weighting import backtest_candidates, backtest_weights
 from apcdensity.models.forecast.region import Region
+from apcdensity.models.sampling import Replicates
 from tests.moments import assert_covariance, assert_follows, assert_moments, assert_share, assert_standard, request
-from tests.stand_ins import flat_triangle, noisy_triangle, normal_fit, period_table
+from tests.stand_ins import NormalFit, flat_triangle, noisy_triangle, normal_fit, period_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")
 
@@ -69,6 +70,22 @@ def test_a_members_own_noise_is_added_after_the_model_error_and_the_others_get_t
     assert_standard((outcomes - cells)[is_first] / 7)
     assert_standard(((outcomes - cells) / np.sqrt(sampling.dispersion * cells))[~is_first])
     assert len(effects["error"]) == 20_000
+
+
+def test_skewed_errors_factors_and_noise_keep_their_direction():
+    """Normal draws would hide a wrong sign."""
+
+    class Upwards(NormalFit):
+        def replicate(self, sampling):
+            cells = self.surface[sampling.region.cells] + np.full((sampling.size, 1), 50.0)
+            return Replicates({"estimation": cells}, {}, cells + 7)
+
+    fit = auto_of(shock=3.0, noise_sds=(7, 7))
+    fit = replace(fit, blend=replace(fit.blend, members=tuple(Upwards(**vars(each)) for each in fit.blend.members)))
+    stages, _, outcomes = fit.replicate(request(fit, 500))
+    assert_allclose(stages["estimation"] - fit.surface[fit.future], 50)
+    assert (stages["calendar effect"] / stages["choice of model"]).max() == pytest.approx(10)
+    assert_allclose(outcomes - stages["calendar effect"], 7)
 
 
 def test_counts_are_drawn_anew_after_the_model_error():

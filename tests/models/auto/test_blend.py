@@ -169,6 +169,18 @@ def test_drawn_apart_each_stage_is_centred_on_the_blend_until_the_choice_of_mode
     assert len(effects["error"]) == 20_000
 
 
+def test_drawn_apart_a_member_that_lacks_the_first_stage_starts_from_its_own_first():
+    members = [normal_fit(TABLE, 100, sds=sds, noise_sd=1) for sds in ({"walk": 2}, {"estimation": 2, "walk": 0})]
+    stages = Blend(TABLE, tuple(members), Weights(*np.full((2, 2), 0.5), 2)).draw_apart(request(members[0], 50)).stages
+    assert list(stages) == ["estimation", "walk", "choice of model"]
+    assert_allclose(stages["estimation"], stages["walk"])
+
+
+def test_an_anchored_member_needs_no_outcomes_of_its_own():
+    member = normal_fit(TABLE, 100, anchoring=np.full(6, 2.0))
+    assert_allclose(drawn_from(Blend(TABLE, (member,), Weights(np.ones(1), np.ones(1), 2)), 3).cells, 200)
+
+
 def test_drawn_apart_one_member_has_no_choice_of_model():
     member = normal_fit(TABLE, 100, 2, noise_sd=3)
     stages, _, outcomes = Blend(TABLE, (member,), Weights(np.ones(1), np.ones(1), 2)).draw_apart(request(member, 5000))

@@ -53,6 +53,13 @@ def test_the_log_factors_have_mean_zero_and_the_covariance_of_their_source(sds, 
     assert_covariance(np.log(factors), 0.0, log_covariance(REGION, *sds, lasting))
 
 
+def test_the_calendar_is_independent_of_the_youngest_ages_walk():
+    table = flat_triangle(21, 20)
+    region = Region.within(table, table.future, 1)
+    factors = drawn_from([(0, 0.1, 0.1)], region=region)[1]
+    assert_covariance(np.log(factors), 0.0, log_covariance(region, 0, 0.1, 0.1, 0))
+
+
 def test_neighbouring_ages_walk_together():
     table = flat_triangle(21, 20)
     region = Region.within(table, table.future, 1)
@@ -194,6 +201,17 @@ def test_a_planted_source_is_found_and_the_others_are_not(source):
 def test_errors_within_the_members_own_spread_narrow_it_and_leave_the_table_calm(share, line):
     weights = learnt_from_planted((0, 0, 0), 5000, share, PRIOR._replace(calm_probability=0.5), 60).weights
     assert np.unravel_index(weights.argmax(), weights.shape) == (line, len(SCORES))
+
+
+def test_what_is_learnt_does_not_depend_on_the_unit():
+    def learnt(unit):
+        table = period_table(unit * np.random.default_rng(1).gamma(400, size=(9, 6)), kind="amounts")
+        holdout = Holdout(table, 3, 3)
+        cut = Cut(holdout, (normal_fit(holdout.past, 400 * unit, 4 * unit, known_noise=(unit, np.inf)),))
+        return ModelError.learnt(table, [cut], weights_of(3), PRIOR).weights
+
+    for unit in (1e-9, 1e15):
+        assert_allclose(learnt(unit), learnt(1.0), rtol=1e-6, atol=1e-12)
 
 
 def test_the_learnt_sizes_are_the_ones_that_are_drawn():

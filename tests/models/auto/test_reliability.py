@@ -19,6 +19,10 @@ def test_links_are_as_reliable_as_all_cumulative_amounts_together(scale):
     assert found == pytest.approx(np.prod(1 - np.exp(-(events**2))))
 
 
+def test_an_odd_number_of_ample_cells_is_wholly_reliable():
+    assert reliability.of_links(normal_fit(apcd.Table.from_triangle([[90, 90], [90]]), 1)) == 1
+
+
 @pytest.mark.parametrize("first", [0, -5])
 def test_one_cumulative_amount_of_zero_or_less_makes_links_unreliable(first):
     assert reliability.of_links(normal_fit(apcd.Table.from_triangle([[first, 90], [90]]), 1)) == 0

@@ -134,3 +134,38 @@ def test_the_drawn_components_multiply_to_the_drawn_cells():
     (stages, effects, _), region = fit.replicate(request(fit, 5)), fit.region()
     totals = stages["estimation"] / (effects["cohort"][:, region.rows] * effects["age"][:, region.columns])
     assert_moments(totals / totals[:, :1], 1.0, 0.0)
+
+
+def test_without_a_link_the_pattern_has_seen_neither_its_movement_nor_its_start():
+    fit, left_out = apcd.Credibility().estimate(THIN), np.zeros((4, 2), dtype=bool)
+    left_out[2, 0] = True
+    other = replace(fit, table=apcd.Table.from_triangle([[50, 30, 12], [90, 20, 25], [200, 4], [60]], kind="amounts"))
+
+    def factors(surface):
+        return surface.sum(axis=0) / surface.sum()
+
+    moved = np.abs(factors(other.surface_without(left_out & False)) - factors(fit.surface_without(left_out & False)))
+    kept = np.abs(factors(other.surface_without(left_out)) - factors(fit.surface_without(left_out)))
+    assert kept.max() < moved.max() / 10
+
+
+def test_a_cohort_that_sums_to_nothing_or_less_has_no_events():
+    table = apcd.Table.from_triangle([[50, 30, 12], [90, 20, 25], [5, -9], [0]], kind="amounts")
+    fit = apcd.Credibility().estimate(table)
+    assert_allclose(fit.sizes.events * fit.unit, [92, 135, 0, 0])
+
+
+def test_a_cohort_with_an_unobserved_start_counts_by_the_share_of_the_pattern_seen():
+    """The cells are exact and many, so the factors come back only if the late entrant is weighed by the pattern."""
+    cells = 1e6 * np.outer([1, 1, 50, 1, 1], [0.7, 0.2, 0.1])
+    cells[2, 0], cells[3, 2], cells[4, 1:] = np.nan, np.nan, np.nan
+    fit = apcd.Credibility(dispersion_share=0.001).estimate(apcd.Table(cells, kind="amounts"))
+    assert_allclose(fit.effects["age"], [0.7, 0.2, 0.1], atol=0.005)
+
+
+def test_with_finer_ages_the_usual_delay_covers_the_same_time():
+    past = np.add.outer(2 * np.arange(4), np.arange(8)) < 8
+    cells = np.where(past, 100.0 * 0.6 ** np.arange(8), np.nan)
+    finer = apcd.Credibility(delay=0.5).estimate(apcd.Table(cells, kind="amounts", ages_per_cohort=2))
+    plain = apcd.Credibility(delay=0.5 * 2**0.5).estimate(apcd.Table(cells, kind="amounts"))
+    assert_allclose(finer.effects["age"], plain.effects["age"])

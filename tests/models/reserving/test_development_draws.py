@@ -99,6 +99,18 @@ def test_the_calendar_adds_its_posterior_and_a_walk_that_accumulates(calendar_sd
     assert_covariance(terms.shifts["calendar effect"], terms.fitted_shift - np.diag(covariance) / 2, covariance)
 
 
+def test_the_last_stage_keeps_each_draws_trend():
+    shifts = terms_of(fitted(calendar_sd=0.0), 50).shifts
+    assert_allclose(shifts["calendar effect"], shifts["speed of development"], atol=1e-7)
+
+
+def test_a_large_walk_leaves_the_mean_of_its_factors_alone():
+    fit = fitted(calendar_sd=0.8)
+    fit = replace(fit, links=replace(fit.links, weights=np.array([0, 0, 1.0, 0, 0])))
+    terms = terms_of(fit, 20_000)
+    assert_mean(np.exp(terms.shifts["calendar effect"]), np.exp(terms.fitted_shift))
+
+
 def test_the_priors_are_scaled_from_a_year_to_the_grain():
     quarters = replace(drifting_table(), periods=apcd.Axis(step=3, unit="month"))
     ours, yearly = fitted(quarters, trend_sd=0.4, calendar_sd=0.4), fitted(trend_sd=0.1, calendar_sd=0.2)
@@ -134,7 +146,9 @@ def test_the_noise_is_as_skewed_as_a_gamma_increment_and_no_more_than_1():
     sensitivity = 1 - np.exp(-fit.links.level)
     fit = replace(fit, links=replace(fit.links, variance=(sensitivity * [0.05, 0.3, 0.9]) ** 2))
     terms = terms_of(fit, 20_000)
-    assert_follows(terms.noise, stats.pearson3(np.array([0.1, 0.6, 1])[terms.link]).cdf)
+    skews = np.array([0.1, 0.6, 1])[terms.link]
+    assert_follows(terms.noise, stats.pearson3(skews).cdf)
+    assert_mean(terms_of(fit, 200_000).noise ** 3, skews)
 
 
 def test_an_age_where_amounts_fall_has_the_largest_skew_and_no_shifts():

@@ -109,3 +109,11 @@ def test_an_empty_row_does_not_start_a_second_table():
 def test_a_maximum_delay_beyond_the_data_gets_a_note(source, reach):
     assert any(f"only to delay {reach}" in note for note in apcd.read(source, max_delay=200).notes)
     assert not any("only to delay" in note for note in apcd.read(source, max_delay=5).notes)
+
+
+def test_a_workbook_whose_compressed_sheet_is_corrupt_is_named_as_damaged():
+    data = bytearray(workbook([["cohort", "age", "value"], [2020, 0, 5]]).getvalue())
+    name = b"xl/worksheets/sheet1.xml"
+    data[data.index(name) + len(name)] = 0xFF  # a kind of block that deflate does not have
+    with pytest.raises(apcd.InputError, match="damaged"):
+        apcd.read(io.BytesIO(data))
