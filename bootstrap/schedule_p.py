@@ -40,6 +40,7 @@ WARNINGS = {
     "one cell drives it": "One cell drives",
     "one cohort drives it": "One cohort drives",
     "too thin": "too thin",
+    "far from the latest data": "far from the latest data",
     "Monte Carlo error of the 90% limits": "Monte Carlo error of the total's (5|95)% quantile",
     "Monte Carlo error of the 99.5% quantile": "Monte Carlo error of the total's 99.5% quantile",
     "a few draws dominate": "draws dominate",
