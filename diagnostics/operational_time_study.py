@@ -97,14 +97,14 @@ def joint_error(estimate, sample):
 
 def parallelogram(options):
     truth, keep = apcd.simulate.design("parallelogram"), slice(1 if options.quick else None)
-    rivals = {
+    estimators = {
         "structured": {(h, g): published_estimator(h, g).fit for h, g in product(SEARCHED_H[keep], SEARCHED_G[keep])},
         "local linear": {g: partial(apcd.local_polynomial, bandwidth=g) for g in SEARCHED_G[keep]},
     }
     for name, theirs in ON_THE_PARALLELOGRAM.items():
         errors = {
             widths: np.mean(study.over_samples(partial(joint_error, estimate), truth, options, f"{name} {widths}"))
-            for widths, estimate in rivals[name].items()
+            for widths, estimate in estimators[name].items()
         }
         best = min(errors, key=errors.get)
         mise = errors[best]

@@ -90,7 +90,7 @@ def _axes(raw: RawTable, given: dict[str, str], free: list[str], source: str) ->
     if lags:
         found["age"] = lags
     axes = given | {axis: fit[0] for axis, fit in found.items() if len(fit) == 1 and axis != "time"}
-    rivals = [name for axis, fit in found.items() if len(fit) > 1 and axis != "time" for name in fit]
+    ambiguous = [name for axis, fit in found.items() if len(fit) > 1 and axis != "time" for name in fit]
     times = [name for name in found["time"] if raw.labels(name).are_times] or found["time"]
     # A stamp such as "LAST UPDATE" has one date in every row.
     times = [name for name in times if len(raw.texts(name)) > 1] or times
@@ -104,10 +104,10 @@ def _axes(raw: RawTable, given: dict[str, str], free: list[str], source: str) ->
         (other,) = set(axes) - {"age"}
         if raw.labels(axes[other]).span and raw.labels(times[0]).span:
             del axes["age"]
-    if len(axes) == 1 and len(times) == 1 and not rivals:
+    if len(axes) == 1 and len(times) == 1 and not ambiguous:
         axes["time" if "age" in axes else "period" if "cohort" in axes else "cohort"] = times[0]
     if len(axes) < 2 or (len(found.get("period", [])) > 1 and not lags and "age" not in given):
-        raise _unrecognised(raw, axes, rivals, free, source)
+        raise _unrecognised(raw, axes, ambiguous, free, source)
     return axes
 
 
@@ -129,7 +129,9 @@ def _axis_of(raw: RawTable, name: str) -> str | None:
     return "age" if axis == "time" and not labels.are_times and names.words(name)[-1].endswith("s") else axis
 
 
-def _unrecognised(raw: RawTable, axes: dict[str, str], rivals: list[str], free: list[str], source: str) -> InputError:
+def _unrecognised(
+    raw: RawTable, axes: dict[str, str], ambiguous: list[str], free: list[str], source: str
+) -> InputError:
     """An error that lists the columns and suggests the likeliest command."""
     if len(raw.names) < 2:
         return InputError(
@@ -137,7 +139,7 @@ def _unrecognised(raw: RawTable, axes: dict[str, str], rivals: list[str], free: 
             "If the fields are separated in some other way, give --separator."
         )
     left = [name for name in free if name not in axes.values() and raw.labels(name).known.size]
-    left.sort(key=lambda name: (name not in rivals, not raw.labels(name).are_times, is_unnamed(name)))
+    left.sort(key=lambda name: (name not in ambiguous, not raw.labels(name).are_times, is_unnamed(name)))
     proposal = dict(axes)
     for name in (left + ["COLUMN"] * 2)[: max(2 - len(axes), 0)]:
         is_time = name in left and raw.labels(name).are_times
@@ -147,7 +149,9 @@ def _unrecognised(raw: RawTable, axes: dict[str, str], rivals: list[str], free: 
     if numeric and "age" in proposal:
         proposal["value"] = numeric[0]
     flags = " ".join(f"--{role} {shlex.quote(name)}" for role, name in proposal.items())
-    doubt = f"More than one of {listed(rivals)} could be the same axis" if rivals else "The axes are not recognised"
+    doubt = (
+        f"More than one of {listed(ambiguous)} could be the same axis" if ambiguous else "The axes are not recognised"
+    )
     return InputError(
         f"{doubt}. The columns are {listed(raw.names)}. Name two of --cohort, --age and --period, "
         f"and the --value if there is one; for example:\n  apcdensity table {shlex.quote(source)} {flags}"
@@ -197,8 +201,8 @@ def _count_of_rows(raw: RawTable, axes: Mapping[str, str], numeric: list[str]) -
     measured = [name for name in measured if not names.says(name, names.PEOPLE)]
     counts = [name for name in measured if names.kind_of(name) == "counts" and not _is_yes_or_no(raw, name)]
     if tallies := _tallies(raw, numeric):
-        rivals = [name for name in counts if name not in tallies and _only_counts(name)]
-        return _one(tallies + rivals, "value")
+        alike = [name for name in counts if name not in tallies and _only_counts(name)]
+        return _one(tallies + alike, "value")
     worded = [name for name in measured if names.says(name, names.VALUE)]
     evidence = {name: evidence_of_strata(raw, axes.values(), [name]) for name in worded or measured[:5]}
     if certain := [name for name, strength in evidence.items() if strength >= CERTAIN]:
