@@ -6,6 +6,7 @@ reach the changed function, the quickest first. Arguments choose some of the mut
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -57,7 +58,8 @@ def prepared(source, chosen):
 
 
 def _end_of_signature(function, lines):
-    return next(row for row in range(function.lineno - 1, function.end_lineno) if lines[row].endswith(":"))
+    is_end = re.compile(r":( \.\.\.)?(  #.*)?$").search
+    return next(row for row in range(function.lineno - 1, function.end_lineno) if is_end(lines[row]))
 
 
 def make_copy():
