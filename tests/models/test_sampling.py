@@ -117,6 +117,20 @@ def test_the_default_refits_have_the_error_of_the_estimator():
     assert outcomes is None
 
 
+def test_a_refit_is_the_bare_estimate():
+    """The fit's table is the window already, and the anchor is added later."""
+
+    class Counted(AgeMeans):
+        def fit_quietly(self, table):
+            fitted.append(table)
+            return super().fit_quietly(table)
+
+    fitted = []
+    fit = Counted(anchor=True).fit_quietly(noisy_triangle(6, 4, 1e3))
+    assert np.isfinite(fit.replicate(request(fit, 3)).stages["estimation"]).all()
+    assert len(fitted) == 1
+
+
 def test_refits_that_are_refused_or_do_not_converge_are_missing():
     law = stats.gamma(100 / 3, scale=3)
     fit = AgeMeans(*law.ppf([0.2, 0.7])).estimate(flat_triangle(4, 3))

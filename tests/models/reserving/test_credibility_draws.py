@@ -149,6 +149,15 @@ def test_without_a_link_the_pattern_has_seen_neither_its_movement_nor_its_start(
     assert kept.max() < moved.max() / 10
 
 
+@pytest.mark.parametrize("late_entrant", [False, True])
+def test_without_any_link_left_out_the_surface_is_the_fits_own(late_entrant):
+    cells = noisy_triangle(6, 4, 1e3, dispersion=30).values.copy()
+    if late_entrant:
+        cells[2, 0] = np.nan
+    fit = apcd.Credibility().estimate(apcd.Table(cells, kind="amounts"))
+    assert_allclose(fit.surface_without(np.zeros((6, 3), dtype=bool)), fit.surface, rtol=1e-3)
+
+
 def test_a_cohort_that_sums_to_nothing_or_less_has_no_events():
     table = apcd.Table.from_triangle([[50, 30, 12], [90, 20, 25], [5, -9], [0]], kind="amounts")
     fit = apcd.Credibility().estimate(table)
@@ -164,8 +173,9 @@ def test_a_cohort_with_an_unobserved_start_counts_by_the_share_of_the_pattern_se
 
 
 def test_with_finer_ages_the_usual_delay_covers_the_same_time():
+    """The cells are noisy, so that the prior counts."""
     past = np.add.outer(2 * np.arange(4), np.arange(8)) < 8
-    cells = np.where(past, 100.0 * 0.6 ** np.arange(8), np.nan)
+    cells = np.where(past, np.random.default_rng(1).exponential(100.0 * 0.6 ** np.arange(8), (4, 8)), np.nan)
     finer = apcd.Credibility(delay=0.5).estimate(apcd.Table(cells, kind="amounts", ages_per_cohort=2))
     plain = apcd.Credibility(delay=0.5 * 2**0.5).estimate(apcd.Table(cells, kind="amounts"))
     assert_allclose(finer.effects["age"], plain.effects["age"])
