@@ -13,8 +13,8 @@ import apcdensity as apcd
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-# .ci/run runs the first two, and test_install.py the last.
-RUN_ELSEWHERE = ("make demo", "make test", "pip install ")
+# .ci/run runs the first two, and test_install.py the third. The last is too slow for a test.
+RUN_ELSEWHERE = ("make demo", "make test", "pip install ", "make mutants")
 
 pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

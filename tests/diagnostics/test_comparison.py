@@ -94,7 +94,7 @@ def test_the_usual_values_span_the_table_and_the_models_own_bandwidth():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"model": apcd.Product()}, "has none"),
+        ({"model": apcd.Product()}, "no option kappa"),
         ({"model": apcd.Product(), "over": "bandwidth"}, "has none"),
         ({"over": "window"}, "over"),
         ({"values": []}, "values"),

@@ -90,7 +90,7 @@ def test_flags_make_the_model(name, flags, model):
         ("backtest sample:raa --show all", "horizons"),
         ("compare sample:raa --show components --by total", "--by"),
         ("sensitivity sample:raa --model product", "kappa"),
-        ("sensitivity sample:raa --values 3,x", '"x"'),
+        ("sensitivity sample:raa --values 3,x", "kappa is 'x'"),
     ],
 )
 def test_bad_input_ends_in_status_2_and_a_message(command, line, cause):
