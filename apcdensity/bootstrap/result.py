@@ -67,6 +67,11 @@ class Result:
         return self.region.holds_rates
 
     @property
+    def is_of_rates(self) -> bool:
+        """Whether the forecast is of rates, which are reported by age and cohort and not in total."""
+        return self.holds_rates or self.fit.table.kind == "rates"
+
+    @property
     def name(self) -> str:
         """The model's name."""
         return self.fit.name

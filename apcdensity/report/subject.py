@@ -46,11 +46,6 @@ class Subject(Result):
         return self.fit.history
 
     @property
-    def is_of_rates(self) -> bool:
-        """Whether the forecast is of rates, which are reported by age and cohort and not in total."""
-        return self.holds_rates or self.table.kind == "rates"
-
-    @property
     def has_sums(self) -> bool:
         return bool(self.region.size) and not self.holds_rates
 

@@ -131,8 +131,7 @@ def plot_completed(
     if shown.draws:
         style.band(ax, at, frame, f"{percent(level)} interval")
     style.from_zero(ax)
-    holds_rates = shown.holds_rates or table.kind == "rates"
-    return style.finish(ax, "Sum of the rates over all ages" if holds_rates else value_name(table))
+    return style.finish(ax, "Sum of the rates over all ages" if shown.is_of_rates else value_name(table))
 
 
 def plot_next_period(result: Fit | Draws, *, level: float = 0.9, ax: Axes | None = None) -> Axes:
