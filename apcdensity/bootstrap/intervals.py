@@ -9,6 +9,9 @@ from apcdensity.errors import require_probability
 from apcdensity.models.fit import Interval
 from apcdensity.models.forecast.probabilities import named_probabilities
 
+# Robust draws are corrected as they are made.
+AS_DRAWN = ("percentile", "robust")
+
 
 def corrected(refits: Array, estimate: Array, interval: Interval) -> Array:
     """Correct the refits for the estimator's bias. The correction is linear, so sums of corrected draws agree.
@@ -25,7 +28,7 @@ def corrected(refits: Array, estimate: Array, interval: Interval) -> Array:
 
 def corrected_outcomes(refits: Array, outcomes: Array, estimate: Array, interval: Interval) -> Array:
     """The corrected refits, each with its own process noise."""
-    return outcomes if interval == "percentile" else outcomes - refits + corrected(refits, estimate, interval)
+    return outcomes if interval in AS_DRAWN else outcomes - refits + corrected(refits, estimate, interval)
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")

@@ -41,7 +41,7 @@ def resample(
     scheme : {"counts", "gamma", "residual"}, optional
         The noise of the simulated tables: Poisson or negative binomial, gamma, or resampled Pearson residuals. Left
         out, `Fit.default_scheme`. A model with its own noise, such as `Credibility`, ignores it.
-    interval : {"percentile", "basic", "bias-corrected"}, optional
+    interval : {"percentile", "basic", "bias-corrected", "robust"}, optional
         The correction for the estimator's bias; see Notes. Left out, `Fit.default_interval`.
     horizon : int, optional
         Draw only the next so many periods, which is quicker on a large table.
@@ -63,8 +63,8 @@ def resample(
     Warns
     -----
     ApcWarning
-        If some refits fail, a few draws dominate the variance, the draws lie far from the estimate, or the scheme has
-        no effect.
+        If some refits fail, a few draws dominate the variance, the draws lie far from the estimate, the scheme has no
+        effect, or the interval is known to fall short for this fit.
 
     Notes
     -----
@@ -72,6 +72,9 @@ def resample(
     uses t* - 2 (mean(t*) - t), which keeps the skewness. The last is a shift, and not the BC or BCa interval. Process
     noise is added unchanged. England and Verrall (2002) review the bootstrap for reserves; Lee et al. (2016) use the
     basic interval for a kernel estimator.
+
+    All three miss most of a kernel's bias, and warn of that. "robust", the default of kernel fits, uses t - (t* - u*),
+    where u* is a plausible truth from a penalised fit of the same model, and t* is a refit to a table drawn from u*.
 
     References
     ----------
@@ -95,7 +98,8 @@ def resample(
     scheme, interval = scheme or fit.default_scheme, interval or fit.default_interval
     require_choice(f"The scheme of {fit.name}", scheme, fit.schemes)
     require_choice("interval", interval, get_args(Interval))
-    plan = Plan(fit, int(draws), settle_seed(seed), scheme, fit.region(horizon, exposure), horizon, jobs)
+    region = fit.region(horizon, exposure)
+    plan = Plan(fit.for_interval(interval), int(draws), settle_seed(seed), scheme, region, horizon, jobs)
     result = Draws(plan, plan.summarise(), interval)
     ignored = f"The scheme does not change the forecast: {fit.name} draws from its own model of the noise."
     for message in [*[ignored] * is_ignored, *result.warnings[len(fit.warnings) :]]:  # fitting has raised the fit's own

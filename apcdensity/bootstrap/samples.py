@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from apcdensity.arrays import Array, Mask
-from apcdensity.bootstrap.intervals import corrected, corrected_outcomes
+from apcdensity.bootstrap.intervals import AS_DRAWN, corrected, corrected_outcomes
 from apcdensity.bootstrap.plan import OUTCOME, Batch, Kept, Plan, cell_stages
 from apcdensity.errors import InputError
 from apcdensity.models.fit import Fit, Interval, Scheme
@@ -24,7 +24,7 @@ class Samples:
         The fit, seed, scheme and future cells, which determine the draws.
     kept : dict
         The draws of the components, and of the sums by period and cohort, before any correction for bias.
-    interval : {"percentile", "basic", "bias-corrected"}
+    interval : {"percentile", "basic", "bias-corrected", "robust"}
         How the draws are corrected for bias; see `resample`.
     """
 
@@ -109,7 +109,7 @@ class Samples:
         return region.sum(self.fit.expected(region), by)
 
     def _outcomes(self, by: By, region: Region) -> Array:
-        if self.interval == "percentile":
+        if self.interval in AS_DRAWN:
             return self._stages(by, region, last=1)[OUTCOME]
         refits, outcomes = self._stages(by, region, last=2).values()
         return corrected_outcomes(refits, outcomes, self._estimate(by, region), self.interval)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Protocol, get_args
+from typing import Any, ClassVar, Literal, Protocol, Self, get_args
 
 import numpy as np
 import polars as pl
@@ -29,7 +29,7 @@ from apcdensity.wording import last_periods
 
 __all__ = ["Fit", "Interval", "Replicates", "Sampling", "Scheme", "batch_size"]
 
-Interval = Literal["percentile", "basic", "bias-corrected"]
+Interval = Literal["percentile", "basic", "bias-corrected", "robust"]
 # What a fit raises on a table that it cannot take.
 REFUSALS = (InputError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -73,7 +73,7 @@ class Fit(Printed):
 
     Attributes
     ----------
-    default_interval : {"percentile", "basic", "bias-corrected"}
+    default_interval : {"percentile", "basic", "bias-corrected", "robust"}
         The interval that suits its draws.
     origin_of_draws : {"bootstrap", "posterior"}
         What `replicate` gives. Exports and reports carry this label.
@@ -530,6 +530,28 @@ class Fit(Printed):
     def draws_its_own_outcomes(self) -> bool:
         """Whether `replicate` gives the outcomes, from a model of the noise that no scheme changes."""
         return False
+
+    def for_interval(self, interval: Interval) -> Self:
+        """The fit whose `replicate` suits a kind of interval.
+
+        Parameters
+        ----------
+        interval : {"percentile", "basic", "bias-corrected", "robust"}
+            As in `resample`.
+
+        Returns
+        -------
+        Fit
+            This one, unless the kinds need different draws, as a kernel's do.
+
+        Raises
+        ------
+        InputError
+            If the fit has no such interval.
+        """
+        if interval == "robust" != self.default_interval:
+            raise InputError(f"The robust interval is for kernel fits, and {self.name} is none. Leave out interval.")
+        return self
 
     def draws_in_a_batch(self, region: Region) -> int:
         """How many draws `replicate` is asked for at once. It never depends on the workers, so results do not.

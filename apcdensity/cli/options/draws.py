@@ -28,7 +28,7 @@ class DrawOptions:
     seed: Seed = None
     level: Level = None
     scheme: Annotated[str | None, _flag("counts|gamma|residual", "The noise of the simulated tables.")] = None
-    interval: Annotated[str | None, _flag("KIND", "percentile, basic or bias-corrected.")] = None
+    interval: Annotated[str | None, _flag("KIND", "percentile, basic, bias-corrected or robust.")] = None
 
     def __post_init__(self) -> None:
         if self.draws is not None and (self.draws < 0 or self.draws == 1):

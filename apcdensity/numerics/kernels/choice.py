@@ -38,8 +38,10 @@ class Choice(Generic[Candidate]):
     def best(self) -> Candidate:
         return self.candidates[self.scores.argmin()]
 
-    def redraw(self, rng: np.random.Generator, size: int) -> list[Candidate]:
-        """The best candidates under random reweightings of the parts (a Bayesian bootstrap of the score)."""
+    def redraw(self, rng: np.random.Generator, size: int, retune: bool = True) -> list[Candidate]:
+        """The best candidates under random reweightings of the parts (a Bayesian bootstrap), or else always `best`."""
+        if not retune:
+            return [self.best] * size
         weights = rng.standard_exponential((size, self.losses.shape[1]))
         return [self.candidates[index] for index in (weights @ self.losses.T).argmin(axis=1)]
 

@@ -80,6 +80,12 @@ def _bending_basis(scale: Array, places: Array) -> SmoothBasis:
     return SmoothBasis(np.column_stack([inside, hinges @ rotation]), roughness)
 
 
+def bends_of(places: Array, values: Array) -> Array:
+    """For columns of values at knots, the terms whose squares sum to the integrated squared second derivative."""
+    widths = np.diff(places)[:, None]
+    return np.diff(np.diff(values, axis=0) / widths, axis=0) / np.sqrt((widths[1:] + widths[:-1]) / 2)
+
+
 def _spectrum(differences: Array) -> tuple[Array, Array]:
     """The penalty ``|differences @ b|^2`` as a weight for each of some orthonormal directions, smoothest first."""
     weights, rotation = np.linalg.eigh(differences.T @ differences)

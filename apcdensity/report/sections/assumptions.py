@@ -15,6 +15,7 @@ INTERVALS = {
     "percentile": "The limits are percentiles of the draws.",
     "basic": "The limits reflect each refit about the estimate (the basic bootstrap).",
     "bias-corrected": "The limits are percentiles of the draws, shifted to correct the smoother's bias.",
+    "robust": "The limits are percentiles of the draws, each of which is corrected for the smoother's bias.",
 }
 
 

@@ -3,7 +3,6 @@
 import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 import polars as pl
@@ -12,10 +11,12 @@ from apcdensity.arrays import Array
 from apcdensity.errors import ApcWarning, require_whole
 from apcdensity.models.continuous.kernel import standard_errors
 from apcdensity.models.continuous.kernel.projection import Projection
+from apcdensity.models.continuous.penalised.smoother import Penalised
+from apcdensity.models.continuous.robust import RobustFit, StandIn
 from apcdensity.models.description.exhibits import TuningCurve
-from apcdensity.models.description.method import simulated_tables
-from apcdensity.models.fit import Fit, Interval, Replicates, Sampling, Scheme
+from apcdensity.models.fit import Replicates, Sampling
 from apcdensity.models.forecast.components import Factors, component_frame
+from apcdensity.models.model import as_model
 from apcdensity.numerics.kernels.bandwidth import Bandwidth
 from apcdensity.numerics.kernels.choice import Choice, draws_by_value
 from apcdensity.parallel.tasks import run
@@ -25,7 +26,7 @@ CELLS_IN_A_BATCH = 200_000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class KernelFit(Fit):
+class KernelFit(RobustFit):
     """What `Product`, `Calendar` and `Seasonal` return with a `Kernel`.
 
     Attributes
@@ -39,16 +40,14 @@ class KernelFit(Fit):
 
     Notes
     -----
-    Each draw chooses its bandwidths and kappa again, from randomly reweighted cross-validation scores. Refits repeat
-    the smoothing bias, so the default interval is bias-corrected.
+    Its draws are robust: they allow for the smoothing bias, as `resample` describes. With any other interval they are
+    plain refits, each of which chooses its bandwidths and kappa again, from reweighted cross-validation scores.
     """
 
     projection: Projection
     bandwidths: Choice[Bandwidth]
     kappas: Choice[int]
     factors: Factors
-
-    default_interval: ClassVar[Interval] = "bias-corrected"
 
     @property
     def bandwidth(self) -> Bandwidth:
@@ -141,15 +140,20 @@ class KernelFit(Fit):
         unsmoothed = "The kernel's bandwidths are so narrow that cohorts and ages are not smoothed."
         return *super().assumptions, smoothed if max(self.bandwidth) > 1 else unsmoothed
 
-    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+    def describe_refits(self) -> str:
         chosen = [name for name, each in (("the bandwidths", self.bandwidths), ("kappa", self.kappas)) if each.is_tuned]
         how = f"picks {joined(chosen)} anew, from reweighted cross-validation scores" if chosen else "keeps the tuning"
-        return simulated_tables(scheme), f"It fits the kernel estimator to them again, and {how}."
+        return f"It fits the kernel estimator to them again, and {how}."
 
-    def replicate(self, sampling: Sampling) -> Replicates:
+    def fit_stand_in(self) -> StandIn:
+        structure = replace(self.projection.structure, season_bandwidth=None)
+        return Penalised().estimate(as_model(self.model), self.table, structure)
+
+    def refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
         rng, size = sampling.rng, sampling.size
-        tables = self.table.on_grid(self.simulate(sampling))
-        tunings = list(zip(self.bandwidths.redraw(rng, size), self.kappas.redraw(rng, size), strict=True))
+        tunings = list(
+            zip(self.bandwidths.redraw(rng, size, retune), self.kappas.redraw(rng, size, retune), strict=True)
+        )
         cells = np.empty((size, sampling.region.size))
         effects = {name: np.empty((size, len(effect))) for name, effect in self.effects.items()}
         for (bandwidth, kappa), draws in draws_by_value(tunings):
@@ -161,7 +165,9 @@ class KernelFit(Fit):
         return Replicates({"estimation": cells}, effects)
 
     def _spread_of_refits(self, refits: int, seed: int) -> dict[str, Array]:
-        fixed = replace(self, bandwidths=Choice.given(self.bandwidth), kappas=Choice.given(self.kappa))
+        fixed = replace(
+            self, interval="percentile", bandwidths=Choice.given(self.bandwidth), kappas=Choice.given(self.kappa)
+        )
         rng, region = np.random.default_rng(seed), self.region(1)
         size = max(CELLS_IN_A_BATCH // self.table.values.size, 1)
         sizes = [min(size, refits - done) for done in range(0, refits, size)]

@@ -1,15 +1,21 @@
 """A fitted operational-time model."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
+from apcdensity.arrays import Array
+from apcdensity.models.continuous.operational.bands import SpeedBands
+from apcdensity.models.continuous.operational.curves import Curves
 from apcdensity.models.continuous.operational.kernel import KernelCurves, RatioSpeed
+from apcdensity.models.continuous.operational.priors import fit_constant_speed, fit_free_speed
 from apcdensity.models.continuous.operational.spline import SplineFit
+from apcdensity.models.continuous.robust import RobustFit, StandIn, Truths
 from apcdensity.models.description.method import simulated_tables
-from apcdensity.models.fit import Fit, Interval, Replicates, Sampling, Scheme
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.forecast.region import Region
 from apcdensity.numerics.kernels.bandwidth import Bandwidth
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.speed.constant_speed import SpeedTest
@@ -68,20 +74,10 @@ class OperationalFit(Fit):
     def notes(self) -> tuple[str, ...]:
         return (*super().notes, *self._note_on_range)
 
-    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
-        if self.speed_step is None:
-            refit = f"It refits the speed and the effects of cohort and age together, {_how(self.curve_step)}."
-        else:
-            refit = f"It refits the speed {_how(self.speed_step)}, then cohort and age {_how(self.curve_step)}."
-        return simulated_tables(scheme), refit
-
-    def replicate(self, sampling: Sampling) -> Replicates:
-        rng, region = sampling.rng, sampling.region
-        tables = self.table.on_grid(self.simulate(sampling))
-        speeds = None if self.speed_step is None else self.speed_step.redraw_speed(rng, tables)
-        cells = np.full((sampling.size, region.size), np.nan)
-        effects = {name: np.full((sampling.size, len(effect)), np.nan) for name, effect in self.effects.items()}
-        for draw, curves in enumerate(self.curve_step.redraw(rng, tables, speeds)):
+    def _replicates(self, refits: Iterable[Curves | None], size: int, region: Region) -> Replicates:
+        cells = np.full((size, region.size), np.nan)
+        effects = {name: np.full((size, len(effect)), np.nan) for name, effect in self.effects.items()}
+        for draw, curves in enumerate(refits):
             if curves is not None:
                 cells[draw] = curves.at(region.rows, region.columns)
                 for name, component in curves.components().items():
@@ -102,10 +98,73 @@ class OperationalFit(Fit):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class KernelOperationalFit(OperationalFit):
-    """A fit with a kernel step, whose refits repeat its smoothing bias."""
+class SplineOperationalFit(OperationalFit):
+    """The default fit, in which one penalised likelihood gives all three functions."""
 
-    default_interval: ClassVar[Interval] = "bias-corrected"
+    curve_step: SplineFit
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        return (
+            simulated_tables(scheme),
+            "It refits the speed and the effects of cohort and age together, by one Newton step of the penalised "
+            "spline. Its penalties are centred on a draw from their prior, and allow for any roughness that the data "
+            "do not exclude.",
+        )
+
+    def replicate(self, sampling: Sampling) -> Replicates:
+        refits = self._bands.redraw(sampling.rng, self.table.on_grid(self.simulate(sampling)))
+        return self._replicates(refits, sampling.size, sampling.region)
+
+    def truths(self, sampling: Sampling, values: Array) -> Truths:
+        refits = list(self._bands.redraw(sampling.rng, self.table.on_grid(values)))
+        components = [curves.components() for curves in refits]
+        effects = {name: np.array([each[name] for each in components]) for name in self.effects}
+        return Truths(np.array([curves.surface() for curves in refits]), effects)
+
+    @cached_property
+    def _bands(self) -> SpeedBands:
+        return SpeedBands(self.curve_step)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class KernelOperationalFit(OperationalFit, RobustFit):
+    """A fit in two steps, at least one of them by a kernel."""
+
+    speed_step: SplineFit | RatioSpeed
+
+    def describe_refits(self) -> str:
+        return f"It refits the speed {_how(self.speed_step)}, then cohort and age {_how(self.curve_step)}."
+
+    def fit_stand_in(self) -> StandIn:
+        step = self.speed_step
+        spline = step if isinstance(step, SplineFit) else fit_free_speed(fit_constant_speed(self.table), None)
+        return SplineOperationalFit(
+            model=self.model,
+            table=self.table,
+            surface=spline.curves.surface(),
+            effects=spline.curves.components(),
+            parameters=sum(spline.freedom.values()),
+            curve_step=spline,
+            speed_step=None,
+            constant_speed_test=self.constant_speed_test,
+        )
+
+    def refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
+        rng, curve_step = sampling.rng, self.curve_step
+        if isinstance(self.speed_step, RatioSpeed):
+            speeds = self.speed_step.redraw_speed(rng, tables, retune)
+        elif retune:
+            speeds = self._speed_bands.redraw_speed(rng, tables)
+        else:  # the plausible truths already hold the spline's error
+            speeds = np.tile(self.effects["speed"], (sampling.size, 1))
+        if isinstance(curve_step, KernelCurves):
+            return self._replicates(curve_step.redraw(rng, tables, speeds, retune), sampling.size, sampling.region)
+        return self._replicates(curve_step.redraw(rng, tables, speeds), sampling.size, sampling.region)
+
+    @cached_property
+    def _speed_bands(self) -> SpeedBands:
+        assert isinstance(self.speed_step, SplineFit)
+        return SpeedBands(self.speed_step)
 
 
 def _how(step: SplineFit | RatioSpeed | KernelCurves) -> str:

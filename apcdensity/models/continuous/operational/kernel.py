@@ -84,9 +84,9 @@ class RatioSpeed:
         self.freedom = {"speed": _smoother_trace(grid.table.shape[0], bandwidths.best[0]) - 1}
         self.choices = {"speed bandwidth": _describe(bandwidths)}
 
-    def redraw_speed(self, rng: np.random.Generator, tables: Array) -> Array:
+    def redraw_speed(self, rng: np.random.Generator, tables: Array, retune: bool) -> Array:
         speeds, pooled = np.empty(tables.shape[:2]), self.grid.pooling.sum(tables)
-        for bandwidth, draws in draws_by_value(self.bandwidths.redraw(rng, len(tables))):
+        for bandwidth, draws in draws_by_value(self.bandwidths.redraw(rng, len(tables), retune)):
             speeds[draws] = self._estimate(pooled[draws], bandwidth)
         return speeds
 
@@ -101,19 +101,19 @@ class KernelCurves:
     tail_rule = "is held at its last value"
 
     def __init__(self, grid: KernelGrid, bandwidths: Choice[Bandwidth], speed: Array) -> None:
-        self.grid, self.bandwidths, self.speed = grid, bandwidths, speed
+        self.grid, self.bandwidths = grid, bandwidths
         self.curves, self.converged = grid.curves(grid.smoothed(grid.cells, bandwidths.best), speed)
         cohort, age = map(_smoother_trace, grid.table.shape, bandwidths.best)
         self.freedom = {"cohort": cohort, "age": age - 1}
         self.choices = {"bandwidth": _describe(bandwidths)}
 
-    def redraw(self, rng: np.random.Generator, tables: Array, speeds: Array | None) -> Iterator[Curves | None]:
+    def redraw(self, rng: np.random.Generator, tables: Array, speeds: Array, retune: bool) -> Iterator[Curves | None]:
         """Refits to tables of shape (draws, cohorts, ages); None for one that does not converge."""
         smoothed = self.grid.pooling.sum(tables).copy()
-        for bandwidth, draws in draws_by_value(self.bandwidths.redraw(rng, len(tables))):
+        for bandwidth, draws in draws_by_value(self.bandwidths.redraw(rng, len(tables), retune)):
             smoothed[draws] = self.grid.smoothed(smoothed[draws], bandwidth)
-        for draw, table in enumerate(smoothed):
-            curves, converged = self.grid.curves(table, self.speed if speeds is None else speeds[draw])
+        for table, speed in zip(smoothed, speeds, strict=True):
+            curves, converged = self.grid.curves(table, speed)
             yield curves if converged else None
 
 

@@ -9,7 +9,13 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.errors import InputError
 from apcdensity.models.continuous.kernel.smoother import Kernel, as_bandwidth
-from apcdensity.models.continuous.operational.fit import CurveStep, KernelOperationalFit, OperationalFit, SpeedStep
+from apcdensity.models.continuous.operational.fit import (
+    CurveStep,
+    KernelOperationalFit,
+    OperationalFit,
+    SpeedStep,
+    SplineOperationalFit,
+)
 from apcdensity.models.continuous.operational.folds import Folds
 from apcdensity.models.continuous.operational.kernel import KernelCurves, KernelGrid, RatioSpeed, block_widths
 from apcdensity.models.continuous.operational.priors import fit_constant_speed, fit_free_speed, fit_known_speed
@@ -108,7 +114,8 @@ class OperationalTime(Smoothed):
         steps = [step for step in (speed_step, curve_step) if step is not None]
         test = constant.model.blocks.test_constant_speed(constant.linearisation.elasticities)
         effects = curve_step.curves.components()
-        return (OperationalFit if speed_step is None else KernelOperationalFit)(
+        kind: type[OperationalFit] = SplineOperationalFit if speed_step is None else KernelOperationalFit
+        return kind(
             model=self,
             table=table,
             surface=curve_step.curves.surface(),

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from apcdensity.arrays import Array
+from apcdensity.arrays import Array, Index
 from apcdensity.models.continuous.operational.blocks import Blocks
 from apcdensity.models.continuous.operational.spline import SplineFit, SplineModel
 from apcdensity.numerics.speed.age_spline import AgeSpline
@@ -28,7 +28,7 @@ AGE_OVER_COHORT = 2.0
 # from that. They keep phi finite where f2 is flat or a power of age.
 TREND_SD, LARGEST_DEVIATION_SD = 0.3, 1.0
 # The least prior standard deviations of the random walks in log phi and in its slope. If tuning set them to zero, the
-# bands would exclude curvature that is too slight to detect.
+# estimate would lose all curvature that is too slight to detect.
 LEAST_DEVIATION_SDS = np.array([0.1, 0.2])
 
 
@@ -67,7 +67,7 @@ def fit_known_speed(constant: SplineFit, speed: Array) -> SplineFit:
 
 def fit_free_speed(constant: SplineFit, bandwidth: float | None) -> SplineFit:
     """Fit phi too. It is about as smooth as a kernel of half-width `bandwidth` makes it, if that is given."""
-    model = replace(constant.model, speed=_speed_basis(constant.model.blocks.by_cohort))
+    model = replace(constant.model, speed=speed_basis(constant.model.blocks.by_cohort, SPEED_KNOTS))
     log_weights = constant.smooth.log_weights.copy()
     if bandwidth is not None:
         log_weights[OF_SPEED] = _log_weights_for_bandwidth(constant, bandwidth)
@@ -95,10 +95,14 @@ def _cohort_basis(by_cohort: Array) -> SmoothBasis:
     return SmoothBasis(np.insert(basis.matrix, 0, 1.0, axis=1), np.insert(basis.roughness, 0, 0.0, axis=1))
 
 
-def _speed_basis(by_cohort: Array) -> SmoothBasis:
-    """The trend has a prior of its own, which is not tuned: shrunk to zero, it would give bands of no width."""
+def speed_knots(cohorts: int, most: int) -> Index:
+    return np.unique(np.linspace(0, cohorts - 1, most).round().astype(np.intp))
+
+
+def speed_basis(by_cohort: Array, most_knots: int) -> SmoothBasis:
+    """The trend has a prior of its own, which is not tuned."""
     cohorts = len(by_cohort)
-    knots = np.unique(np.linspace(0, cohorts - 1, SPEED_KNOTS).round().astype(np.intp))
+    knots = speed_knots(cohorts, most_knots)
     basis = line_basis(np.linspace(0.0, 1.0, cohorts), knots).centred(by_cohort)
     bends = basis.roughness[1] > 0
     return SmoothBasis(basis.matrix, basis.roughness * bends, np.where(bends, LARGEST_DEVIATION_SD, TREND_SD) ** -2)
@@ -106,9 +110,6 @@ def _speed_basis(by_cohort: Array) -> SmoothBasis:
 
 def _log_weights_for_bandwidth(constant: SplineFit, bandwidth: float) -> tuple[float, float]:
     """The speed's log weights whose equivalent kernel has about this half-width."""
-    here, blocks = constant.linearisation, constant.model.blocks
-    rows, moved = blocks.cells.rows, here.expected * here.elasticities
-    within = here.elasticities - np.bincount(rows, moved)[rows] / np.bincount(rows, here.expected)[rows]
-    information = float(here.expected @ within**2) / constant.model.dispersion
-    share = bandwidth / (len(blocks.by_cohort) - 1)
+    information = constant.linearisation.speed_information().sum() / constant.model.dispersion
+    share = bandwidth / (len(constant.model.blocks.by_cohort) - 1)
     return -30.0, float(np.log(max(information * (share / 2.5) ** 4, 1e-12)))

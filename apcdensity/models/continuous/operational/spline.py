@@ -91,22 +91,18 @@ class SplineFit:
             "age penalty": f"on {self.model.age.scale}, which has the higher marginal likelihood",
         }
 
-    def redraw(self, rng: np.random.Generator, tables: Array, speeds: Array | None) -> Iterator[Curves]:
-        """Refits to tables of shape (draws, cohorts, ages), with the draws of phi if this fit was given phi."""
+    def redraw(self, rng: np.random.Generator, tables: Array, speeds: Array) -> Iterator[Curves]:
+        """Refits of f1 and f2 to tables of shape (draws, cohorts, ages), each with its own given phi."""
         model, here, blocks = self.model, self.linearisation, self.model.blocks
-        residuals = blocks.pooling.sum(tables)[:, blocks.seen] - here.expected
-        known = np.broadcast_to(model.known_speed, tables.shape[:2])
-        if speeds is not None:
-            known = blocks.centred(np.log(speeds))
-            shifts = blocks.pooling.cohort_means(known - model.known_speed)
-            residuals -= here.expected * here.elasticities * shifts[:, blocks.cells.rows]
+        known = blocks.centred(np.log(speeds))
+        shifts = blocks.pooling.cohort_means(known - model.known_speed)[:, blocks.cells.rows]
+        residuals = blocks.pooling.sum(tables)[:, blocks.seen] - here.expected * (1 + here.elasticities * shifts)
         coefficients = self.smooth.refit(rng, np.array([here.score(each) for each in residuals]) / model.dispersion)
-        for drawn in map(model.curves, coefficients, known):
-            pattern = partial(_capped_pattern, drawn.age, self.curves.age)
-            yield replace(drawn, cohort=soft_capped(drawn.cohort, self.curves.cohort), age=pattern)
+        return map(self.capped, map(model.curves, coefficients, known))
 
-    def redraw_speed(self, rng: np.random.Generator, tables: Array) -> Array:
-        return np.array([curves.speed / curves.speed[0] for curves in self.redraw(rng, tables, None)])
+    def capped(self, drawn: Curves) -> Curves:
+        pattern = partial(_capped_pattern, drawn.age, self.curves.age)
+        return replace(drawn, cohort=soft_capped(drawn.cohort, self.curves.cohort), age=pattern)
 
 
 def _pattern(spline: AgeSpline, coefficients: Array, reach: float, times: Array) -> Array:

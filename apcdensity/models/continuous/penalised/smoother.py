@@ -9,6 +9,7 @@ import polars as pl
 
 from apcdensity.arrays import Array
 from apcdensity.models.continuous.penalised.terms import CohortPrior, Member, PenalisedProblem
+from apcdensity.models.continuous.robust import Truths
 from apcdensity.models.continuous.structure import LEAST_KAPPA, Structure
 from apcdensity.models.description.exhibits import TuningCurve
 from apcdensity.models.description.method import simulated_tables
@@ -200,23 +201,46 @@ class PenalisedFit(Fit):
     def replicate(self, sampling: Sampling) -> Replicates:
         factors = self.refit_factors(sampling)
         cells = soft_capped(factors.at(sampling.region), self.surface[sampling.region.cells])
-        cohort, age = soft_capped(factors.cohort, self.factors.cohort), soft_capped(factors.age, self.factors.age)
-        return Replicates({"estimation": cells}, replace(factors, cohort=cohort, age=age).components())
+        return Replicates({"estimation": cells}, self._capped_components(factors))
 
-    def refit_factors(self, sampling: Sampling) -> Factors:
+    def truths(self, sampling: Sampling, values: Array) -> Truths:
+        """Whole surfaces as plausible truths, for the robust draws of a kernel fit.
+
+        Parameters
+        ----------
+        sampling, values
+            As in `refit_factors`.
+
+        Returns
+        -------
+        Truths
+            The surfaces, of shape (draws, cohorts, ages), and their components.
+        """
+        factors = self.refit_factors(sampling, values)
+        return Truths(soft_capped(factors.surface(), self.surface), self._capped_components(factors))
+
+    def _capped_components(self, factors: Factors) -> dict[str, Array]:
+        cohort, age = soft_capped(factors.cohort, self.factors.cohort), soft_capped(factors.age, self.factors.age)
+        return replace(factors, cohort=cohort, age=age).components()
+
+    def refit_factors(self, sampling: Sampling, values: Array | None = None) -> Factors:
         """Refit the factors to simulated data, each draw by one Newton step.
 
         Parameters
         ----------
         sampling : Sampling
             The request.
+        values : numpy.ndarray, optional
+            The simulated values of the observed cells, of shape (draws, cells). Left out, they are drawn here.
 
         Returns
         -------
         Factors
             Each has shape (draws, points). `replicate` then compresses extremely large values.
         """
-        margins = None if self._draws_sums_directly(sampling.scheme) else self._noise_margins(sampling)
+        if values is None and not self._draws_sums_directly(sampling.scheme):
+            values = self.simulate(sampling)
+        margins = None if values is None else self._noise_margins(values)
         chosen = sampling.rng.choice(len(self.members), sampling.size, p=self.weights)
         chosen = np.maximum(chosen - (sampling.rng.random(sampling.size) < SHARE_OF_SHORTER_KAPPA), 0)
         shapes = self.members[0].log_effects(self.members[0].smooth.coefficients)
@@ -241,8 +265,8 @@ class PenalisedFit(Fit):
     def _has_normal_score(self) -> bool:
         return len(self.fitted_cells) >= CELLS_FOR_NORMAL_SCORE
 
-    def _noise_margins(self, sampling: Sampling) -> Triple:
-        return lexis.margins(self.table.on_grid(self.simulate(sampling) - self.fitted_cells) / self.problem.dispersion)
+    def _noise_margins(self, values: Array) -> Triple:
+        return lexis.margins(self.table.on_grid(values - self.fitted_cells) / self.problem.dispersion)
 
 
 def _kappas(structure: Structure, periods: int) -> list[int]:

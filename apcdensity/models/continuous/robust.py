@@ -1,0 +1,112 @@
+"""Draws around a kernel estimate that allow for its bias, and for the error of estimating that bias.
+
+A refit to tables from the kernel fit itself shows little of the bias, as that fit has already lost what the kernel
+smooths away. So the tables come from plausible truths, which a penalised fit of the same model supplies.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from apcdensity.arrays import Array
+from apcdensity.models.description.method import simulated_tables
+from apcdensity.models.fit import Fit, Interval, Replicates, Sampling, Scheme
+from apcdensity.models.forecast.region import Region, summing_matrix
+from apcdensity.numerics.lexis import ratio
+
+
+class Truths(NamedTuple):
+    """A batch of plausible truths: surfaces of shape (draws, cohorts, ages), and their components."""
+
+    surfaces: Array
+    effects: dict[str, Array]
+
+
+class StandIn(Protocol):
+    """A fit whose own bands hold."""
+
+    @property
+    def fitted_cells(self) -> Array: ...
+
+    def simulate(self, sampling: Sampling) -> Array: ...
+
+    def truths(self, sampling: Sampling, values: Array) -> Truths:
+        """Its draws, as refits to the given values of the observed cells, of shape (draws, cells)."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class RobustFit(Fit):
+    """A fit with a kernel step. With any `interval` but "robust", its draws are plain refits, as in the papers."""
+
+    interval: Interval = "robust"
+
+    default_interval: ClassVar[Interval] = "robust"
+
+    @abstractmethod
+    def fit_stand_in(self) -> StandIn: ...
+
+    @abstractmethod
+    def refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
+        """The estimator on tables of shape (draws, cohorts, ages), with its tuning picked anew or kept."""
+
+    @abstractmethod
+    def describe_refits(self) -> str: ...
+
+    def for_interval(self, interval: Interval) -> Self:
+        return self if interval == self.interval else replace(self, interval=interval)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        plain = (
+            f"The {self.interval} interval rests on plain refits, which miss most of a kernel's bias. In simulations "
+            "such 90% bands often held under 80% of a component's points, and for a calendar effect or the published "
+            "speed under 60%. Leave out interval for bands that hold."
+        )
+        return (*super().warnings, *[plain] * (self.interval != "robust"))
+
+    def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
+        if self.interval != "robust":
+            return simulated_tables(scheme), self.describe_refits()
+        return (
+            simulated_tables(scheme),
+            "The fitted values there are a plausible truth, drawn from a penalised fit of the same model.",
+            "The kernel estimator is fitted to the table with its tuning kept, and its error against that truth is "
+            "taken from the estimate. The draws therefore hold the kernel's noise, its bias and the doubt about that.",
+        )
+
+    def replicate(self, sampling: Sampling) -> Replicates:
+        if self.interval != "robust":
+            return self.refit(sampling, self.table.on_grid(self.simulate(sampling)), retune=True)
+        table, region, stand_in = self.table, sampling.region, self._stand_in
+        values, fitted = stand_in.simulate(sampling), stand_in.fitted_cells
+        # Data that came out high mean a lower truth. Without that link the noise that both fits share would cancel.
+        truths = stand_in.truths(sampling, 2 * fitted - values)
+        tables = table.on_grid(ratio(values, fitted)) * table.weights * truths.surfaces
+        refits = self.refit(sampling, tables, retune=False)
+        cells = self.surface[region.cells] - refits.stages["estimation"] + truths.surfaces[:, region.cells]
+        effects = {
+            name: _less_error(name, estimate, refits.effects[name], truths.effects[name])
+            for name, estimate in self.effects.items()
+        }
+        is_signed = (self.surface[region.cells] < 0).any()
+        return Replicates({"estimation": cells if is_signed else _not_negative(cells, region)}, effects)
+
+    @cached_property
+    def _stand_in(self) -> StandIn:
+        return self.fit_stand_in()
+
+
+def _less_error(name: str, estimate: Array, refits: Array, truths: Array) -> Array:
+    """A kernel can make the other components zero, so only the speed's error is taken as a ratio."""
+    return estimate * truths / refits if name == "speed" else estimate - refits + truths
+
+
+def _not_negative(cells: Array, region: Region) -> Array:
+    """Clip at zero, and keep each cohort's sum: clipping alone would inflate a sparse tail."""
+    cohorts, summing = summing_matrix(region.rows)
+    clipped = np.maximum(cells, 0.0)
+    factors = ratio(np.maximum(cells @ summing, 0.0), clipped @ summing)
+    return clipped * factors[:, np.searchsorted(cohorts, region.rows)]
