@@ -11,6 +11,8 @@ from .diagnostics.predictive_check import predictive_check as predictive_check
 from .diagnostics.residuals import residuals as residuals
 from .diagnostics.sensitivities import Sensitivity as Sensitivity
 from .diagnostics.sensitivities import sensitivity as sensitivity
+from .diagnostics.simulation.result import Study as Study
+from .diagnostics.simulation.running import study as study
 from .errors import ApcWarning as ApcWarning
 from .errors import InputError as InputError
 from .models.auto import Auto as Auto

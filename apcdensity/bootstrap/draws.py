@@ -137,13 +137,29 @@ class Draws(Samples):
         self._check_tails(level)
         columns = {}
         for name, estimate in self.fit.effects.items():
-            bounds = np.array(limits(self.component_samples(name), level, simultaneous))
-            is_positive = self.fit.describe_component(name).is_factor and not (estimate < 0).any()
-            lower, upper = np.maximum(bounds, self._floor if is_positive else -np.inf)
-            tail = (1 - level) / 2 / (len(estimate) if simultaneous else 1)
-            upper = np.maximum(upper, empty_rows.upper_limits(self.fit, name, tail))
+            lower, upper = self.component_limits(name, level, simultaneous)
             columns[name] = {"estimate": estimate, "lower": lower, "upper": upper}
         return component_frame(self.fit.component_labels, columns, component)
+
+    def component_limits(self, component: str, level: float = 0.9, simultaneous: bool = False) -> tuple[Array, Array]:
+        """One component's band as arrays.
+
+        Parameters
+        ----------
+        component, level, simultaneous
+            As in `components`.
+
+        Returns
+        -------
+        lower, upper : numpy.ndarray
+            Each of shape (points of the component,).
+        """
+        bounds = np.array(limits(self.component_samples(component), level, simultaneous))
+        estimate = self.fit.effects[component]
+        is_positive = self.fit.describe_component(component).is_factor and not (estimate < 0).any()
+        lower, upper = np.maximum(bounds, self._floor if is_positive else -np.inf)
+        tail = (1 - level) / 2 / (len(estimate) if simultaneous else 1)
+        return lower, np.maximum(upper, empty_rows.upper_limits(self.fit, component, tail))
 
     def completed(self, level: float = 0.9, quantiles: Sequence[float] = ()) -> pl.DataFrame:
         """Each cohort's total over all ages, with the uncertainty of its future part.

@@ -95,16 +95,29 @@ def resample(
     require_type("resample", fit, Fit, remedy="Call model.fit(table) first.")
     require_whole("draws", draws, least=2)
     is_ignored = scheme is not None and fit.draws_its_own_outcomes
-    scheme, interval = scheme or fit.default_scheme, interval or fit.default_interval
-    require_choice(f"The scheme of {fit.name}", scheme, fit.schemes)
-    require_choice("interval", interval, get_args(Interval))
-    region = fit.region(horizon, exposure)
-    plan = Plan(fit.for_interval(interval), int(draws), settle_seed(seed), scheme, region, horizon, jobs)
-    result = Draws(plan, plan.summarise(), interval)
+    result = resample_quietly(fit, int(draws), settle_seed(seed), scheme, interval, horizon, exposure, jobs)
     ignored = f"The scheme does not change the forecast: {fit.name} draws from its own model of the noise."
     for message in [*[ignored] * is_ignored, *result.warnings[len(fit.warnings) :]]:  # fitting has raised the fit's own
         warnings.warn(message, ApcWarning, stacklevel=2)
     return result
+
+
+def resample_quietly(
+    fit: Fit,
+    draws: int,
+    seed: int,
+    scheme: Scheme | None,
+    interval: Interval | None,
+    horizon: int | None,
+    exposure: Any,
+    jobs: int = 1,
+) -> Draws:
+    """`resample` without working out the warnings, which can take refits."""
+    scheme, interval = scheme or fit.default_scheme, interval or fit.default_interval
+    require_choice(f"The scheme of {fit.name}", scheme, fit.schemes)
+    require_choice("interval", interval, get_args(Interval))
+    plan = Plan(fit.for_interval(interval), draws, seed, scheme, fit.region(horizon, exposure), horizon, jobs)
+    return Draws(plan, plan.summarise(), interval)
 
 
 def settle_seed(seed: int | None) -> int:

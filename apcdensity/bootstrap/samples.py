@@ -62,6 +62,11 @@ class Samples:
         """The effective sample size, which is below `size` if the draws come from a Markov chain."""
         return 1 / (1 / self.size + 1 / self.fit.effective_draws)
 
+    @property
+    def drawn_components(self) -> list[str]:
+        """The names of the components that the model draws."""
+        return [name for what, name in self.kept if what == "component"]
+
     def samples(self, by: By = "total", *, horizon: int | None = None, exposure: Any = None) -> Array:
         """Draws from the predictive distribution, with process noise.
 
@@ -101,7 +106,7 @@ class Samples:
         InputError
             If the model does not draw that component.
         """
-        if ("component", component) not in self.kept:
+        if component not in self.drawn_components:
             raise InputError(f"{self.fit.name} has no draws of a component {component!r}.")
         return corrected(self.kept["component", component], self.fit.effects[component], self.interval)
 

@@ -14,7 +14,7 @@ from apcdensity.models.continuous.kernel.smoother import Kernel
 from apcdensity.models.continuous.product import Product
 from apcdensity.models.description.summary import Summary
 from apcdensity.models.fit import Fit
-from apcdensity.models.model import Model, as_model
+from apcdensity.models.model import Model, Variant, as_model
 from apcdensity.table import Table, require_table
 
 
@@ -110,15 +110,20 @@ def sensitivity(
     ['kappa', 'total', 'peak_period', 'peak']
     """
     require_table("sensitivity", table)
-    if values is not None and (isinstance(values, str) or not isinstance(values, Sized) or not len(values)):
-        raise InputError(f"values is {values!r}; give a list with at least one {over}, or leave it out.")
     if model is None:
         require_choice("over", over, ("kappa", "bandwidth"))
         model = Calendar() if over == "kappa" else Product(smoother=Kernel())
-    variants = {_name(over, each[0]): each for each in as_model(model).variants(table, over, values)}
+    variants = named_variants(as_model(model), table, over, values)
     fits, notes = fit_all(table, {name: variant for name, (_, variant) in variants.items()}, jobs)
     settings = {name: variants[name][0] for name in fits}
     return Sensitivity(over, fits, settings, horizon, exposure, (*table.notes, *notes))
+
+
+def named_variants(model: Model, table: Table, over: str, values: Sequence[Any] | None) -> dict[str, Variant]:
+    """`Model.variants`, by names such as "kappa=10"."""
+    if values is not None and (isinstance(values, str) or not isinstance(values, Sized) or not len(values)):
+        raise InputError(f"values is {values!r}; give a list with at least one {over}, or leave it out.")
+    return {_name(over, each[0]): each for each in model.variants(table, over, values)}
 
 
 def _name(over: str, settings: Mapping[str, Any]) -> str:

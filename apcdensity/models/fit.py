@@ -14,7 +14,7 @@ from apcdensity.arrays import Array, Mask
 from apcdensity.errors import ApcWarning, InputError
 from apcdensity.models.description import method
 from apcdensity.models.description.exhibits import Exhibit, TuningCurve
-from apcdensity.models.description.options import SET_BY_THE_USER, Prior, priors_of
+from apcdensity.models.description.options import SET_BY_THE_USER, Prior, options_of, priors_of
 from apcdensity.models.description.summary import Printed, Summary
 from apcdensity.models.forecast import components
 from apcdensity.models.forecast.completion import completed_frame
@@ -90,6 +90,7 @@ class Fit(Printed):
 
     - draws: `replicate`, `simulate`, `realise` and `noise_level`, with `describe_draws` and `describe_noise`;
     - the report: `assumptions`, `describe_priors`, `warnings`, `exhibits`, `pilot` and `tuning_curve`;
+    - simulation studies: `tuning` and `holds_last_periods_constant`;
     - standard errors from formulas: `analytic`.
 
     The bootstrap, the diagnostics, the report and the command line use these members alone.
@@ -375,6 +376,19 @@ class Fit(Printed):
     def tuning_curve(self) -> TuningCurve | None:
         """The scores by which an option, such as kappa, was chosen, if one was."""
         return None
+
+    @cached_property
+    def tuning(self) -> Mapping[str, float]:
+        """The tuning values, for `study`: the model's numeric options, and the best of `tuning_curve`."""
+        options = {each.name: getattr(self.model, each.name) for each, _ in options_of(self.model)}
+        curve = self.tuning_curve
+        best = {} if curve is None else {curve.frame.columns[0]: curve.frame.sort("score").item(0, 0)}
+        return {name: value for name, value in (options | best).items() if type(value) in (int, float)}
+
+    @property
+    def holds_last_periods_constant(self) -> bool:
+        """Whether the period effect's trend is identified by that assumption. If not, `study` takes it as arbitrary."""
+        return False
 
     def exhibits(self) -> Sequence[Exhibit]:
         """The fit's own tables and plots, for the report's diagnostics.

@@ -1,9 +1,12 @@
 """What some models need of a table, each with the message that says what to do instead."""
 
+import math
+
 import numpy as np
 
 from apcdensity.arrays import Mask
 from apcdensity.errors import InputError
+from apcdensity.models.forecast.seasons import season_count, season_of_periods
 from apcdensity.numerics import lexis
 from apcdensity.table import Table
 
@@ -49,9 +52,18 @@ def require_connected(table: Table, model: str) -> None:
         )
 
 
-def require_cycles(table: Table, cycle: int) -> None:
+def require_cycles(table: Table, cycle: float) -> None:
     if table.period_count < 2 * cycle:
         raise InputError(
-            f"Too few cycles to identify the season: a cycle of {cycle} needs at least {2 * cycle} periods, and the "
-            f"table has {table.period_count}. Use a shorter cycle, or a model without a season."
+            f"Too few cycles to identify the season: a cycle of {cycle} needs at least {math.ceil(2 * cycle)} periods, "
+            f"and the table has {table.period_count}. Use a shorter cycle, or a model without a season."
+        )
+
+
+def require_every_season(table: Table, cycle: float) -> None:
+    seasons = season_of_periods(table, cycle)
+    if len(np.unique(seasons[table.first_period : table.last_period + 1])) < season_count(table, cycle):
+        raise InputError(
+            f"With a cycle of {cycle}, some positions in it have not been observed yet, and the kernel needs each. "
+            "Use the default smoother, or a whole number of periods."
         )

@@ -6,8 +6,8 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apcdensity.arrays import Array, Mask
-from apcdensity.errors import InputError, require_whole
+from apcdensity.arrays import Array, Index, Mask
+from apcdensity.errors import InputError, require_whole, require_within
 from apcdensity.simulate.truth import Truth
 
 Component = ArrayLike | Callable[[Array], ArrayLike]
@@ -22,7 +22,7 @@ def from_components(
     speed: Component | None = None,
     events: float = 10_000,
     shape: tuple[int, int] | None = None,
-    cycle: int | None = None,
+    cycle: float | None = None,
     observed: ArrayLike | None = None,
     dispersion: float = 1.0,
     fixed_total: bool = False,
@@ -52,8 +52,9 @@ def from_components(
     shape : tuple of int, optional
         The numbers of cohorts and ages. The default is the shape of `observed`, or else the lengths of `cohort` and
         `age`, with 100 for a function.
-    cycle : int, optional
-        The number of periods in a seasonal cycle. The default is the length of `season`.
+    cycle : float, optional
+        The number of periods in a seasonal cycle, which need not be whole if `season` is a function. The default is
+        the length of `season`.
     observed : array_like of bool, optional
         The observed cells, of shape (cohorts, ages). The default is the run-off triangle that ends with the first age
         of the last cohort.
@@ -116,8 +117,8 @@ def from_components(
         surface *= by_period.take(periods - first, mode="clip")
         effects["period"] = by_period[: last - first + 1] / by_period[last - first]
     if season is not None:
-        by_season = _by_season(season, cycle)
-        surface *= by_season.take(periods, mode="wrap")
+        by_season, in_periods = _by_season(season, cycle, periods)
+        surface *= in_periods
         effects["season"] = by_season / by_season.mean()
     return Truth(surface * (events / (surface[mask].sum() or 1)), mask, effects | extra, dispersion, fixed_total)
 
@@ -145,12 +146,20 @@ def _by_period(period: Component, count: int) -> Array:
     return _values("period", period, np.arange(1, points + 1) / count)
 
 
-def _by_season(season: Component, cycle: int | None) -> Array:
+def _by_season(season: Component, cycle: float | None, periods: Index) -> tuple[Array, Array]:
+    """The season at each position of its cycle, and in the given periods."""
     if cycle is None and callable(season):
         raise InputError("A season given as a function needs cycle, the number of periods in a cycle.")
-    points = np.size(season) if cycle is None else cycle  # type: ignore[arg-type]
-    require_whole("cycle", points, 2)
-    return _values("season", season, np.arange(1, points + 1) / points)
+    length = np.size(season) if cycle is None else cycle  # type: ignore[arg-type]
+    require_within("cycle", length, 2, 1e9)
+    if not length % 1:
+        by_season = _values("season", season, np.arange(1, length + 1) / length)
+        return by_season, by_season.take(periods, mode="wrap")
+    if not callable(season):
+        raise InputError(f"cycle is {cycle}, which is not whole, so season must be a function.")
+    places = np.arange(int(length)) * length / int(length), periods
+    by_season, in_periods = (_values("season", season, (at + 1) / length % 1) for at in places)
+    return by_season, in_periods
 
 
 def _values(name: str, component: Component, points: Array) -> Array:

@@ -61,6 +61,10 @@ class AutoFit(Fit):
         return min(member.effective_draws for member in self.blend.members)
 
     @property
+    def holds_last_periods_constant(self) -> bool:
+        return self.blend.members[0].holds_last_periods_constant
+
+    @property
     def rests_on_link_ratios(self) -> bool:
         return all(member.rests_on_link_ratios and member.anchoring is None for member in self.blend.members)
 

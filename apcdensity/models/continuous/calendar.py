@@ -36,7 +36,7 @@ class Calendar(Smoothed):
         The smallest and the largest kappa to consider.
     normalisation : {"i0", "i1", "i2"}, optional
         In place of kappa: f3 is free, and its linear trend is identified as by the I(0), I(1) or I(2) forecaster.
-    cycle : int, optional
+    cycle : float, optional
         Add a season of this length beside the calendar trend. Only `Penalised` fits both.
     window, anchor : optional
         As in `Model`.
@@ -79,7 +79,7 @@ class Calendar(Smoothed):
     normalisation: Normalisation | None = option(
         None, "Fix the calendar trend so, in place of kappa.", choices=get_args(Normalisation)
     )
-    cycle: int | None = option(None, CYCLE, least=2)
+    cycle: int | float | None = option(None, CYCLE, within=(2, 1e9))
 
     description = "smooth cohort, age and calendar effects"
 

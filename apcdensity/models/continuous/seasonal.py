@@ -18,9 +18,9 @@ class Seasonal(Smoothed):
 
     Parameters
     ----------
-    cycle : int
-        The number of periods in a cycle: 12 for months of the year, 7 for days of the week. The table must cover two
-        cycles.
+    cycle : float
+        The number of periods in a cycle: 12 for months of the year, 7 for days of the week, 52.18 for weeks of the
+        year. The table must cover two cycles.
     smoother : Penalised or Kernel, default Penalised()
         How the factors are estimated. `Kernel` is the published estimator.
     season_bandwidth : float, optional
@@ -52,7 +52,7 @@ class Seasonal(Smoothed):
     ['W01', 'W02']
     """
 
-    cycle: int = option(MISSING, CYCLE, least=2)
+    cycle: int | float = option(MISSING, CYCLE, within=(2, 1e9))
     smoother: Smoother = smoother_option()
     season_bandwidth: float | None = option(None, "How far the season is smoothed, in periods.", within=(0, 1e9))
 

@@ -12,6 +12,7 @@ from apcdensity.models.continuous.penalised.smoother import Penalised
 from apcdensity.models.continuous.structure import Smoother
 from apcdensity.models.description.options import option
 from apcdensity.models.model import USUAL_MULTIPLES, Model, Variant
+from apcdensity.numerics.kernels.bandwidth import by_axis
 from apcdensity.table import Table
 
 
@@ -39,7 +40,7 @@ class Smoothed(Model):
             own = np.array(own_bandwidth(self, table))
             values = [np.maximum(multiple * own, 1.0).round(2) for multiple in USUAL_MULTIPLES]
         pairs = [as_bandwidth(value, "A bandwidth") or own_bandwidth(self, table) for value in values]
-        return [({"cohort_bandwidth": pair[0], "age_bandwidth": pair[1]}, with_bandwidth(self, pair)) for pair in pairs]
+        return [(by_axis("bandwidth", pair), with_bandwidth(self, pair)) for pair in pairs]
 
 
 def own_bandwidth(model: Any, table: Table) -> tuple[float, float]:

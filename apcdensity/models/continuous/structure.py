@@ -8,7 +8,6 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.components import Factors
-from apcdensity.models.forecast.seasons import season_of_periods
 from apcdensity.models.model import Model
 from apcdensity.numerics.lexis import Triple
 from apcdensity.table import Table
@@ -28,7 +27,7 @@ class Structure:
 
     kappas: tuple[int | None, int | None] | None = None
     normalisation: Normalisation | None = None
-    cycle: int | None = None
+    cycle: float | None = None
     season_bandwidth: float | None = None
 
     @property
@@ -40,10 +39,7 @@ class Structure:
         if self.normalisation:
             cohort, age, period = _normalised(self.normalisation, table, cohort, age, period)
         factors = Factors(table, cohort, age, None if self.kappas is None else period)
-        if self.cycle is None:
-            return factors
-        first_cycle = np.unique(season_of_periods(table, self.cycle), return_index=True)[1]
-        return replace(factors, season=season[..., first_cycle])
+        return factors if self.cycle is None else replace(factors, season=season, cycle=self.cycle)
 
 
 @runtime_checkable

@@ -99,7 +99,8 @@ def prior(default: float | None, meaning: str, reason: str, within: tuple[float,
 
 def options_of(owner: Any) -> list[tuple[Field[Any], Option]]:
     """The arguments of a model or a smoother, or of its class."""
-    return [(each, each.metadata.get(Option, Option())) for each in fields(owner) if each.init]
+    declared = fields(owner) if is_dataclass(owner) else ()
+    return [(each, each.metadata.get(Option, Option())) for each in declared if each.init]
 
 
 def check_options(owner: Any) -> None:
@@ -119,7 +120,7 @@ def check_options(owner: Any) -> None:
 
 def priors_of(owner: Any) -> tuple[Prior, ...]:
     found = []
-    for each, declared in options_of(owner) if is_dataclass(owner) else ():
+    for each, declared in options_of(owner):
         if declared.reason:
             value = getattr(owner, each.name)
             reason = declared.reason if value == each.default else SET_BY_THE_USER

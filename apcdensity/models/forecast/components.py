@@ -11,7 +11,7 @@ import polars as pl
 from apcdensity.arrays import Array
 from apcdensity.errors import require_choice
 from apcdensity.models.forecast.region import Region
-from apcdensity.models.forecast.seasons import season_labels, season_of_periods
+from apcdensity.models.forecast.seasons import at_positions, season_labels
 from apcdensity.numerics import lexis
 from apcdensity.numerics.lexis import ratio
 from apcdensity.table import Table
@@ -74,7 +74,7 @@ USUAL_COMPONENTS = {
 class Factors:
     """f1, f2 and optionally f3 and a season, on any scale. Leading axes are a batch.
 
-    `period` covers every period of the grid, future ones too; `season` has one value for each position in the cycle.
+    `period` and `season` cover every period of the grid, future ones too.
     """
 
     table: Table
@@ -82,6 +82,7 @@ class Factors:
     age: Array
     period: Array | None = None
     season: Array | None = None
+    cycle: float = 1
 
     def surface(self) -> Array:
         calendar = self._calendar()
@@ -104,14 +105,14 @@ class Factors:
             observed = self.period[..., self.table.first_period : self.table.last_period + 1]
             scaled["period"] = ratio(observed, observed[..., -1:])
         if self.season is not None:
-            scaled["season"] = summing_to_one(self.season) * self.season.shape[-1]
+            season = at_positions(self.table, self.cycle, self.season)
+            scaled["season"] = summing_to_one(season) * season.shape[-1]
         return scaled
 
     def _calendar(self) -> Array | None:
         if self.season is None:
             return self.period
-        season = self.season[..., season_of_periods(self.table, self.season.shape[-1])]
-        return season if self.period is None else season * self.period
+        return self.season if self.period is None else self.season * self.period
 
 
 def summing_to_one(values: Array) -> Array:

@@ -18,7 +18,9 @@ COARSE_STRIDE = 6
 MOST_SCORED_CELLS = 400_000
 
 
-def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degree: int = 1) -> Choice[Bandwidth]:
+def cross_validate(
+    cells: Array, exposure: Array, dispersion: float = 1.0, degree: int = 1, ridge: float = 0.0
+) -> Choice[Bandwidth]:
     """Leave out one event at a time; for amounts, an event is one unit of the dispersion.
 
     The search starts on a coarse grid and refines the best point on finer ones. Every grid includes 1: no smoothing.
@@ -31,7 +33,7 @@ def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degre
 
     def visit(points: set[tuple[int, int]]) -> tuple[int, int]:
         for at in sorted(points - losses.keys()):
-            losses[at] = Pilot(exposure, bandwidth(at), degree).left_out_loss(cells, dispersion, cohorts)
+            losses[at] = Pilot(exposure, bandwidth(at), degree, ridge).left_out_loss(cells, dispersion, cohorts)
         return min(losses, key=lambda at: losses[at].sum())
 
     coarse = [range(0, min(len(grid), COARSE_POINTS * COARSE_STRIDE), COARSE_STRIDE) for grid in grids]
@@ -44,6 +46,11 @@ def cross_validate(cells: Array, exposure: Array, dispersion: float = 1.0, degre
             ]
             previous, best = best, visit(set(product(near[0], near[1])))
     return Choice.among({bandwidth(at): loss for at, loss in losses.items()})
+
+
+def by_axis(name: str, bandwidth: Bandwidth | None) -> dict[str, float]:
+    """The two half-widths as columns, such as cohort_bandwidth and age_bandwidth."""
+    return {} if bandwidth is None else {f"cohort_{name}": bandwidth[0], f"age_{name}": bandwidth[1]}
 
 
 def scored_cohorts(shape: tuple[int, ...]) -> Mask:

@@ -44,11 +44,14 @@ class Pilot:
         The kernel's half-widths in cells. At one cell or less, that direction is not smoothed.
     degree
         1 for local linear, 2 for local quadratic.
+    ridge
+        This multiple of the identity is added to A(x, y), on the papers' scale, where its first entry is at most 1.
     """
 
     exposure: Array
     bandwidth: tuple[float, float]
     degree: int = 1
+    ridge: float = 0.0
 
     def estimate(self, cells: Array) -> Array:
         """The raw estimate for cells of shape (..., cohorts, ages), zero off the support. It can be negative."""
@@ -141,7 +144,15 @@ class Pilot:
         sums = dict(zip(distinct, self._sums(self.exposure, strip, distinct), strict=True))
         units = np.eye(len(self._powers))[[self._powers.index(power) for power in wanted]]
         support = self.exposure[strip.rows, strip.columns] > 0
-        return _solve([[sums[power] for power in row] for row in products], units[:, :, None, None] * support)
+        matrix = [[sums[power] for power in row] for row in products]
+        for k in range(len(matrix) if self.ridge else 0):
+            matrix[k][k] = matrix[k][k] + self._scaled_ridge
+        return _solve(matrix, units[:, :, None, None] * support)
+
+    @cached_property
+    def _scaled_ridge(self) -> float:
+        """The sums here lack the papers' factor 1 / (h1 h2), and weigh the cells by their exposure."""
+        return self.ridge * np.prod(np.maximum(self.bandwidth, 1.0)) * self.exposure[self.exposure > 0].mean()
 
 
 def _solve(matrix: list[list[Array]], right: Array) -> Array:
@@ -166,9 +177,9 @@ def _solve(matrix: list[list[Array]], right: Array) -> Array:
     return right
 
 
-def smooth_line(values: Array, exposure: Array, bandwidth: float) -> Array:
+def smooth_line(values: Array, exposure: Array, bandwidth: float, ridge: float = 0.0) -> Array:
     """The local linear smooth of one margin of shape (..., points), relative to an exposure that is zero off it."""
-    return Pilot(exposure[None], (1.0, bandwidth)).smooth(values[..., None, :])[..., 0, :]
+    return Pilot(exposure[None], (1.0, bandwidth), ridge=ridge).smooth(values[..., None, :])[..., 0, :]
 
 
 def cycle_matrix(weights: Array, cycle: int) -> Array:

@@ -93,13 +93,13 @@ def _spectrum(differences: Array) -> tuple[Array, Array]:
     return weights, rotation
 
 
-def cycle_basis(cycle: int) -> SmoothBasis:
-    """Orthonormal waves that sum to zero over the cycle. The penalties are on the values and second differences."""
-    frequencies = np.repeat(np.arange(1, min(cycle // 2, MOST_HARMONICS) + 1), 2)[: cycle - 1] * 2 * np.pi / cycle
-    phases = np.arange(len(frequencies)) % 2 * np.pi / 2
-    waves = np.cos(np.arange(cycle)[:, None] * frequencies - phases)
+def cycle_basis(cycle: float, places: Array) -> SmoothBasis:
+    """Waves at places in the cycle, orthonormal over it. The penalties are on the values and second differences."""
+    harmonics = np.repeat(np.arange(1, min(int(cycle // 2), MOST_HARMONICS) + 1), 2)[: int(np.ceil(cycle)) - 1]
+    frequencies, shifts = harmonics * 2 * np.pi / cycle, np.arange(len(harmonics)) % 2 * np.pi / 2
     roughness = np.array([np.ones(len(frequencies)), (2 - 2 * np.cos(frequencies)) ** 2])
-    return SmoothBasis(waves / np.linalg.norm(waves, axis=0), roughness)
+    norms = np.sqrt(np.where(2 * harmonics == cycle, cycle, cycle / 2))
+    return SmoothBasis(np.cos(places[:, None] * frequencies - shifts) / norms, roughness)
 
 
 def knots_from(length: int, most: int, dense: int) -> Index:

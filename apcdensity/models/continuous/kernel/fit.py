@@ -1,6 +1,7 @@
 """A kernel fit: its tuning, its refits and its standard errors."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,14 +11,16 @@ import polars as pl
 from apcdensity.arrays import Array
 from apcdensity.errors import ApcWarning, require_whole
 from apcdensity.models.continuous.kernel import standard_errors
+from apcdensity.models.continuous.kernel.bias import asymptotic_bias
 from apcdensity.models.continuous.kernel.projection import Projection
-from apcdensity.models.continuous.penalised.smoother import Penalised
+from apcdensity.models.continuous.penalised.smoother import Penalised, PenalisedFit
 from apcdensity.models.continuous.robust import RobustFit, StandIn
+from apcdensity.models.continuous.structure import Structure
 from apcdensity.models.description.exhibits import TuningCurve
 from apcdensity.models.fit import Replicates, Sampling
 from apcdensity.models.forecast.components import Factors, component_frame
 from apcdensity.models.model import as_model
-from apcdensity.numerics.kernels.bandwidth import Bandwidth
+from apcdensity.numerics.kernels.bandwidth import Bandwidth, by_axis
 from apcdensity.numerics.kernels.choice import Choice, draws_by_value
 from apcdensity.parallel.tasks import run
 from apcdensity.wording import joined
@@ -74,6 +77,15 @@ class KernelFit(RobustFit):
         return TuningCurve(self.kappa_curve, "Validation loss above the best") if self.kappas.is_tuned else None
 
     @cached_property
+    def tuning(self) -> Mapping[str, float]:
+        season = {} if self.season_bandwidth is None else {"season_bandwidth": self.season_bandwidth}
+        return {**by_axis("bandwidth", self.bandwidth), **season, **super().tuning}
+
+    @property
+    def holds_last_periods_constant(self) -> bool:
+        return self.projection.structure.normalisation is None
+
+    @cached_property
     def pilot(self) -> Array:
         """The smoothed table, of shape (cohorts, ages); NaN where unobserved."""
         cells, projection = self.table.filled, self.projection
@@ -81,7 +93,7 @@ class KernelFit(RobustFit):
         return np.where(self.table.observed, projection.smoothed(cells, self.bandwidth, exposure), np.nan)
 
     def standard_errors(self, component: str | None = None, *, refits: int = 200, seed: int = 0) -> pl.DataFrame:
-        """The components with the papers' asymptotic standard errors.
+        """The components with the papers' asymptotic standard errors and bias.
 
         Parameters
         ----------
@@ -95,8 +107,9 @@ class KernelFit(RobustFit):
         Returns
         -------
         polars.DataFrame
-            Component, at, estimate, se, interior and refit_se. The theorems hold at `interior` points, a bandwidth away
-            from either end. `refit_se` is the standard deviation over refits with the same bandwidths and kappa.
+            Component, at, estimate, se, interior, refit_se and bias. The theorems hold at `interior` points, a
+            bandwidth away from either end. `refit_se` is the standard deviation over refits with the same bandwidths
+            and kappa. `bias` is the expected estimate less the truth; it is null with ``pilot="marginal"``.
 
         Warns
         -----
@@ -108,6 +121,9 @@ class KernelFit(RobustFit):
         The formula is Theorem 3 of Mammen and others (2021) and Theorem 4 of Lee and others (2015). It counts only the
         noise of a component's own margin, and so leaves out the error of identifying a calendar effect. `refit_se` and
         `resample` include that.
+
+        The bias is the theorems' beta times the component. It depends on the second derivatives of the true surface,
+        which are taken from a penalised fit of the same model and kappa.
 
         References
         ----------
@@ -122,13 +138,15 @@ class KernelFit(RobustFit):
         >>> import apcdensity as apcd
         >>> table = apcd.simulate.design("calendar-1", size=30).draw(seed=1).table
         >>> apcd.Product(smoother=apcd.Kernel(3)).fit(table).standard_errors().columns
-        ['component', 'at', 'estimate', 'se', 'interior', 'refit_se']
+        ['component', 'at', 'estimate', 'se', 'interior', 'refit_se', 'bias']
         """
         require_whole("refits", refits or None, least=20)
         require_whole("seed", seed, least=0)
         columns = standard_errors.asymptotic(self, self.projection, self.bandwidth, self.kappa)
         for name, spread in (self._spread_of_refits(refits, seed) if refits else {}).items():
             columns[name]["refit_se"] = spread
+        for name, bias in self._asymptotic_bias.items():
+            columns[name]["bias"] = pl.Series(bias).fill_nan(None)
         frame = component_frame(self.component_labels, columns, component)
         for message in standard_errors.understatement_warnings(frame, has_trend=self.kappa < self.table.period_count):
             warnings.warn(message, ApcWarning, stacklevel=2)
@@ -146,8 +164,7 @@ class KernelFit(RobustFit):
         return f"It fits the kernel estimator to them again, and {how}."
 
     def fit_stand_in(self) -> StandIn:
-        structure = replace(self.projection.structure, season_bandwidth=None)
-        return Penalised().estimate(as_model(self.model), self.table, structure)
+        return self._penalised(self.projection.structure)
 
     def refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
         rng, size = sampling.rng, sampling.size
@@ -163,6 +180,15 @@ class KernelFit(RobustFit):
             for name, component in factors.components().items():
                 effects[name][draws] = component
         return Replicates({"estimation": cells}, effects)
+
+    @cached_property
+    def _asymptotic_bias(self) -> dict[str, Array]:
+        structure = self.projection.structure
+        truth = self._penalised(replace(structure, kappas=structure.kappas and (self.kappa, self.kappa))).factors
+        return asymptotic_bias(self.projection, self.bandwidth, self.kappa, truth)
+
+    def _penalised(self, structure: Structure) -> PenalisedFit:
+        return Penalised().estimate(as_model(self.model), self.table, replace(structure, season_bandwidth=None))
 
     def _spread_of_refits(self, refits: int, seed: int) -> dict[str, Array]:
         fixed = replace(

@@ -34,6 +34,7 @@ class Projection:
     table: Table
     structure: Structure
     pilot: PilotKind = "surface"
+    ridge: float = 0.0
     _pilots: dict[Bandwidth, Pilot] = field(default_factory=dict, init=False)
 
     def smoothed(self, cells: Array, bandwidth: Bandwidth, exposure: Array | None = None) -> Array:
@@ -41,11 +42,11 @@ class Projection:
         if max(bandwidth) <= 1:
             return cells
         if exposure is not None:
-            return Pilot(exposure, bandwidth).smooth(cells)
+            return Pilot(exposure, bandwidth, ridge=self.ridge).smooth(cells)
         if bandwidth not in self._pilots:
             if len(self._pilots) * self.table.values.size > CELLS_OF_KEPT_PILOTS:
                 self._pilots.clear()
-            self._pilots[bandwidth] = Pilot(self.table.weights, bandwidth)
+            self._pilots[bandwidth] = Pilot(self.table.weights, bandwidth, ridge=self.ridge)
         return self._pilots[bandwidth].smooth(cells)
 
     def margins(self, cells: Array, bandwidth: Bandwidth) -> Triple:
@@ -152,13 +153,15 @@ class Projection:
         The sums by season jump where the last cycle is cut short. Smoothed as they are, the jump becomes a season.
         """
         weights = self.table.weights
-        cohort = smooth_line(raw[COHORT], weights.sum(axis=1), bandwidth[COHORT])
-        age = smooth_line(raw[AGE], weights.sum(axis=0), bandwidth[AGE])
+        cohort = smooth_line(raw[COHORT], weights.sum(axis=1), bandwidth[COHORT], self.ridge)
+        age = smooth_line(raw[AGE], weights.sum(axis=0), bandwidth[AGE], self.ridge)
         if self.structure.cycle is None:
-            return cohort, age, smooth_line(raw[PERIOD], lexis.period_sums(weights), max(bandwidth))
+            return cohort, age, smooth_line(raw[PERIOD], lexis.period_sums(weights), max(bandwidth), self.ridge)
         seasons, by_season = self.levels(0), smooth_cycle(*self.by_season(raw), max(bandwidth))
-        # Backfitting uses only the sum of each season, so the sums are all put in the first cycle.
-        return cohort, age, np.where(np.arange(len(seasons)) < len(by_season), by_season[seasons], 0.0)
+        # Backfitting uses only the sum of each season, so each sum is put in the season's first period.
+        by_period = np.zeros(len(seasons))
+        by_period[np.unique(seasons, return_index=True)[1]] = by_season
+        return cohort, age, by_period
 
     def _sweep_together(self, smoothed: Array, age: Array) -> Backfit:
         sums = smoothed @ np.ones(smoothed.shape[2]), np.ones(smoothed.shape[1]) @ smoothed
@@ -168,7 +171,7 @@ class Projection:
 
     def _by_period(self, factors: Factors) -> Array:
         if factors.season is not None:
-            return factors.season[self.levels(0)]
+            return factors.season
         return np.ones(sum(self.table.shape) - 1) if factors.period is None else factors.period
 
     def _factors(self, cohort: Array, age: Array, by_period: Array) -> Factors:

@@ -1,5 +1,6 @@
 """The papers' smoother: a local linear pilot, projected on the model by backfitting."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, get_args
@@ -12,8 +13,9 @@ from apcdensity.models.continuous.kernel.projection import PilotKind, Projection
 from apcdensity.models.continuous.kernel.tuning import choose_bandwidth, choose_kappa, choose_season_bandwidth
 from apcdensity.models.continuous.structure import Structure
 from apcdensity.models.description.options import call_of, check_options, option
+from apcdensity.models.forecast.seasons import season_count
 from apcdensity.models.model import Model
-from apcdensity.models.requirements import require_connected
+from apcdensity.models.requirements import require_connected, require_every_season
 from apcdensity.models.review.thin_data import unsized_cohorts
 from apcdensity.numerics.kernels.bandwidth import Bandwidth
 from apcdensity.numerics.kernels.choice import Choice
@@ -44,6 +46,10 @@ class Kernel:
     holdout : int, default 1
         How many of the last periods the cross-validation of kappa forecasts. It is the calendar paper's lambda, in
         periods.
+    ridge : float, default 0
+        Add this multiple of the identity to the local polynomial's matrix A(x, y), which damps its slopes where the
+        data are few or the bandwidth is wide. No paper has it, but 0.01 nearly gives the operational-time paper's
+        tables. With `OperationalTime` it holds for the pilot of the speed too.
 
     See Also
     --------
@@ -79,6 +85,7 @@ class Kernel:
     trim: int = option(0, "Kernel: leave out the N youngest cohorts and oldest ages.", least=0)
     pilot: PilotKind | None = option(None, "Kernel: what is smoothed.", choices=get_args(PilotKind))
     holdout: int = option(1, "Kernel: the last periods that are held out to choose kappa.", least=1)
+    ridge: float = option(0.0, "Kernel: add this times the identity to the local polynomial's matrix.", within=(0, 1))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "bandwidth", as_bandwidth(self.bandwidth, "bandwidth"))
@@ -162,7 +169,7 @@ class Kernel:
             parameters=projection.degrees_of_freedom(bandwidths.best, kappas.best),
             converged=converged,
             choices=choices,
-            remarks=(*unsized_cohorts(table, factors.age), *_note_on_oversmoothed_season(projection, bandwidths.best)),
+            remarks=(*unsized_cohorts(table, factors.age), *_notes_on_season(projection, bandwidths.best)),
             projection=projection,
             bandwidths=bandwidths,
             kappas=kappas,
@@ -173,13 +180,14 @@ class Kernel:
         if structure.cycle is None:
             if self.pilot == "adjusted":
                 raise InputError('pilot is "adjusted", but the model has no season to take out. Leave out pilot.')
-            return Projection(table, structure, self.pilot or "surface")
+            return Projection(table, structure, self.pilot or "surface", self.ridge)
+        require_every_season(table, structure.cycle)
         is_unset = structure.season_bandwidth is None
         pilot = self.pilot or ("adjusted" if is_unset and not self.bandwidth else "surface")
         # One bandwidth that suits cohorts and ages would smooth the season away.
         if is_unset and (pilot == "adjusted" or not self.bandwidth):
             structure = replace(structure, season_bandwidth=choose_season_bandwidth(table, structure.cycle))
-        return Projection(table, structure, pilot)
+        return Projection(table, structure, pilot, self.ridge)
 
     def _kappa_choices(self, projection: Projection, kappas: Choice[int]) -> dict[str, str]:
         structure, tried = projection.structure, kappas.candidates
@@ -219,14 +227,18 @@ def _pilot_choices(projection: Projection, asked: Structure) -> dict[str, str]:
     return choices
 
 
-def _note_on_oversmoothed_season(projection: Projection, bandwidth: Bandwidth) -> tuple[str, ...]:
+def _notes_on_season(projection: Projection, bandwidth: Bandwidth) -> Iterator[str]:
     cycle, weights = projection.structure.cycle, projection.kernels(bandwidth)[2]
     if cycle is None:
-        return ()
+        return
     kept = weights @ np.cos(2 * np.pi * (np.arange(len(weights)) - len(weights) // 2) / cycle)
-    if kept >= LEAST_SHARE_OF_SEASON:
-        return ()
-    return (
-        f"The smoothing is wide for a cycle of {cycle}: it keeps {max(kept, 0):.0%} of even the smoothest season. "
-        "A season_bandwidth of 1 (--season-bandwidth 1) leaves the season unsmoothed.",
-    )
+    if kept < LEAST_SHARE_OF_SEASON:
+        yield (
+            f"The smoothing is wide for a cycle of {cycle}: it keeps {max(kept, 0):.0%} of even the smoothest season. "
+            "A season_bandwidth of 1 (--season-bandwidth 1) leaves the season unsmoothed."
+        )
+    if cycle % 1:
+        yield (
+            f"The kernel rounds each period to the nearest of {season_count(projection.table, cycle)} positions in the "
+            "cycle. The default smoother takes its exact place."
+        )

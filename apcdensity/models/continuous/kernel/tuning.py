@@ -1,5 +1,7 @@
 """Cross-validation of the bandwidths and of kappa."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from apcdensity.arrays import Array
@@ -33,11 +35,11 @@ def choose_bandwidth(projection: Projection) -> Choice[Bandwidth]:
     table, size = projection.table, event_size(projection.table)
     # In a second stage the season is known, and must not make the bandwidths smaller.
     exposure = projection.season_exposure(table.filled)
-    choice = cross_validate(table.filled, table.weights if exposure is None else exposure, size)
+    choice = cross_validate(table.filled, table.weights if exposure is None else exposure, size, ridge=projection.ridge)
     return for_components(choice, table.filled.sum() / size)
 
 
-def choose_season_bandwidth(table: Table, cycle: int) -> float:
+def choose_season_bandwidth(table: Table, cycle: float) -> float:
     events, exposure = Projection(table, Structure(cycle=cycle)).by_season(lexis.margins(table.filled))
     return cross_validate_season(events, exposure, event_size(table))
 
@@ -55,7 +57,7 @@ def choose_kappa(projection: Projection, bandwidth: Bandwidth, holdout: int) -> 
         return Choice.given(candidates[0])
     rows, columns = np.nonzero(held_out)
     values, exposure = table.values[block][held_out], table.weights[block][held_out]
-    earlier = Projection(past, projection.structure, projection.pilot)
+    earlier = replace(projection, table=past)
     margins, start = earlier.margins(past.filled, bandwidth), None
     # As in the paper, the score is that of a density which integrates to 1 over the observed cells.
     scale = table.weights.sum() / table.filled.sum() ** 2

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array
-from apcdensity.errors import InputError, require_choice
+from apcdensity.errors import InputError, require_choice, require_within
 from apcdensity.models.continuous.kernel.smoother import as_bandwidth
 from apcdensity.models.continuous.kernel.tuning import event_size
 from apcdensity.models.requirements import require_equal_widths
@@ -60,7 +60,7 @@ class LocalPolynomial:
         return f"Local {kind} estimate, bandwidth {cohorts:.3g} cohorts by {ages:.3g} ages, of a {self.table}"
 
 
-def local_polynomial(table: Table, bandwidth: Any = None, degree: int = 1) -> LocalPolynomial:
+def local_polynomial(table: Table, bandwidth: Any = None, degree: int = 1, ridge: float = 0.0) -> LocalPolynomial:
     """Smooth the observed cells with no model. Having no structure, the estimate cannot forecast.
 
     Parameters
@@ -71,6 +71,8 @@ def local_polynomial(table: Table, bandwidth: Any = None, degree: int = 1) -> Lo
         As in `Kernel`. Left out, it is cross-validated, and not rescaled.
     degree : {1, 2}, default 1
         Local linear or local quadratic.
+    ridge : float, default 0
+        As in `Kernel`.
 
     Returns
     -------
@@ -100,12 +102,13 @@ def local_polynomial(table: Table, bandwidth: Any = None, degree: int = 1) -> Lo
     """
     require_table("local_polynomial", table)
     require_choice("degree", degree, (1, 2))
+    require_within("ridge", ridge, 0, 1)
     require_equal_widths(table, "local_polynomial")
     if table.filled.sum() <= 0:
         raise InputError(f"The observed cells sum to {table.filled.sum():,.10g}; a density needs a positive total.")
     widths, degree = as_bandwidth(bandwidth, "bandwidth"), int(degree)
     with one_thread():
-        widths = widths or cross_validate(table.filled, table.weights, event_size(table), degree).best
-        pilot = Pilot(table.weights, widths, degree)
+        widths = widths or cross_validate(table.filled, table.weights, event_size(table), degree, ridge).best
+        pilot = Pilot(table.weights, widths, degree, ridge)
         estimates = ratio(pilot.smooth(table.filled), table.weights), pilot.estimate(table.filled)
     return LocalPolynomial(table, widths, degree, *(np.where(table.observed, each, np.nan) for each in estimates))

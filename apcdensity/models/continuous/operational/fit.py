@@ -1,6 +1,6 @@
 """A fitted operational-time model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,7 +16,7 @@ from apcdensity.models.continuous.robust import RobustFit, StandIn, Truths
 from apcdensity.models.description.method import simulated_tables
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.region import Region
-from apcdensity.numerics.kernels.bandwidth import Bandwidth
+from apcdensity.numerics.kernels.bandwidth import Bandwidth, by_axis
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.speed.constant_speed import SpeedTest
 
@@ -52,6 +52,10 @@ class OperationalFit(Fit):
     def speed_bandwidth(self) -> Bandwidth | None:
         """The paper's h as given or chosen, if phi comes from the ratio of derivatives."""
         return self.speed_step.bandwidths.best if isinstance(self.speed_step, RatioSpeed) else None
+
+    @cached_property
+    def tuning(self) -> Mapping[str, float]:
+        return by_axis("bandwidth", self.bandwidth) | by_axis("speed_bandwidth", self.speed_bandwidth)
 
     def beyond_range(self, horizon: int | None = None) -> float:
         """How much of the total forecast needs f2 at later operational times y phi(x) than any observed.

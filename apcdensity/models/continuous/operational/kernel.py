@@ -30,7 +30,8 @@ def block_widths(table: Table) -> list[int]:
 class KernelGrid:
     """The steps for one table's support. They take pooled cells, and bandwidths in periods of the table."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, ridge: float = 0.0) -> None:
+        self.ridge = ridge
         self.table, self.clock, self.widths = table, Clock.of(table), block_widths(table)
         edges = (np.append(np.arange(0, n, width), n) for n, width in zip(table.shape, self.widths, strict=True))
         self.pooling = Pooling(*edges)
@@ -69,7 +70,7 @@ class KernelGrid:
                 self._pilots.clear()
             least = LEAST_SPEED_BANDWIDTH if degree == 2 else 1.0
             cohorts, ages = (max(width / block, least) for width, block in zip(bandwidth, self.widths, strict=True))
-            self._pilots[bandwidth, degree] = Pilot(self.exposure, (cohorts, ages), degree)
+            self._pilots[bandwidth, degree] = Pilot(self.exposure, (cohorts, ages), degree, self.ridge)
         return self._pilots[bandwidth, degree]
 
 

@@ -139,12 +139,14 @@ class OperationalTime(Smoothed):
         spline = fit_free_speed(constant, self.speed_bandwidth and self.speed_bandwidth[0])
         if not isinstance(self.smoother, Kernel):
             return None, spline
-        grid, speed, g = KernelGrid(table), spline.curves.components()["speed"], self.smoother.bandwidth
+        grid = KernelGrid(table, self.smoother.ridge)
+        speed, g = spline.curves.components()["speed"], self.smoother.bandwidth
         for_components = Choice.given(g) if g else Folds(grid, speed=speed).choose_for_components()
         return spline, KernelCurves(grid, for_components, speed)
 
     def _by_ratio(self, constant: SplineFit, table: Table) -> tuple[SpeedStep, CurveStep]:
-        grid, weighted, h = KernelGrid(table), self.speed == "weighted", self.speed_bandwidth
+        ridge = self.smoother.ridge if isinstance(self.smoother, Kernel) else 0.0
+        grid, weighted, h = KernelGrid(table, ridge), self.speed == "weighted", self.speed_bandwidth
         if not isinstance(self.smoother, Kernel):
             for_speed = Choice.given(h) if h else Folds(grid, weighted).choose_both(None, None)[0]
             ratio = RatioSpeed(grid, for_speed, weighted)

@@ -172,6 +172,10 @@ class PenalisedFit(Fit):
     def tuning_curve(self) -> TuningCurve | None:
         return TuningCurve(self.kappa_curve, "Log evidence below the best") if len(self.members) > 1 else None
 
+    @property
+    def holds_last_periods_constant(self) -> bool:
+        return self.problem.structure.normalisation is None
+
     def describe_priors(self) -> tuple[Prior, ...]:
         includes_no_calendar = len(self.members) > 1 and self.members[-1].kappa == self.table.period_count
         return priors_of(self.smoother) if includes_no_calendar else ()

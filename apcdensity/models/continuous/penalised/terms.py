@@ -10,7 +10,7 @@ from apcdensity.arrays import Array
 from apcdensity.models.continuous.structure import Structure
 from apcdensity.models.forecast.components import Factors
 from apcdensity.models.forecast.region import Region
-from apcdensity.models.forecast.seasons import season_of_periods
+from apcdensity.models.forecast.seasons import phase_of_periods
 from apcdensity.numerics import lexis
 from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple
 from apcdensity.numerics.solvers.backfitting import backfit_product
@@ -163,9 +163,8 @@ class PenalisedProblem:
             knots = self.table.first_period + free_periods - knots_from(free_periods + 1, *KNOTS["period"])[::-1]
             bases["period"] = drifting_basis(periods, knots, flat_after=True).centred(self.margins[PERIOD])
         if self.structure.cycle is not None:
-            waves = cycle_basis(self.structure.cycle)
-            on_periods = replace(waves, matrix=waves.matrix[season_of_periods(self.table, self.structure.cycle)])
-            bases["season"] = known.get("season", on_periods)
+            cycle = self.structure.cycle
+            bases["season"] = known.get("season") or cycle_basis(cycle, phase_of_periods(self.table, cycle))
         return bases
 
     def _season_log_weights(self, bandwidth: float) -> Array:

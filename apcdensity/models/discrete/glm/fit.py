@@ -22,7 +22,7 @@ from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.models.forecast.region import By, Region
 from apcdensity.numerics import noise
-from apcdensity.numerics.lexis import COHORT, NAMES, ratio
+from apcdensity.numerics.lexis import AGE, COHORT, NAMES, ratio
 from apcdensity.table import Label
 from apcdensity.wording import counted, joined
 
@@ -285,7 +285,9 @@ class GlmFit(Fit):
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         names = [NAMES[each] for each in self.projection.extrapolations]
         errors = [f"It adds the normal error of extrapolating the {joined(names)} effect."] if names else []
-        return self._describe_tables(scheme), "The GLM is fitted to them again.", *errors
+        is_empty = np.isneginf(self.estimates.limits[COHORT]).any() or np.isneginf(self.estimates.limits[AGE][-1])
+        unseen = ["A cohort or a last age with no event yet gets a size from its gamma posterior."] if is_empty else []
+        return self._describe_tables(scheme), "The GLM is fitted to them again.", *unseen, *errors
 
     def _describe_tables(self, scheme: Scheme) -> str:
         return simulated_tables(scheme)

@@ -5,6 +5,7 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.models.discrete.glm.estimates import VANISHING
 from apcdensity.models.discrete.glm.projection import Projection
+from apcdensity.models.discrete.glm.unseen import drawn_limits
 from apcdensity.models.fit import Replicates, Sampling
 from apcdensity.numerics.solvers import glm
 from apcdensity.numerics.solvers.glm import Cells
@@ -28,7 +29,8 @@ def refit(projection: Projection, responses: Array, sampling: Sampling) -> Repli
     effects = projection.completed(estimates.design.effects(coefficients))
     cohort, age, period = (own + drawn for own, drawn in zip(projection.limits, emptied, strict=True))
     predictors = glm.predictors_at(effects, region.rows, region.columns)
-    predictors += glm.predictors_at((cohort, age, period), region.rows, region.columns)
+    limits = drawn_limits(estimates, effects, (cohort, age, period), sampling)
+    predictors += glm.predictors_at(limits, region.rows, region.columns)
     stages = {"estimation": estimates.family.expected(predictors, estimates.scale)}
     if projection.extrapolations:
         sources = sampling.rng.standard_normal((sampling.size, len(projection.errors[0])))
