@@ -66,5 +66,8 @@ def _tuning(subject: Subject) -> Iterator[Block]:
         )
         yield Numbers(f"Sensitivity to {over}", varied.overview())
         yield Picture(partial(plot_sensitivity, varied), f"The total to come, had {over} been fixed at each value.")
+        if fit.has_peak_ahead(subject.horizon, exposure=subject.exposure):
+            caption = f"When the forecast peaks, had {over} been fixed at each value."
+            yield Picture(partial(plot_sensitivity, varied, "peak_period"), caption)
         if "period" in fit.effects:
             yield Picture(partial(plot_component, varied, "period"), "The period effect under each of those values.")
