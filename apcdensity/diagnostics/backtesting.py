@@ -1,8 +1,8 @@
 """Rolling back-tests: cut the table at past periods, fit what was known then, and score what came next."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -12,20 +12,29 @@ import polars as pl
 from apcdensity.arrays import Array
 from apcdensity.bootstrap.intervals import limits
 from apcdensity.bootstrap.resampling import draw_region, settle_seed
-from apcdensity.diagnostics import scoring
-from apcdensity.diagnostics.candidates import BASELINES, DEFAULT, Models, named
+from apcdensity.diagnostics import accuracy, scoring
+from apcdensity.diagnostics.candidates import BASELINES, DEFAULT, Models, baseline_among, named
 from apcdensity.diagnostics.cuts import holdouts
 from apcdensity.errors import ApcWarning, InputError, require_choice, require_probability, require_whole
 from apcdensity.models.description.summary import Printed, Summary
 from apcdensity.models.holdout import Holdout, default_horizon
 from apcdensity.models.model import Model, attempt
 from apcdensity.parallel.tasks import run
-from apcdensity.table import Label, Table, require_table
-from apcdensity.wording import counted
+from apcdensity.table import Axis, Label, Table, require_table
+from apcdensity.wording import counted, joined
 
 Target = Literal["period", "total", "cell"]
 
 TARGETS = {"period": "the sum of each period", "total": "the sum over the horizon", "cell": "each cell"}
+TEST_COLUMNS = {
+    "model": pl.String,
+    "difference": pl.Float64,
+    "se": pl.Float64,
+    "p_value": pl.Float64,
+    "cuts": pl.Int64,
+    "degrees_of_freedom": pl.Float64,
+    "baseline": pl.String,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +55,10 @@ class Backtest(Printed):
         Repeats the draws.
     notes : tuple of str
         The table's notes, where the cuts lie, and which models failed.
+    models : dict of str to Model
+        By their names in `outcomes`, with any that failed at every cut.
+    periods : Axis
+        The table's periods, which give the distances between the cuts.
     """
 
     outcomes: pl.DataFrame
@@ -53,6 +66,8 @@ class Backtest(Printed):
     level: float
     seed: int
     notes: tuple[str, ...]
+    models: Mapping[str, Model] = field(default_factory=dict)
+    periods: Axis = field(default_factory=Axis)
 
     def scores(self, by: Literal["model", "horizon"] = "model") -> pl.DataFrame:
         """Each model's accuracy and coverage.
@@ -65,26 +80,93 @@ class Backtest(Printed):
         Returns
         -------
         polars.DataFrame
-            Model, horizon if asked for, outcomes (their number), error, bias, coverage and crps.
+            Model, horizon if asked for, outcomes (their number), error, bias, coverage and crps; then their standard
+            errors error_se, bias_se, coverage_se and crps_se.
 
         Notes
         -----
         For outcomes y and forecasts f, error is sum|f - y| / sum|y| and bias is sum(f - y) / sum|y|. Coverage is the
         share of outcomes inside their intervals. The continuous ranked probability score of an outcome is
         E|X - y| - E|X - X'| / 2, for independent draws X and X'; crps is its sum over sum|y|. Lower is better.
+
+        The standard errors come from the jackknife over cuts, and allow for overlapping horizons as `test` does. One is
+        null if the cuts are too few for their overlap, or the score is the same at every cut. Models err together, so
+        compare two of them with `test`, and not by these.
         """
         require_choice("by", by, ("model", "horizon"))
-        size, miss = pl.col("outcome").abs().sum().replace(0, None), pl.col("estimate") - pl.col("outcome")
-        inside = (pl.col("lower") <= pl.col("outcome")) & (pl.col("outcome") <= pl.col("upper"))
         keys = ["model"] if by == "model" else ["model", "horizon"]
-        rows = self.outcomes.with_row_index().with_columns(pl.col("index").min().over("model")).sort("index", *keys)
-        return rows.group_by(keys, maintain_order=True).agg(
-            outcomes=pl.len().cast(pl.Int64),
-            error=miss.abs().sum() / size,
-            bias=miss.sum() / size,
-            coverage=inside.mean(),
-            crps=pl.when(pl.col("crps").count() > 0).then(pl.col("crps").sum() / size),
-        )
+        return accuracy.scores_of(accuracy.sums_by_cut(self.outcomes, self.periods, keys), keys, self.horizon)
+
+    def test(self, baseline: str | Model | None = None, *, loss: Literal["error", "crps"] = "error") -> pl.DataFrame:
+        """Test whether each model is as accurate as a baseline (the Diebold-Mariano test).
+
+        Parameters
+        ----------
+        baseline : str or Model, optional
+            One of the back-test's models, or its name; "naive" will do for "Naive()". Left out, the chain ladder, or
+            the naive forecast if the chain ladder failed at every cut.
+        loss : {"error", "crps"}, default "error"
+            Which of the `scores` is compared.
+
+        Returns
+        -------
+        polars.DataFrame
+            A row for each other model: model, difference (its score less the baseline's, on the cuts that both have;
+            negative is better), se, p_value (two-sided), cuts (their number), degrees_of_freedom and baseline. A model
+            with the baseline's own losses has the difference 0 and the p-value 1.
+
+        Raises
+        ------
+        InputError
+            If the baseline is not among the scored models, or the CRPS is asked of a back-test without draws.
+
+        Warns
+        -----
+        ApcWarning
+            If se and p_value are null: the cuts are too few for their overlap, or the difference does not vary.
+
+        Notes
+        -----
+        The unit is the cut. Let d be the difference of the losses at each of n cuts, over the mean of the cuts'
+        sum|y|, and u = d - mean(d). Let P be the number of ordered pairs of cuts (s, t), with s = t included, that lie
+        less than the horizon apart. The variance of mean(d) is::
+
+            sum of u[s] u[t] over those pairs / (n^2 - P)
+
+        For evenly spaced cuts this is the estimator of Harvey, Leybourne and Newbold (1997). With few cuts their test
+        rejects too often, so there are three departures. The variance is at least that of independent cuts. Student's t
+        has n^2 / P - 1 degrees of freedom in place of n - 1, and there is no test below 1. And the p-value is at least
+        2^(1 - k), the chance that one model wins all of k independent cuts, where k is n^2 over the sum of the shares
+        of the horizon that the pairs have in common. Without overlap, k is n.
+
+        References
+        ----------
+        Diebold, F. X. and Mariano, R. S. (1995). Comparing predictive accuracy. *Journal of Business and Economic
+        Statistics* 13, 253-263.
+
+        Harvey, D., Leybourne, S. and Newbold, P. (1997). Testing the equality of prediction mean squared errors.
+        *International Journal of Forecasting* 13, 281-291.
+
+        Examples
+        --------
+        >>> import apcdensity as apcd
+        >>> result = backtest(apcd.read("sample:mesothelioma"), [apcd.Product()], horizon=2, cuts=8, draws=0)
+        >>> result.test("Naive()").select("model", "cuts").rows()
+        [('Product()', 8), ('ChainLadder()', 8)]
+        """
+        require_choice("loss", loss, ("error", "crps"))
+        if loss == "crps" and not self.outcomes["crps"].count():
+            raise InputError("The CRPS is measured on draws, and this back-test has none. Run it with draws above 0.")
+        by_cut = accuracy.sums_by_cut(self.outcomes, self.periods, ["model"])
+        sums = {cuts["model"][0]: cuts for cuts in by_cut.partition_by("model")}
+        chosen = baseline_among(baseline, list(sums), self.models)
+        against = sums.pop(chosen)
+        found = {name: accuracy.difference_of(own, against, loss, self.horizon) for name, own in sums.items()}
+        for obstacle in dict.fromkeys(each.obstacle for each in found.values() if each.obstacle):
+            names = joined([name for name, each in found.items() if each.obstacle == obstacle])
+            warnings.warn(f"There is no test of {names} against {chosen}: {obstacle}", ApcWarning, stacklevel=2)
+        rows = [{"model": name, **each._asdict(), "baseline": chosen} for name, each in found.items()]
+        return pl.DataFrame(rows, TEST_COLUMNS)
 
     def calibration(
         self, levels: Sequence[float] = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)
@@ -197,7 +279,7 @@ def backtest(
         + (f", with {100 * level:.4g}% intervals from {draws} draws (seed {seed})." if draws else "."),
         *(note for name in candidates for note in _notes_on([cut for cut in scored if cut.name == name])),
     ]
-    return Backtest(pl.concat(frames), horizon, level, seed, (*table.notes, *notes))
+    return Backtest(pl.concat(frames), horizon, level, seed, (*table.notes, *notes), candidates, table.periods)
 
 
 class _Scored(NamedTuple):

@@ -1,8 +1,10 @@
 """The models of a back-test or comparison, by name, with the baselines beside them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from apcdensity.errors import InputError
 from apcdensity.models.auto import Auto
 from apcdensity.models.auto.baselines import usual_glm
 from apcdensity.models.baselines.naive import Naive
@@ -43,3 +45,37 @@ def named(models: Models, beside: Sequence[Model] = ()) -> dict[str, Model]:
             name = f"{stem} #{sum(taken.startswith(stem) for taken in result) + 1}"
         result[name] = as_model(model)
     return result
+
+
+def baseline_among(wanted: str | Model | None, scored: Sequence[str], models: Mapping[str, Model]) -> str:
+    """The name of the wanted model among those with scores. Left out, the first of the usual baselines."""
+    names, choose = list(dict.fromkeys([*scored, *models])), f"Choose one of {', '.join(scored)}."
+    if wanted is None:
+        usual = [name for model in BASELINES for name in _names_of(model, names, models) if name in scored]
+        if not usual:
+            raise InputError(f"Neither the chain ladder nor the naive forecast has scores to test against. {choose}")
+        return usual[0]
+    found = _called(wanted, names) if isinstance(wanted, str) else _names_of(as_model(wanted), names, models)[:1]
+    if len(found) != 1:
+        fault = "could be several" if found else "is none"
+        raise InputError(f"The baseline {wanted!r} {fault} of this back-test's models. {choose}")
+    if found[0] not in scored:
+        raise InputError(f"The baseline {found[0]} failed at every cut, so it has no scores. {choose}")
+    return found[0]
+
+
+def _names_of(model: Model, names: Sequence[str], models: Mapping[str, Model]) -> list[str]:
+    return [name for name in names if models.get(name) == model] or [name for name in names if name == model.name]
+
+
+def _called(text: str, names: Sequence[str]) -> list[str]:
+    """The names that match as written; else but for case and punctuation; else but for their options too."""
+
+    def plain(name: str) -> str:
+        return re.sub(r"[\s()_-]", "", name).casefold()
+
+    return (
+        [name for name in names if name == text]
+        or [name for name in names if plain(name) == plain(text)]
+        or [name for name in names if plain(name.partition("(")[0]) == plain(text)]
+    )

@@ -71,7 +71,8 @@ class Comparison(SeveralFits):
         frame = pl.DataFrame(rows, schema_overrides=dict.fromkeys(("deviance", "total", "peak"), pl.Float64))
         if self.backtest is None:
             return frame
-        return frame.join(self.backtest.scores().drop("outcomes"), on="model", how="left", maintain_order="left")
+        scores = self.backtest.scores().select("model", "error", "bias", "coverage", "crps")
+        return frame.join(scores, on="model", how="left", maintain_order="left")
 
     def components(self, component: str | None = None) -> pl.DataFrame:
         """Every fit's factors, under one identification so that they can be overlaid.

@@ -20,6 +20,8 @@ SIZES = re.compile(
 # Columns that may be rounded to their Monte Carlo error, and so get no trailing zeros.
 DRAWN = re.compile(r"mean|se|lower|upper|q[\d.e-]+|\w+_at_risk|variance|share|mc_error")
 SHARES = {"share", "coverage", "error", "bias", "weight", "crps", "difference"}
+SHARES |= {"error_se", "bias_se", "coverage_se", "crps_se"}
+LEAST_P_VALUE = 0.001
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -30,6 +32,8 @@ def frame_cells(frame: "pl.DataFrame", sizes: Sequence[str] = (), shares: Sequen
     # Beside its outcome, a CRPS is on that outcome's scale.
     shares = [*shares, *(SHARES - {"crps"} if "outcome" in frame.columns else SHARES)]
     drawn = [*filter(DRAWN.fullmatch, frame.columns), *["value"] * ("mc_error" in frame.columns)]
+    if "difference" in frame.columns:  # an se is then the difference's, and does not come from draws
+        shares, drawn = [*shares, "se"], [name for name in drawn if name != "se"]
     return [_cells(each, shared if each.name in sizes else None, each.name in shares, drawn) for each in frame]
 
 
@@ -71,6 +75,14 @@ def rough_number(value: float | None, decimals: int | None = None) -> str:
     return number(value, next((fewer for fewer in range(decimals) if round(value, fewer) == value), decimals))
 
 
+def with_errors_beside(scores: "pl.DataFrame") -> "pl.DataFrame":
+    """A back-test's scores for people: each standard error follows its score, and is left out if no model has it."""
+    errors = {f"{name}_se" for name in scores.columns} & SHARES & set(scores.columns)
+    shown = {name for name in errors if scores[name].count()}
+    pairs = ((name, f"{name}_se") for name in scores.columns if name not in errors)
+    return scores.select(each for name, error in pairs for each in (name, error) if each == name or each in shown)
+
+
 def percent(probability: float) -> str:
     return f"{100 * probability:.10g}%"
 
@@ -86,6 +98,8 @@ def _cells(column: "pl.Series", decimals: int | None, is_share: bool, drawn: Seq
         return ["" if value is None else printable(str(value)) for value in values]
     if column.name in LABELS:
         return ["" if value is None else f"{value:.10g}" for value in values]
+    if column.name == "p_value":
+        return ["" if p is None else f"<{LEAST_P_VALUE}" if p < LEAST_P_VALUE else f"{p:.3f}" for p in values]
     write = rough_number if column.name in drawn else number
     if is_share:
         return ["" if value is None or math.isnan(value) else f"{write(round(100 * value, 9), 1)}%" for value in values]

@@ -19,6 +19,7 @@ from apcdensity.cli.output.streams import Output, tell_notes
 from apcdensity.cli.output.text import Frame, side_by_side
 from apcdensity.errors import InputError, require_choice
 from apcdensity.parallel.progress import progress
+from apcdensity.report.numbers import with_errors_beside
 
 _test, _what, _vary = panel("Back-test"), panel("What to show"), panel("What to vary")
 
@@ -28,10 +29,16 @@ Values = Annotated[str | None, _vary("V,V", "Such as 10,20,30. A bandwidth is on
 BACKTEST_VIEWS: dict[str, Callable[[Any], Any]] = {
     "scores": lambda result: result.scores(),
     "horizons": lambda result: result.scores("horizon"),
+    "test": lambda result: result.test(),
     "calibration": lambda result: result.calibration(),
     "outcomes": lambda result: result.outcomes,
 }
 SCORES = "Error, bias and crps are shares of the outcomes' sum. Coverage is the share of outcomes inside the intervals."
+ERRORS = "Standard errors (_se) are over the cuts. There are none if the cuts are too few for their overlap."
+TEST = (
+    "Difference is the model's {loss} less the baseline's, as a share of the outcomes' sum; negative is better.\n"
+    "The p-value is two-sided, for equal accuracy (Diebold-Mariano)."
+)
 
 
 @dataclass(frozen=True)
@@ -109,7 +116,9 @@ class ViewOptions:
 
 def backtest(
     *,
-    show: Annotated[str, _what("scores|horizons|calibration|outcomes", "The default is scores.")] = "scores",
+    show: Annotated[str, _what("VIEW", "scores (the default), horizons, test, calibration or outcomes.")] = "scores",
+    baseline: Annotated[str | None, _what("NAME", "For --show test: the model to beat (default chain-ladder).")] = None,
+    loss: Annotated[str | None, _what("error|crps", "For --show test: the score to compare (default error).")] = None,
     horizon: Annotated[int | None, _test("N", "How many periods each cut forecasts.")] = None,
     step: Annotated[int | None, _test("N", "The periods between cuts.")] = None,
     target: Annotated[str | None, _test("period|total|cell", "What is scored: period, or cell for rates.")] = None,
@@ -120,20 +129,34 @@ def backtest(
     output: Output,
 ) -> None:
     """Score models on the table's own past, beside the chain ladder and the naive forecast."""
-    require_choice("--show", show, BACKTEST_VIEWS)
-    if show == "calibration" and testing.draws == 0:
-        raise InputError("Calibration is measured on draws, so --draws cannot be 0.")
+    view = _backtest_view(show, baseline, loss, testing.draws)
     keywords = {"horizon": horizon, "step": step, "target": target, **testing.keywords()}
     check = partial(apcd.backtest, models=tuning.build_listed(model), **keywords)
-    frame, horizons = workload.run(check, BACKTEST_VIEWS[show], BACKTEST_VIEWS["horizons"])
+    frame, horizons = workload.run(check, view, BACKTEST_VIEWS["horizons"])
     if show == "outcomes" and output.is_text:
         from apcdensity.bootstrap.precision import with_rounded_limits
 
         frame = with_rounded_limits(frame, testing.level or 0.9, 200 if testing.draws is None else testing.draws)
-    footer = SCORES if show in ("scores", "horizons") else ""
+    footer = TEST.format(loss=loss or "error") if show == "test" else ""
+    if show in ("scores", "horizons") and output.is_text:
+        frame, footer = with_errors_beside(frame), f"{SCORES}\n{ERRORS}"
     if show == "scores" and output.is_text and not workload.grouping.group and horizons["horizon"].n_unique() > 1:
         footer = f"Error by horizon\n\n{side_by_side(horizons.select('model', 'horizon', 'error'))}\n\n{footer}"
     output.show(frame, f"Back-test: {show}", footer)
+
+
+def _backtest_view(show: str, baseline: str | None, loss: str | None, draws: int | None) -> Callable[[Any], Frame]:
+    """The flags are checked before the back-test, which is slow."""
+    require_choice("--show", show, BACKTEST_VIEWS)
+    if show == "calibration" and draws == 0:
+        raise InputError("Calibration is measured on draws, so --draws cannot be 0.")
+    if show != "test":
+        refuse_flags("without --show test", baseline=baseline, loss=loss)
+        return BACKTEST_VIEWS[show]
+    require_choice("--loss", loss or "error", ("error", "crps"))
+    if loss == "crps" and draws == 0:
+        raise InputError("The CRPS is measured on draws, so --draws cannot be 0.")
+    return methodcaller("test", baseline, loss=loss or "error")
 
 
 def compare(

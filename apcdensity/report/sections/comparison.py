@@ -65,13 +65,19 @@ def backtest(subject: Subject, compared: Comparison) -> Iterator[Block]:
         "The table was cut at past periods. Each model was fitted and tuned on what was known then, and scored on "
         f"what came next. {_scores_in_words(subject, scores, tested.level)}".strip()
     )
+    shown = ["error", "bias", *["coverage", "crps"] * has_intervals]
+    headings = {"error": "Error", "bias": "Bias", "coverage": f"Inside {percent(tested.level)}", "crps": "CRPS"}
     yield Numbers(
         "Back-test",
-        scores if has_intervals else scores.drop("coverage", "crps"),
+        scores.select("model", "outcomes", *shown),
         "Error (absolute) and bias (forecast less outcome) are shares of the outcomes' sum."
         + " So is CRPS, which scores the whole distribution; lower is better." * has_intervals,
-        {"coverage": f"Inside {percent(tested.level)}", "crps": "CRPS"},
+        headings,
     )
+    errors = {f"{name}_se": headings[name] for name in shown}
+    if any(scores[name].count() for name in errors):
+        caption = "From the variation over the cuts, allowing for their overlap. With few cuts they are rough."
+        yield Numbers("Back-test standard errors", scores.select("model", *errors), caption, errors)
     yield Numbers("Back-test outcomes", tested.outcomes)
     yield Picture(partial(plot_backtest, tested), "The error at each distance from the cut.")
     if has_intervals and scores["outcomes"][0] >= LEAST_OUTCOMES_TO_WARN:
