@@ -1,5 +1,6 @@
 """Which row of a grid names the columns."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -25,7 +26,7 @@ def find_header(cells: Cells) -> tuple[int | None, int]:
             continue
         below = [later for later in top[position + 1 : position + 30] if any(later)]
         if covering := [above for above in worded if _covers(top[above], row, below)]:
-            header = max(covering, key=lambda above: (_recognised(top[above]) / len(filled(top[above])), above))
+            header = max(covering, key=lambda above: (*_likeness_to_names(top[above]), above))
             return header, header + 1
         is_short = len(filled(row)) < max(map(len, map(filled, below)), default=0) - 1
         is_prose = sum(map(_holds_data, row)) < len(filled(row)) / 3
@@ -92,6 +93,11 @@ def _recognised(row: list[str]) -> int:
     """The number of fields that are usual names of columns."""
     vocabulary = names.VALUE | names.EXPOSURE
     return sum(bool(names.axis_of(text)) or names.says(text, vocabulary) for text in row if len(text) < 40)
+
+
+def _likeness_to_names(row: list[str]) -> tuple[bool, float]:
+    """Whether the row is free of fractions, unlike the damaged data "NaN, 0.43"; and its share of usual names."""
+    return not any(re.fullmatch(r"0?[.,]\d+", text) for text in row), _recognised(row) / len(filled(row))
 
 
 def _covers(above: list[str], row: list[str], below: list[list[str]]) -> bool:
