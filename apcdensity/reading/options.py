@@ -2,13 +2,14 @@
 
 import calendar
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from difflib import get_close_matches
 from typing import Any
 
 from apcdensity.errors import InputError, require_choice, require_whole
-from apcdensity.table import Kind
+from apcdensity.table import MAX_CELLS, Kind
 
 CHOICES = {
     "cumulative": (True, False),
@@ -45,6 +46,7 @@ class Options:
     allow_dropped: bool = False
     grain: str | float | None = None
     age_grain: str | float | None = None
+    bins: int | None = None
     as_of: Any = None
     year_end: str | int | None = None
     week_end: str | int | None = None
@@ -71,6 +73,9 @@ class Options:
             if given is not None:
                 require_choice(name, given, choices)
         require_whole("max_delay", self.max_delay, 0)
+        require_whole("bins", self.bins, 2)
+        if self.bins is not None and self.bins > math.isqrt(MAX_CELLS):
+            raise InputError(f"bins is {self.bins}; a table holds at most {math.isqrt(MAX_CELLS):,} cells a side.")
         require_whole("header", self.header, 0)
         if self.count and (self.value is not None or self.cumulative):
             raise InputError("--count counts the rows, so it cannot go with --value or --cumulative.")

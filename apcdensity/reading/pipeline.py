@@ -26,6 +26,9 @@ from apcdensity.reading.options import Options
 from apcdensity.reading.placing import lexis, run_off, triangles
 from apcdensity.reading.placing.draft import Draft
 from apcdensity.reading.placing.lags import has_lifetime_ages, settle_axes
+from apcdensity.reading.points.binning import binned
+from apcdensity.reading.points.columns import find_points
+from apcdensity.reading.points.loading import Coordinates, load_points
 from apcdensity.reading.sources.source import Source
 from apcdensity.reading.spelling import names
 from apcdensity.reading.strata.measures import stated_as_rates
@@ -40,12 +43,14 @@ def read_tables(given: Any, options: Options, groups: Sequence[str]) -> Results:
     source = Source.of(given)
     with _errors_naming(source):
         try:
-            entries, keys = _entries(source, options, groups, scanning=True)
+            entries, keys, coordinates = _entries(source, options, groups, scanning=True)
         except pl.exceptions.PolarsError:
-            entries, keys = _entries(source, options, groups, scanning=False)
-        entries = _with_kind(settle_axes(entries))
+            entries, keys, coordinates = _entries(source, options, groups, scanning=False)
+        if coordinates is None:
+            entries = _with_kind(settle_axes(entries))
         _note_columns(entries)
-        tabulate, entries = _planned(entries)
+        if coordinates is None:
+            tabulate, entries = _planned(entries)
     exposures = _exposure_tables(entries, groups)
     provenance = {"source": source.name, "sha256": source.fingerprint(), "options": options.given()}
     results: Results = {}
@@ -56,13 +61,10 @@ def read_tables(given: Any, options: Options, groups: Sequence[str]) -> Results:
                     raise entries.failed[number]
                 if not len(part):
                     raise InputError("Every row of this segment is left out.")
-                draft = tabulate(part)
-                if exposures is not None:
-                    exposure = exposures.get(key, InputError("The exposures have no such segment."))
-                    if isinstance(exposure, InputError):
-                        raise exposure
-                    draft = draft.with_exposures_from(exposure)
-                table = _finished(draft, part)
+                if coordinates is None:
+                    table = _finished(_with_exposures(tabulate(part), exposures, key), part)
+                else:
+                    table = binned(coordinates, part)
                 results[key] = replace(table, provenance={**provenance, **table.provenance})
         except InputError as error:
             results[key] = error
@@ -83,9 +85,15 @@ def _errors_naming(source: Source) -> Iterator[None]:
         raise InputError(f"Cannot read {source.name}: {str(error).splitlines()[0]}") from error
 
 
-def _entries(source: Source, options: Options, groups: Sequence[str], scanning: bool) -> tuple[Entries, list]:
+def _entries(
+    source: Source, options: Options, groups: Sequence[str], scanning: bool
+) -> tuple[Entries, list, Coordinates | None]:
+    """The entries, the key of each segment, and the coordinates if the rows are points."""
     notes: list[str] = []
     raw = source.open(options, notes, scanning)
+    selecting = [raw.find(name) for name in (*groups, *(kept.column for kept in conditions(options)))]
+    if roles := find_points(raw, options, [name for name in selecting if name], notes):
+        return load_points(raw, roles, options, [raw.column(name, "group") for name in groups], notes)
     options = options.with_defaults(raw.defaults)
     raw = with_labels_in_every_row(raw, options, notes)
     named = (options.cohort, options.age, options.period, *groups, *(kept.column for kept in conditions(options)))
@@ -97,8 +105,8 @@ def _entries(source: Source, options: Options, groups: Sequence[str], scanning: 
     reserved = [*groups, *(raw.column(kept.column, "where") for kept in conditions(options) if kept.relation == "=")]
     reserved = [name for name in reserved if name in groups or not names.axis_of(name)]
     if unpivoted := wide.as_long(raw, options, reserved, notes):
-        return load(*unpivoted, options, groups, notes)
-    return load(raw, find_roles(raw, options, reserved, source.name, notes), options, groups, notes)
+        return *load(*unpivoted, options, groups, notes), None
+    return *load(raw, find_roles(raw, options, reserved, source.name, notes), options, groups, notes), None
 
 
 def _is_column_name(exposure: Any) -> bool:
@@ -203,6 +211,15 @@ def _exposure_tables(entries: Entries, groups: Sequence[str]) -> Results | None:
     )
     entries.notes.append(f"The exposures come from {source.name}.")
     return read_tables(source.content, second, groups)
+
+
+def _with_exposures(draft: Draft, exposures: Results | None, key: tuple[Any, ...]) -> Draft:
+    if exposures is None:
+        return draft
+    exposure = exposures.get(key, InputError("The exposures have no such segment."))
+    if isinstance(exposure, InputError):
+        raise exposure
+    return draft.with_exposures_from(exposure)
 
 
 def _finished(draft: Draft, entries: Entries) -> Table:

@@ -27,6 +27,7 @@ def read(
     allow_dropped: bool = False,
     grain: str | float | None = None,
     age_grain: str | float | None = None,
+    bins: int | None = None,
     as_of: Any = None,
     year_end: str | int | None = None,
     week_end: str | int | None = None,
@@ -44,7 +45,7 @@ def read(
     date_order: str | None = None,
     encoding: str | None = None,
 ) -> Table:
-    """Read individual records, a long table or a wide table as a cohort x age table.
+    """Read individual records, points of the unit square, a long table or a wide table as a cohort x age table.
 
     Every option that is not given is inferred from the data, and each such guess is recorded in `Table.notes`.
 
@@ -52,8 +53,8 @@ def read(
     ----------
     source : str, path, file, frame or array
         The path of a text, Excel, OpenDocument, Parquet or Arrow file; "sample:NAME" (see `samples`); "-" for standard
-        input; an open file; a Polars, pandas or Arrow frame; a dict of columns; an array whose rows are cohorts; or a
-        triangle of the chainladder package.
+        input; an open file; a Polars, pandas or Arrow frame; a dict of columns; an array whose rows are cohorts, or
+        points (x, y); or a triangle of the chainladder package.
     cohort : str, optional
         The column of cohorts (x in the papers), such as the accident, onset or birth date. Any two of `cohort`, `age`
         and `period` are enough. For a wide table, each also takes "rows" or "columns".
@@ -75,7 +76,7 @@ def read(
     age_unit : {"day", "week", "month", "quarter", "half", "year"}, optional
         The unit of the ages.
     absent : {"zero", "unobserved"}, optional
-        How to treat past cells that the data do not list.
+        How to treat past cells that the data do not list, or that lie beyond an edge at which points stop.
     duplicates : {"refuse", "sum", "sum-all"}, optional
         What to do with several rows for one cell. "sum" adds them, but counts a total and its parts once and refuses
         rows that cannot be added, such as counts and rates. "sum-all" adds every row without these checks.
@@ -88,6 +89,9 @@ def read(
         "4w" or "5y", or a number in the units of the labels.
     age_grain : str or float, optional
         A finer width for the ages, as with annual cohorts that develop by quarters.
+    bins : int, optional
+        For points (x, y) of the triangle x + y <= 1, one event a row: the number of cohorts and of ages. Left out, 100.
+        Giving it says that the rows are points. Cohort, age or period k is centred on k / (bins - 1/2).
     as_of : str, datetime.date or number, optional
         The last day or period that the data cover.
     year_end : str or int, optional

@@ -11,6 +11,7 @@ import polars as pl
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError, require_choice, require_whole
+from apcdensity.simulate.points import points_of
 from apcdensity.table import Table
 
 By = Literal["period", "cohort", "cell", "total"]
@@ -238,6 +239,32 @@ class Sample:
             return edges[at] + (share * np.diff(edges).astype(np.int64)[at]).astype(np.int64)
 
         return pl.DataFrame({"cohort": dates(rows), "period": dates(rows + columns)}).sort("period", "cohort")
+
+    def points(self) -> pl.DataFrame:
+        """The observed events as points of the unit square, like the papers' samples (X, Y).
+
+        Returns
+        -------
+        polars.DataFrame
+            One row for each event in the square, with its cohort ``x`` and its age ``y``. For a triangular design,
+            x + y <= 1. The same sample always gives the same points.
+
+        Notes
+        -----
+        Each event lies at random in its cell of the grid that `apcdensity.read` uses for points, with as many `bins` as
+        the table's longer side. The cells of the first cohort and the first age lie half outside the square, so only
+        half of their events are points, and an eighth in the corner. Reading the points of a triangle back gives
+        `table`: exactly in all other cells, to within 1 in these, and to within 7 in the corner.
+
+        Examples
+        --------
+        >>> import apcdensity as apcd
+        >>> sample = apcd.simulate.design("calendar-1", size=20).draw(seed=1)
+        >>> table = apcd.read(sample.points(), bins=20)
+        >>> np.array_equal(table.filled[1:, 1:], sample.table.filled[1:, 1:])
+        True
+        """
+        return points_of(self.table)
 
 
 def _future_sums(table: Table, cells: Array, by: By, horizon: int | None, name: str) -> pl.DataFrame:

@@ -52,6 +52,7 @@ class ReadOptions:
     ] = False
     grain: Annotated[Text, _shape("GRAIN", "day, week, month, quarter, half, year, or such as 4w and 5y.")] = None
     age_grain: Annotated[Text, _shape("GRAIN", "A finer grain for development than for cohorts.")] = None
+    bins: Annotated[int | None, _shape("N", "For points x,y of the unit square: cells a side (default 100).")] = None
     as_of: Annotated[Text, _shape("DATE", "The last day or period that the data cover.")] = None
     year_end: Annotated[Text, _shape("MONTH", "The last month of the financial year, such as 6 or June.")] = None
     week_end: Annotated[Text, _shape("DAY", "The last day of the week, such as Sunday.")] = None

@@ -81,7 +81,8 @@ class Entries:
     sizes
         How many rows of the source each entry stands for; None if one each.
     places
-        For a wide table, where a row has many entries: the position of each in the unpivoted table.
+        For a wide table, where a row has many entries: the position of each in the unpivoted table. For points,
+        the position of each one's coordinates.
     segments
         The number of each entry's segment, if the rows are grouped.
     ticks

@@ -33,40 +33,58 @@ def load(
 ) -> tuple[Entries, list]:
     """The entries that have labels and a value, and the key of each segment."""
     axes = {**roles.axes, **({"spare": roles.spare_age} if roles.spare_age else {})}
-    filters = [(condition, raw.column(condition.column, "where")) for condition in conditions(options)]
     frame = raw.rows.select(
-        ROW,
         *(_encoded(raw, name).alias(axis) for axis, name in axes.items()),
-        *(_number_column(raw, name).alias(role) for role, name in roles.numbers.items()),
-        *(_encoded(raw, name).alias(f"where {at}") for at, (_, name) in enumerate(filters)),
-        *(exactly(name).alias(f"group {at}") for at, name in enumerate(groups)),
-        too_long=pl.col(EXTRA).is_not_null() if EXTRA in raw.rows.collect_schema() else False,
+        *(number_column(raw, name).alias(role) for role, name in roles.numbers.items()),
+        *row_columns(raw, options, groups),
     ).collect()
     keys = _keys(raw, frame, axes, options, notes)
     rows, places = frame.drop_in_place(ROW).to_numpy(), np.arange(frame.height) if roles.wide else None
     entries = Entries(raw, roles, options, rows, keys, places=places, notes=notes)
     empty, totals = find_empty_and_totals(entries, frame["too_long"])
-    kept = ~(empty | totals)
-    for at, (condition, name) in enumerate(filters):
-        codes, found = _codes(frame.drop_in_place(f"where {at}"), name)
-        kept &= condition.matches(found, options, raw.separator)[codes]
+    kept = ~(empty | totals) & meeting(frame, raw, options)
     entries, decimal = _with_numbers(entries, frame, kept)
     if roles.wide and entries.marks is not None:
         empty |= entries.marks == Mark.BLANK
         kept &= ~empty
-    shown = " and ".join(str(condition) for condition, _ in filters)
-    if filters:
+    if shown := " and ".join(map(str, conditions(options))):
         notes.append(f"Kept the {counted(kept.sum(), 'cell' if roles.wide else 'row')} where {shown}.")
-    entries = _with_account(entries, empty, totals, kept, f"rows that fail --where {shown}")
+    entries = with_account(entries, empty, totals, kept, f"rows that fail --where {shown}")
     frame = frame if kept.all() else frame.filter(kept)
-    segment_keys: list[tuple[Any, ...]] = []
-    if groups:
-        segments, segment_keys = _segments(frame.select(f"group {at}" for at in range(len(groups))))
-        entries = replace(entries, segments=segments)
-        entries = replace(entries, account=replace(entries.account, sizes=entries.tally("the other segments")))
+    entries, segment_keys = with_segments(entries, frame, len(groups))
     if entries.marks is not None:
         entries.refuse(entries.marks == Mark.UNREADABLE, partial(_not_a_number, entries, frame, decimal))
     return without_misfits(without_unlabelled(without_sums(entries))), segment_keys
+
+
+def row_columns(raw: RawTable, options: Options, groups: Sequence[str]) -> list[pl.Expr]:
+    """What is loaded of any table: the row's number, the columns that filter and group it, and if it is too long."""
+    filtered = [raw.column(condition.column, "where") for condition in conditions(options)]
+    too_long = pl.col(EXTRA).is_not_null() if EXTRA in raw.rows.collect_schema() else pl.lit(False)
+    return [
+        pl.col(ROW),
+        *(_encoded(raw, name).alias(f"where {at}") for at, name in enumerate(filtered)),
+        *(exactly(name).alias(f"group {at}") for at, name in enumerate(groups)),
+        too_long.alias("too_long"),
+    ]
+
+
+def meeting(frame: pl.DataFrame, raw: RawTable, options: Options) -> Mask:
+    """The rows that meet `where`. Its columns are taken out of the frame, to free the memory."""
+    kept = np.ones(frame.height, dtype=bool)
+    for at, condition in enumerate(conditions(options)):
+        codes, found = _codes(frame.drop_in_place(f"where {at}"), raw.column(condition.column, "where"))
+        kept &= condition.matches(found, options, raw.separator)[codes]
+    return kept
+
+
+def with_segments(entries: Entries, frame: pl.DataFrame, groups: int) -> tuple[Entries, list[tuple[Any, ...]]]:
+    """The entries with their segments, from so many columns of groups, and the key of each segment."""
+    if not groups:
+        return entries, []
+    segments, keys = _segments(frame.select(f"group {at}" for at in range(groups)))
+    entries = replace(entries, segments=segments)
+    return replace(entries, account=replace(entries.account, sizes=entries.tally("the other segments"))), keys
 
 
 def _keys(
@@ -87,7 +105,7 @@ def _keys(
     return {axis: Key(name, labels[axis], coded[axis][0]) for axis, name in axes.items()}
 
 
-def _with_account(entries: Entries, empty: Mask, totals: Mask, kept: Mask, filtered: str) -> Entries:
+def with_account(entries: Entries, empty: Mask, totals: Mask, kept: Mask, filtered: str) -> Entries:
     """The kept entries, with an account that starts from all rows that are not empty."""
     if empty.any() and not empty.all():
         entries, totals, kept = entries.take(~empty), totals[~empty], kept[~empty]
@@ -113,7 +131,7 @@ def _encoded(raw: RawTable, name: str) -> pl.Expr:
     return column.cast(pl.String).cast(pl.Categorical(pl.Categories.random()))
 
 
-def _number_column(raw: RawTable, name: str) -> pl.Expr:
+def number_column(raw: RawTable, name: str) -> pl.Expr:
     dtype = raw.head[name].dtype
     if dtype.is_temporal() or dtype.is_nested() or dtype in (pl.Object, pl.Binary):
         raise InputError(f"The column {quoted(name)} holds {dtype}, not numbers.")

@@ -174,7 +174,7 @@ def _one(candidates: list[str], flag: str) -> str | None:
     return candidates[0] if candidates else None
 
 
-def _pairs_repeat(raw: RawTable, axes: Mapping[str, str]) -> bool:
+def pairs_repeat(raw: RawTable, axes: Mapping[str, str]) -> bool:
     keys = [exactly(name) for name in axes.values()]
     repeats = pl.struct(keys).filter(pl.all_horizontal(key.is_not_null() for key in keys)).is_duplicated().any()
     return bool(raw.head.select(repeats).item() or raw.rows.select(repeats).collect().item())
@@ -186,7 +186,7 @@ def _value_of_events(raw: RawTable, axes: Mapping[str, str], numeric: list[str])
         return None
     if any(names.says_cumulative(name) for name in numeric):
         return _value_of_cells(raw, axes, numeric)
-    if _pairs_repeat(raw, axes):
+    if pairs_repeat(raw, axes):
         return _count_of_rows(raw, axes, numeric)
     if len(tallies := _tallies(raw, numeric)) == 1:
         return tallies[0]
@@ -249,7 +249,7 @@ def _value_of_cells(
         return _one(counts or worded or totals or numeric, "value")
     # A column that is named as the value but holds no numbers is reported by row, not passed over.
     damaged = [name for name in free if name not in axes.values() and names.kind_of(name) and _has_digits(raw, name)]
-    if damaged or _pairs_repeat(raw, axes):
+    if damaged or pairs_repeat(raw, axes):
         return damaged[0] if damaged else None
     raise InputError(
         f"No column of numbers is left for the value; the columns are {listed(raw.names)}. "

@@ -42,14 +42,19 @@ def find_empty_and_totals(entries: Entries, too_long: pl.Series) -> tuple[Mask, 
     if totals.any():
         what = counted(totals.sum(), "cell" if entries.roles.wide else "row")
         entries.notes.append(f"Left out {what} of totals or remarks ({first_rows(entries.rows[totals])}).")
-    if too_long.any() and (long := too_long.to_numpy() & ~empty & ~totals).any():
-        row = entries.rows[long][:1]
+    if too_long.any():
+        refuse_extra_fields(entries, too_long.to_numpy() & ~empty & ~totals)
+    return empty, totals
+
+
+def refuse_extra_fields(entries: Entries, too_long: Mask) -> None:
+    if too_long.any():
+        row = entries.rows[too_long][:1]
         raise InputError(
             f"row {row[0]}: there are more fields than column names, the first extra one being "
             f"{quoted(entries.raw.look_up(row)[EXTRA][0])}. Quote any value that holds the separator, name the "
             "column, or choose the table with --range."
         )
-    return empty, totals
 
 
 def without_unlabelled(entries: Entries) -> Entries:
