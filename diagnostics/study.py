@@ -1,36 +1,54 @@
 """What the study scripts share: their common arguments, their seeds and their Markdown tables."""
 
 import argparse
-import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from apcdensity import ApcWarning
-from apcdensity.parallel import tasks as work
+import apcdensity as apcd
 
 
-def parser(description, samples=None):
-    """A parser with --quick, --jobs and --seed, and with --samples if the study has a default number of them."""
+def parser(description, samples=None, draws=0):
+    """A parser with --quick, --jobs and --seed, and with --samples and --draws if the study has defaults for them."""
     arguments = argparse.ArgumentParser(description=description, formatter_class=argparse.RawDescriptionHelpFormatter)
     arguments.add_argument("--quick", action="store_true", help="a small run that only shows that the study works")
     arguments.add_argument("--jobs", type=int, default=1, help="worker processes (default 1)")
     arguments.add_argument("--seed", type=int, default=1)
     if samples is not None:
         arguments.add_argument("--samples", type=int, default=samples, help=f"samples a cell (default {samples})")
+    if draws:
+        arguments.add_argument("--draws", type=int, default=draws, help=f"draws for each band (default {draws})")
     return arguments
 
 
-def over_samples(score: Callable, truth, options: argparse.Namespace, title: str) -> list:
-    """``score(sample)`` for each of `options.samples` draws from the truth (two if quick)."""
-    seeds = np.random.SeedSequence(options.seed).spawn(2 if options.quick else options.samples)
-    return list(work.run(partial(_score_draw, score, truth), seeds, title=title, jobs=options.jobs))
+def run(truth, models, options: argparse.Namespace, **keywords) -> apcd.Study:
+    """`apcd.study` with the script's options."""
+    samples, draws = options.samples, getattr(options, "draws", 0)
+    samples, draws = (2, min(draws, 20)) if options.quick else (samples, draws)
+    return apcd.study(truth, models, samples, draws, options.seed, options.jobs, **keywords)
 
 
-def _score_draw(score, truth, seed):
-    with warnings.catch_warnings(action="ignore", category=ApcWarning):
-        return score(truth.draw(seed))
+def coverage_rows(result: apcd.Study):
+    for score in result.scores().iter_rows(named=True):
+        target = score["target"]
+        yield {
+            "model": score["model"],
+            "of": target,
+            "pointwise": f"{score['coverage']:.1%}",
+            "simultaneous": "" if target == "forecast total" else f"{score['simultaneous_coverage']:.1%}",
+            "width": score["width"] / result.points(target)["truth"].mean(),
+        }
+
+
+def beside(score, published):
+    """A row of `Study.scores` as cells of a table, with a paper's MISE, squared bias and variance in brackets."""
+    names = {"mise": "MISE", "squared_bias": "squared bias", "variance": "variance"}
+    theirs = [f" ({value:.4f})" for value in published] or [""] * len(names)
+    return {title: _figure(score[name]) + other for (name, title), other in zip(names.items(), theirs, strict=True)}
+
+
+def _figure(value):
+    return f"{value:.4f}" if value < 1 else f"{value:.2f}"
 
 
 def geometric_mean(values: Iterable[float]) -> float:

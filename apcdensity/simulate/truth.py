@@ -41,6 +41,9 @@ class Truth:
         The variance of a cell divided by its mean: 1 for Poisson counts, and more for negative binomial ones.
     fixed_total : bool, default False
         Whether every sample has exactly the expected number of observed events, like a sample of size n from a density.
+    exposure : numpy.ndarray, optional
+        The exposure of every cell, past and future, for samples with exposures. `surface` still holds counts, and
+        `effects` are those of the rates.
 
     Raises
     ------
@@ -60,6 +63,7 @@ class Truth:
     effects: Mapping[str, Array] = field(default_factory=dict)
     dispersion: float = 1.0
     fixed_total: bool = False
+    exposure: Array | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "surface", np.array(self.surface, dtype=float))
@@ -72,6 +76,8 @@ class Truth:
             )
         if not (np.isfinite(self.surface) & (self.surface >= 0)).all() or not self.events > 0:
             raise InputError("Expected counts must be finite and not negative, and some observed cell's positive.")
+        if self.exposure is not None and np.shape(self.exposure) != self.surface.shape:
+            raise InputError(f"exposure has shape {np.shape(self.exposure)}, and surface {self.surface.shape}.")
         if not 1 <= self.dispersion < np.inf:
             raise InputError(f"dispersion is {self.dispersion!r}; it must be 1 (Poisson counts) or more.")
 
@@ -95,7 +101,7 @@ class Truth:
         Table
             The expected counts, of shape (cohorts, ages), with labels that count from 0.
         """
-        return Table(np.where(self.observed, self.surface, np.nan), kind="counts")
+        return self._table_of(self.surface)
 
     def draw(self, seed: Seed = None) -> "Sample":
         """Draw the counts of all cells, past and future.
@@ -122,7 +128,7 @@ class Truth:
         cells = rng.poisson(mean).astype(float)
         if self.fixed_total:
             cells[self.observed] = rng.multinomial(round(self.events), mean[self.observed] / mean[self.observed].sum())
-        return Sample(Table(np.where(self.observed, cells, np.nan), kind="counts"), cells, self)
+        return Sample(self._table_of(cells), cells, self)
 
     def forecast(self, by: By = "period", horizon: int | None = None) -> pl.DataFrame:
         """The expected future counts, to compare with `Fit.forecast`.
@@ -158,6 +164,10 @@ class Truth:
             for at, value in enumerate(effect, firsts.get(name, 0))
         ]
         return pl.DataFrame(rows, {"component": pl.String, "at": pl.Int64, "truth": pl.Float64}, orient="row")
+
+    def _table_of(self, cells: Array) -> Table:
+        exposure = None if self.exposure is None else np.where(self.observed, self.exposure, np.nan)
+        return Table(np.where(self.observed, cells, np.nan), exposure=exposure, kind="counts")
 
     def __repr__(self) -> str:
         cohorts, ages = self.surface.shape

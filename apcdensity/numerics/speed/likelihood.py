@@ -70,9 +70,9 @@ class Linearisation:
         by_piece = self._moments(self.places.piece, design.age.size + 1, residuals, 3)
         return np.concatenate(
             [
-                self.by_row(residuals) @ design.cohort,
+                self._by_row(residuals) @ design.cohort,
                 by_piece.ravel() @ design.age.pieces.reshape(-1, design.age.size),
-                self.by_row(residuals * self.elasticities) @ design.speed,
+                self._by_row(residuals * self.elasticities) @ design.speed,
             ]
         )
 
@@ -82,30 +82,21 @@ class Linearisation:
         moved = weights * self.elasticities
         cohort_age = cohort.T @ self._rows_with_age(weights)
         speed_age = speed.T @ self._rows_with_age(moved) if speed.size else np.zeros((0, self.design.age.size))
-        cohort_speed = cohort.T * self.by_row(moved) @ speed
+        cohort_speed = cohort.T * self._by_row(moved) @ speed
         return np.block(
             [
-                [cohort.T * self.by_row(weights) @ cohort, cohort_age, cohort_speed],
+                [cohort.T * self._by_row(weights) @ cohort, cohort_age, cohort_speed],
                 [cohort_age.T, self._age_with_age(weights), speed_age.T],
-                [cohort_speed.T, speed_age, speed.T * self.by_row(moved * self.elasticities) @ speed],
+                [cohort_speed.T, speed_age, speed.T * self._by_row(moved * self.elasticities) @ speed],
             ]
         )
 
     def speed_information(self) -> Array:
         """What each row alone says about its log phi, with its size unknown."""
-        within = self.elasticities - self._row_means(self.expected * self.elasticities)[self.design.cells.rows]
-        return self.by_row(self.expected * within**2)
+        means = ratio(self._by_row(self.expected * self.elasticities), self._by_row(self.expected))
+        return self._by_row(self.expected * (self.elasticities - means[self.design.cells.rows]) ** 2)
 
-    def slopes_of_totals(self) -> Array:
-        """The derivatives of each row's log expected total, of shape (rows, coefficients)."""
-        age = ratio(self._rows_with_age(self.expected), self.by_row(self.expected)[:, None])
-        speed = self._row_means(self.expected * self.elasticities)[:, None] * self.design.speed
-        return np.hstack([self.design.cohort, age, speed])
-
-    def _row_means(self, weighted: Array) -> Array:
-        return ratio(self.by_row(weighted), self.by_row(self.expected))
-
-    def by_row(self, values: Array) -> Array:
+    def _by_row(self, values: Array) -> Array:
         return np.bincount(self.design.cells.rows, values, len(self.design.cohort))
 
     def _rows_with_age(self, weights: Array) -> Array:

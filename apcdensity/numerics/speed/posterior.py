@@ -13,16 +13,15 @@ import numpy as np
 from apcdensity.arrays import Array, Index
 from apcdensity.numerics.solvers.newton import Cholesky
 
-# Half the 90% point of chi-square on 1 degree of freedom: the fall in log marginal likelihood at a confidence limit.
-PLAUSIBLE_FALL = 1.35
+# Half the 80% point of chi-square on 1 degree of freedom: the fall in log marginal likelihood at a confidence limit.
+PLAUSIBLE_FALL = 0.82
 LOG_LOOSENINGS = np.arange(0.0, 30.0, 0.2)
 # The slope of log phi is a random walk. Its standard deviation over all the cohorts has a half-Cauchy prior of this
 # scale, which is flat from a straight line to a speed with a few waves of 10%.
 WANDER_SCALE = 20.0
 WANDERS = np.geomspace(0.05, 1000.0, 36)
-# The walk's variance at a cohort is divided by a power of the cohort's information: each power with its probability.
-POWERS = {0.0: 0.45, 0.5: 0.3, 1.0: 0.25}
-MOST_VARIANCE_FACTOR = 1000.0
+# At a cohort with less information than usual, the walk's variance is divided by the root of its share, up to a limit.
+MOST_VARIANCE_FACTOR = 100.0
 
 
 class Spectrum(NamedTuple):
@@ -36,14 +35,14 @@ class Spectrum(NamedTuple):
 class SpeedPosterior:
     """The coefficients of f1 and f2 come first, and those of the speed last.
 
-    `weights` has shape (powers, wanders). `transfer` is what a change of the speed's coefficients takes from the rest.
+    `weights` are those of `WANDERS`. `transfer` is what a change of the speed's coefficients takes from the rest.
     """
 
     target: Array
     precision: Array
     others: Cholesky
     transfer: Array
-    spectra: tuple[Spectrum, ...]
+    spectrum: Spectrum
     weights: Array
 
     @classmethod
@@ -58,29 +57,22 @@ class SpeedPosterior:
         transfer = others.solve(information[-size:, :-size])
         left = _positive_part(information[-size:, -size:] - transfer @ information[:-size, -size:])
         reduced = target[-size:] - transfer @ target[:-size]
-        spectra, evidence = [], []
-        for power in POWERS:
-            penalty = bends.T * np.clip(support**power, 1 / MOST_VARIANCE_FACTOR, 1.0) @ bends
-            spectrum, prior = (_spectrum(penalty, each + np.diag(precision[-size:])) for each in (left, 0.0))
-            posterior_gain, prior_gain = (each.penalties / WANDERS[:, None] ** 2 for each in (spectrum, prior))
-            fits = (reduced @ spectrum.directions) ** 2 / (1 + posterior_gain)
-            evidence.append((fits - np.log1p(posterior_gain) + np.log1p(prior_gain)).sum(axis=1) / 2)
-            spectra.append(spectrum)
-        odds = np.outer(list(POWERS.values()), WANDERS / (1 + (WANDERS / WANDER_SCALE) ** 2))
-        weights = odds * np.exp(evidence - np.max(evidence))
-        return cls(target, precision, others, transfer, tuple(spectra), weights / weights.sum())
+        penalty = bends.T * np.clip(np.sqrt(support), 1 / MOST_VARIANCE_FACTOR, 1.0) @ bends
+        spectrum, prior = (_spectrum(penalty, each + np.diag(precision[-size:])) for each in (left, 0.0))
+        posterior_gain, prior_gain = (each.penalties / WANDERS[:, None] ** 2 for each in (spectrum, prior))
+        fits = (reduced @ spectrum.directions) ** 2 / (1 + posterior_gain)
+        evidence = (fits - np.log1p(posterior_gain) + np.log1p(prior_gain)).sum(axis=1) / 2
+        # The wanders are evenly spaced in their logarithm, so each stands for a range in proportion to itself.
+        weights = np.exp(evidence - evidence.max()) * WANDERS / (1 + (WANDERS / WANDER_SCALE) ** 2)
+        return cls(target, precision, others, transfer, spectrum, weights / weights.sum())
 
     def refit(self, rng: np.random.Generator, score_noise: Array) -> Array:
         """Draws of the coefficients, given the change in the score in new data, of shape (draws, coefficients)."""
-        size = len(self.transfer)
+        size, (directions, penalties) = len(self.transfer), self.spectrum
         target = self.target + score_noise + np.sqrt(self.precision) * rng.standard_normal(score_noise.shape)
-        speed = target[:, -size:] - target[:, :-size] @ self.transfer.T
-        powers, wanders = np.divmod(rng.choice(self.weights.size, len(target), p=self.weights.ravel()), len(WANDERS))
-        for power, (directions, penalties) in enumerate(self.spectra):
-            draws = powers == power
-            gain = penalties / WANDERS[wanders[draws], None] ** 2
-            along = speed[draws] @ directions + np.sqrt(gain) * rng.standard_normal(gain.shape)
-            speed[draws] = along / (1 + gain) @ directions.T
+        along = (target[:, -size:] - target[:, :-size] @ self.transfer.T) @ directions
+        gain = penalties / rng.choice(WANDERS, (len(target), 1), p=self.weights) ** 2
+        speed = (along + np.sqrt(gain) * rng.standard_normal(gain.shape)) / (1 + gain) @ directions.T
         return np.hstack([self.others.solve(target[:, :-size]) - speed @ self.transfer, speed])
 
 

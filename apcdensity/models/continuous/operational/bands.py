@@ -14,7 +14,6 @@ from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.speed.likelihood import Linearisation
 from apcdensity.numerics.speed.posterior import SpeedPosterior, loosened
 from apcdensity.numerics.splines.bases import bends_of
-from apcdensity.numerics.splines.smoothing import soft_capped
 
 # With a million events, the error of joining the estimate's knots by lines would exceed the noise.
 FINE_KNOTS = 4 * (SPEED_KNOTS - 1) + 1
@@ -33,9 +32,7 @@ class SpeedBands:
         model, here, blocks = self._model, self._here, self._model.blocks
         residuals = blocks.pooling.sum(tables)[:, blocks.seen] - here.expected
         scores = np.array([here.score(each) for each in residuals]) / model.dispersion
-        for coefficients in self._posterior.refit(rng, scores):
-            drawn = self.fit.capped(model.curves(coefficients, model.known_speed))
-            yield self._with_totals(drawn, coefficients - self._coefficients)
+        return (self.fit.capped(model.curves(each, model.known_speed)) for each in self._posterior.refit(rng, scores))
 
     def redraw_speed(self, rng: np.random.Generator, tables: Array) -> Array:
         return np.array([curves.speed / curves.speed[0] for curves in self.redraw(rng, tables)])
@@ -70,19 +67,3 @@ class SpeedBands:
         support = ratio(on_speed * on_speed.sum(), on_speed @ on_speed, otherwise=1.0)[knots[1:-1]]
         bends = bends_of(knots / knots[-1], model.speed.matrix[knots])
         return SpeedPosterior.of(information, target, precision, bends, support)
-
-    def _with_totals(self, drawn: Curves, step: Array) -> Curves:
-        """Rescale f1 so that each cohort's observed total is what the Newton step took it to be.
-
-        The step is linear in log phi. Where the data allow a very different speed, the totals would leave the data.
-        """
-        here, blocks = self._here, self._model.blocks
-        cells, means = blocks.cells, blocks.pooling.cohort_means
-        pattern = here.by_row(cells.exposure * drawn.age(cells.times * means(drawn.speed)[cells.rows]))
-        wanted = here.by_row(here.expected) * soft_capped(np.exp(self._slopes @ step), np.ones(1))
-        factors = ratio(wanted, pattern * means(drawn.cohort), otherwise=1.0)
-        return replace(drawn, cohort=drawn.cohort * blocks.pooling.on_cohorts(factors))
-
-    @cached_property
-    def _slopes(self) -> Array:
-        return self._here.slopes_of_totals()
