@@ -56,6 +56,9 @@ from .report.plots.maps import plot_data as plot_data
 from .report.plots.maps import plot_pilot as plot_pilot
 from .report.plots.maps import plot_residuals as plot_residuals
 from .report.plots.maps import plot_surface as plot_surface
+from .report.plots.studies import plot_coverage as plot_coverage
+from .report.plots.studies import plot_error as plot_error
+from .report.plots.studies import plot_tuning as plot_tuning
 from .report.plots.tuning import plot_kappa as plot_kappa
 from .report.plots.tuning import plot_sensitivity as plot_sensitivity
 from .report.writing import write_report as write_report

@@ -7,8 +7,6 @@ The score is 10^6 times the sum of squared errors of the cell probabilities over
 observed triangle scaled to sum to 1. Models 2 and 5 rest on private data.
 """
 
-from functools import partial
-
 import numpy as np
 import study
 
@@ -56,36 +54,31 @@ PUBLISHED = {
 }
 
 
-def squared_error(fit, truth):
-    estimate = fit.surface / fit.surface[truth.observed].sum()
-    return 1e6 * float(((estimate - truth.surface / truth.events) ** 2).sum())
+def cell_probabilities(observed):
+    """Scaled so that the MISE, a mean over the cells, is 10^6 times their sum."""
+    return lambda source: 1e3 * PERIODS * source.surface / source.surface[observed].sum()
 
 
-def score_defaults(sample):
-    return [squared_error(apcd.Calendar().fit(sample.table), sample.truth)]
-
-
-def score_published(kappa, sample):
-    """In the order of ESTIMATORS. As in the paper, all share one cross-validated bandwidth."""
-    ours = apcd.Calendar(smoother=apcd.Kernel(), kappa_range=KAPPA_RANGES[kappa]).fit(sample.table)
-    kernel = apcd.Kernel(ours.bandwidth)
-    others = [
+def published_estimators(kappa):
+    """In the order of ESTIMATORS. The cross-validated bandwidth is the same for all, as in the paper."""
+    kernel = apcd.Kernel()
+    return [
+        apcd.Calendar(smoother=kernel, kappa_range=KAPPA_RANGES[kappa]),
         apcd.Calendar(round(kappa * PERIODS), kernel),
         apcd.Product(kernel),
         *(apcd.Calendar(smoother=kernel, normalisation=rule) for rule in ("i0", "i1", "i2")),
     ]
-    return [squared_error(fit, sample.truth) for fit in (ours, *(model.fit(sample.table) for model in others))]
 
 
 def run_cell(model, kappa, events, published, options):
     """The cell's row of the table, and our MISE over the published for each estimator."""
     truth = apcd.simulate.design(f"calendar-{model}", events=events, **({"kappa": kappa} if kappa < 1 else {}))
-    score = score_defaults if options.defaults else partial(score_published, kappa)
-    errors = np.array(study.over_samples(score, truth, options, f"Model {model}, n = {events:,}"))
-    means = errors.mean(axis=0)
+    models = [apcd.Calendar()] if options.defaults else published_estimators(kappa)
+    scores = study.run(truth, models, options, targets=[], curves={"f": cell_probabilities(truth.observed)}).scores()
+    means = scores["mise"].to_numpy()
     ratios = means / published[: len(means)]
     row = {"model": model, "kappa*": f"{kappa:g}", "n": f"{events:,}", "MISE": means[0]}
-    row |= {"se": errors[:, 0].std(ddof=1) / np.sqrt(len(errors)), "published": published[0], "ratio": ratios[0]}
+    row |= {"se": scores["mise_se"][0], "published": published[0], "ratio": ratios[0]}
     others = list(zip(ESTIMATORS, means, published, strict=False))[1:]
     return row | {name: f"{ours:.3g} ({theirs:.3g})" for name, ours, theirs in others}, ratios
 

@@ -7,8 +7,6 @@
 the joint density integrate to 1 on the triangle, and the joint density is scored on the triangle.
 """
 
-from functools import partial
-
 import numpy as np
 import study
 
@@ -38,47 +36,38 @@ PUBLISHED = {
 }
 
 
-def density(surface, observed):
-    return surface[observed] / surface[observed].sum() * SIZE**2
+def curves(observed):
+    """Functions that give f1, f2, f3 and the joint density of a fit or of the truth, on the paper's scale."""
 
+    def f3(source):
+        cohort, age, season = (source.effects[name] for name in ("cohort", "age", "season"))
+        product = np.outer(cohort, age) * season[np.add.outer(np.arange(SIZE), np.arange(SIZE)) % CYCLE]
+        return season / product[observed].sum()
 
-def curves(source, observed):
-    """f1, f2, f3 and the joint density of a fit or of the truth, on the paper's scale."""
-    f1, f2, season = source.effects["cohort"] * SIZE, source.effects["age"] * SIZE, source.effects["season"]
-    product = np.outer(f1, f2) * season[np.add.outer(np.arange(SIZE), np.arange(SIZE)) % CYCLE]
-    return [f1, f2, season * SIZE**2 / product[observed].sum(), density(source.surface, observed)]
-
-
-def estimate_defaults(sample):
-    return curves(apcd.Seasonal(CYCLE).fit(sample.table), sample.truth.observed)
-
-
-def estimate_published(bandwidths, pilot, sample):
-    table, observed = sample.table, sample.truth.observed
-    fit = apcd.Seasonal(CYCLE, apcd.Kernel(bandwidths[0], pilot=pilot)).fit(table)
-    return [*curves(fit, observed), density(apcd.local_polynomial(table, bandwidths[1]).surface, observed)]
+    return {
+        "f1": lambda source: source.effects["cohort"] * SIZE,
+        "f2": lambda source: source.effects["age"] * SIZE,
+        "f3": f3,
+        "joint": lambda source: observed * source.surface / source.surface[observed].sum() * SIZE**2,
+    }
 
 
 def rows_of(model, options):
     truth = apcd.simulate.design(f"seasonal-{model}")
-    estimate = estimate_defaults if options.defaults else partial(estimate_published, BANDWIDTHS[model], options.pilot)
-    by_estimate = zip(*study.over_samples(estimate, truth, options, f"Model {model}"), strict=True)
-    true = curves(truth, truth.observed)
-    for name, draws, target, published in zip(
-        ESTIMATES, by_estimate, [*true, true[-1]], PUBLISHED[model], strict=False
-    ):
-        errors, step = np.array(draws) - target, 1 / SIZE**2 if len(target) > SIZE else 1 / len(target)
-        squared, bias = step * (errors**2).sum(axis=1), step * (errors.mean(axis=0) ** 2).sum()
-        mise = squared.mean()
+    structured, plain = BANDWIDTHS[model]
+    smoother = apcd.Penalised() if options.defaults else apcd.Kernel(structured, pilot=options.pilot)
+    functions = curves(truth.observed)
+    scores = list(study.scores_by_target(truth, apcd.Seasonal(CYCLE, smoother), options, functions).values())
+    if not options.defaults:
+        scores += study.scores_by_target(truth, study.Unstructured(plain), options, {"f": functions["joint"]}).values()
+    for name, score, published in zip(ESTIMATES, scores, PUBLISHED[model], strict=False):
         yield {
             "model": model,
             "estimate": name,
-            "MISE": mise,
-            "se": squared.std(ddof=1) / np.sqrt(len(squared)),
-            "published": published[0],
-            "ratio": mise / published[0],
-            "squared bias": f"{bias:.4f} ({published[1]:.4f})",
-            "variance": f"{mise - bias:.4f} ({published[2]:.4f})",
+            "paper": study.parts(published),
+            "here": study.parts(score),
+            "se": score["mise_se"],
+            "ratio": score["mise"] / published[0],
         }
 
 

@@ -7,7 +7,6 @@ A 100 x 100 triangle has 56,588 expected events in Poisson cells. The delay time
 score is the root mean squared error of phi on x < 0.9, over cohorts and samples.
 """
 
-from functools import partial
 from itertools import product
 
 import numpy as np
@@ -19,37 +18,26 @@ SPEEDS = {"linear": "1 + 0.3 x", "sine": "1 + 0.15 sin(0.8 pi x)", "constant": "
 SCALES = (0.15, 0.04)
 SCORED_COHORTS = 90
 BANDWIDTHS = tuple(product((20, 40, 80), (5, 12, 30)))
+CURVES = {"phi": lambda source: source.effects["speed"][:SCORED_COHORTS]}
 
 
-def squared_error(speed, truth):
-    return np.mean((speed - truth.effects["speed"])[:SCORED_COHORTS] ** 2)
-
-
-def score_default(sample):
-    fit = apcd.OperationalTime().fit(sample.table)
-    return squared_error(fit.effects["speed"], sample.truth), fit.constant_speed_test.p_value
-
-
-def score_ratio(speed, bandwidths, sample):
-    # The smoother of f1 and f2 has no bearing on phi.
-    fits = (apcd.OperationalTime(apcd.Kernel(1), speed, width).fit(sample.table) for width in bandwidths)
-    return [squared_error(fit.effects["speed"], sample.truth) for fit in fits]
-
-
-def default_columns(truth, options, title):
-    errors, p_values = np.transpose(study.over_samples(score_default, truth, options, title))
+def default_columns(truth, options):
+    test = {"p": (lambda fit: fit.constant_speed_test.p_value, 0)}
+    result = study.run(truth, {"default": apcd.OperationalTime()}, options, targets=[], curves=CURVES | test)
     return {
-        "RMSE": float(np.sqrt(errors.mean())),
-        "RMSE of phi = 1": float(np.sqrt(squared_error(1.0, truth))),
-        "rejected at 5%": f"{np.mean(p_values < 0.05):.1%}",
+        "RMSE": result.scores().filter(target="phi")["mise"].sqrt().item(),
+        "RMSE of phi = 1": float(np.sqrt(np.mean((CURVES["phi"](truth) - 1) ** 2))),
+        "rejected at 5%": f"{np.mean(result.estimates('default', 'p') < 0.05):.1%}",
     }
 
 
-def ratio_columns(truth, options, title):
+def ratio_columns(truth, options):
     bandwidths, columns = BANDWIDTHS[2:4] if options.quick else BANDWIDTHS, {}
     for speed in ("published", "weighted"):
-        errors = np.mean(study.over_samples(partial(score_ratio, speed, bandwidths), truth, options, title), axis=0)
-        columns |= {speed: float(np.sqrt(errors.min())), f"{speed}: bandwidth": bandwidths[errors.argmin()]}
+        # The smoother of f1 and f2 has no bearing on phi.
+        models = [apcd.OperationalTime(apcd.Kernel(1), speed, width) for width in bandwidths]
+        errors = study.run(truth, models, options, targets=[], curves=CURVES).scores()["mise"].sqrt()
+        columns |= {speed: errors.min(), f"{speed}: bandwidth": bandwidths[errors.arg_min()]}
     return columns
 
 
@@ -60,7 +48,7 @@ def main():
     columns, rows = ratio_columns if options.ratio else default_columns, []
     for (name, formula), scale in product(SPEEDS.items(), SCALES):
         truth = apcd.simulate.design(f"recovery-{name}", scale=scale)
-        rows.append({"phi": formula, "scale": str(scale), **columns(truth, options, f"{name}, scale {scale}")})
+        rows.append({"phi": formula, "scale": str(scale), **columns(truth, options)})
     print(study.markdown(rows))
 
 

@@ -1,13 +1,13 @@
-"""The papers' asymptotic standard errors of kernel components, against the spread of the estimates over samples.
+"""The papers' asymptotic standard errors and bias of kernel components, against the estimates over samples.
 
     python diagnostics/standard_error_study.py
 
 Each row gives the true standard deviation over the mean standard error: its median and its largest value over the
-interior points, and its largest at the edges. "Warned" is whether `standard_errors` warns on the first sample.
+interior points, and its largest at the edges. The bias, before and after the asymptotic one is taken off, is the root
+mean square over the interior points, in standard deviations. "Warned" is whether `standard_errors` warns on a sample.
 """
 
 import warnings
-from functools import partial
 
 import numpy as np
 import study
@@ -24,15 +24,19 @@ CASES = [
 ]
 
 
-def errors_of(model, sample):
-    return model.fit(sample.table).standard_errors(refits=0)
+def column(name):
+    return lambda fit: fit.standard_errors(refits=0)[name]
 
 
 def rows_of(design, design_options, model, options):
     truth = apcd.simulate.design(design, size=SIZE, events=EVENTS, **design_options)
-    frames = study.over_samples(partial(errors_of, model), truth, options, model.name)
-    spread = np.std([frame["estimate"] for frame in frames], axis=0, ddof=1)
-    formula = np.mean([frame["se"] for frame in frames], axis=0)
+    names = list(model.fit(truth.table).effects)
+    true = np.concatenate([truth.effects[name] for name in names])
+    curves = {name: (column(name), true) for name in ("estimate", "se", "bias")}
+    result = study.run(truth, {"kernel": model}, options, targets=[], curves=curves)
+    estimates, errors, biases = (result.estimates("kernel", name) for name in curves)
+    spread, formula = estimates.std(axis=0, ddof=1), errors.mean(axis=0)
+    bias, left = estimates.mean(axis=0) - true, (estimates - biases).mean(axis=0) - true
     with warnings.catch_warnings(record=True, action="always") as caught:
         first = model.fit(truth.draw(options.seed).table).standard_errors()
     for name in first["component"].unique(maintain_order=True):
@@ -44,6 +48,8 @@ def rows_of(design, design_options, model, options):
             "median": np.median(inside),
             "largest": inside.max(),
             "at the edges": edges.max() if len(edges) else "",
+            "bias": np.sqrt(np.mean((bias[points & interior] / spread[points & interior]) ** 2)),
+            "less the formula's": np.sqrt(np.mean((left[points & interior] / spread[points & interior]) ** 2)),
             "over refit_se, median": np.median(spread[points] / first["refit_se"].to_numpy()[points]),
             "warned": "yes" if any(f"{name} at" in str(warning.message) for warning in caught) else "no",
         }

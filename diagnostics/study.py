@@ -1,11 +1,25 @@
-"""What the study scripts share: their common arguments, their seeds and their Markdown tables."""
+"""What the study scripts share: their common arguments, their call of `apcd.study` and their Markdown tables."""
 
 import argparse
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 import apcdensity as apcd
+
+
+@dataclass(frozen=True)
+class Unstructured(apcd.Model):
+    """A local polynomial as a model, so that a study can score it. It forecasts nothing."""
+
+    bandwidth: float
+    degree: int = 1
+    ridge: float = 0.0
+
+    def estimate(self, table):
+        smoothed = apcd.local_polynomial(table, self.bandwidth, self.degree, self.ridge)
+        return apcd.Fit(model=self, table=table, surface=np.nan_to_num(smoothed.surface))
 
 
 def parser(description, samples=None, draws=0):
@@ -40,15 +54,17 @@ def coverage_rows(result: apcd.Study):
         }
 
 
-def beside(score, published):
-    """A row of `Study.scores` as cells of a table, with a paper's MISE, squared bias and variance in brackets."""
-    names = {"mise": "MISE", "squared_bias": "squared bias", "variance": "variance"}
-    theirs = [f" ({value:.4f})" for value in published] or [""] * len(names)
-    return {title: _figure(score[name]) + other for (name, title), other in zip(names.items(), theirs, strict=True)}
+def scores_by_target(truth, model, options, curves) -> dict:
+    """One model's row of `Study.scores` for each curve."""
+    scores = run(truth, model, options, targets=[], curves=curves).scores()
+    return {row["target"]: row for row in scores.iter_rows(named=True)}
 
 
-def _figure(value):
-    return f"{value:.4f}" if value < 1 else f"{value:.2f}"
+def parts(figures) -> str:
+    """MISE / squared bias / variance, from a row of `Study.scores` or from a paper."""
+    if isinstance(figures, Mapping):
+        figures = [figures[name] for name in ("mise", "squared_bias", "variance")]
+    return " / ".join(f"{value:.4f}" if value < 1 else f"{value:.2f}" for value in figures)
 
 
 def geometric_mean(values: Iterable[float]) -> float:

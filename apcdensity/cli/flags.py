@@ -13,7 +13,7 @@ import typer
 from apcdensity.errors import InputError
 
 READS = "source", "exposure", "future_exposure"
-WRITES = "output", "report", "save_draws"
+WRITES = "output", "report", "save_draws", "plots"
 OF_MODEL = "of_model_"
 
 

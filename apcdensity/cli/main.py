@@ -6,14 +6,14 @@ import re
 import signal
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from typing import Annotated, NoReturn
 
 import typer
 
 from apcdensity import __version__
-from apcdensity.cli.commands import checks, data, discrete, documents, forecast, results
+from apcdensity.cli.commands import checks, data, discrete, documents, forecast, results, simulation
 from apcdensity.cli.flags import ModelFlags, expanded, flag_name, flags_of
 from apcdensity.cli.options.catalogue import model_class, package_models
 from apcdensity.cli.output.streams import tell
@@ -24,7 +24,7 @@ from apcdensity.parallel.workers import WorkerError
 FAULT, BAD_INPUT, INTERRUPTED = 1, 2, 130
 SIGNALLED = 128  # plus the signal's number, as a shell reports it
 
-COMMANDS = {
+COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
     "Forecast": (
         forecast.forecast,
         results.ultimates,
@@ -32,7 +32,7 @@ COMMANDS = {
         results.risk,
         results.components,
     ),
-    "Check": (checks.backtest, checks.compare, checks.sensitivity, checks.check_model),
+    "Check": (checks.backtest, checks.compare, checks.sensitivity, simulation.study, checks.check_model),
     "Discrete models": (
         discrete.deviance,
         discrete.parameters,

@@ -91,7 +91,7 @@ def read(
         A finer width for the ages, as with annual cohorts that develop by quarters.
     bins : int, optional
         For points (x, y) of the triangle x + y <= 1, one event a row: the number of cohorts and of ages. Left out, 100.
-        Giving it says that the rows are points. Cohort, age or period k is centred on k / (bins - 1/2).
+        Giving it says that the rows are points. The cells have the width 1 / (bins + 1/2).
     as_of : str, datetime.date or number, optional
         The last day or period that the data cover.
     year_end : str or int, optional

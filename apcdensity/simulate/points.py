@@ -14,9 +14,7 @@ def points_of(table: Table) -> pl.DataFrame:
     rng = np.random.default_rng(zlib.crc32(table.filled.astype("<i8").tobytes()))
     grid = UnitGrid(max(table.shape))
     rows, columns = np.nonzero(table.filled)
-    inside = table.filled[rows, columns] / grid.multiples()[rows, columns]
-    # Rounding at random keeps the mean right, also where most cells hold one event or none.
-    counts = inside.astype(np.int64) + (rng.random(len(inside)) < inside % 1)
+    counts = table.filled[rows, columns].astype(np.int64)
     cells = rng.permutation(np.repeat(np.arange(len(counts)), counts))
     x, y = grid.scatter(rows[cells], columns[cells], rng)
     return pl.DataFrame({"x": x, "y": y})

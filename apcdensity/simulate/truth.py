@@ -256,22 +256,20 @@ class Sample:
         Returns
         -------
         polars.DataFrame
-            One row for each event in the square, with its cohort ``x`` and its age ``y``. For a triangular design,
+            One row for each event, with its cohort ``x`` and its age ``y``. For a triangular design,
             x + y <= 1. The same sample always gives the same points.
 
         Notes
         -----
         Each event lies at random in its cell of the grid that `apcdensity.read` uses for points, with as many `bins` as
-        the table's longer side. The cells of the first cohort and the first age lie half outside the square, so only
-        half of their events are points, and an eighth in the corner. Reading the points of a triangle back gives
-        `table`: exactly in all other cells, to within 1 in these, and to within 7 in the corner.
+        the table's longer side. Reading the points of a triangle back gives `table`.
 
         Examples
         --------
         >>> import apcdensity as apcd
         >>> sample = apcd.simulate.design("calendar-1", size=20).draw(seed=1)
         >>> table = apcd.read(sample.points(), bins=20)
-        >>> np.array_equal(table.filled[1:, 1:], sample.table.filled[1:, 1:])
+        >>> np.array_equal(table.filled, sample.table.filled)
         True
         """
         return points_of(self.table)

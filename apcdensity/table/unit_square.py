@@ -9,14 +9,11 @@ from apcdensity.arrays import Array, Index
 
 @dataclass(frozen=True)
 class UnitGrid:
-    """`bins` cohorts and as many ages. Cell (i, j) is centred on x = i w and y = j w, for the width w = 1/(bins - 1/2).
+    """`bins` cohorts and as many ages, in square cells of the width 1 / (bins + 1/2).
 
-    As with dates, x and x + y are binned and then subtracted. So the last period is whole and ends on x + y = 1, and
-    the future cells fill the rest of the square but for an area of w^2 / 8. With w = 1 / bins they would miss a strip
-    of half a cell, which is 1 / bins of the forecast.
-
-    The first cohort and the first age reach half outside the square. That cannot be avoided: a table has more observed
-    cells than future ones, while the two halves of the square are equal.
+    At that width the line x + y = 1 cuts an eighth off each cell of the last period, and leaves an eighth of each cell
+    of the next. Those corners are counted with the last period, so its cells are whole to 1 part in 8 bins.
+    At a width of 1 / bins the line would halve the last period. The grid ends half a cell short of the square.
 
     Examples
     --------
@@ -28,33 +25,30 @@ class UnitGrid:
 
     @property
     def width(self) -> float:
-        return 1 / (self.bins - 1 / 2)
+        return 1 / (self.bins + 1 / 2)
 
     def cells(self, x: Array, y: Array) -> tuple[Index, Index]:
-        """The cohort and the age of each point of the triangle. The line x + y = 1 belongs to the last period."""
-        cohort, period = (np.minimum(at / self.width + 1 / 2, self.bins - 1).astype(np.intp) for at in (x, x + y))
-        return cohort, period - cohort
-
-    def multiples(self) -> Array:
-        """Each cell's area over that of its part with x >= 0 and y >= 0, of shape (bins, bins)."""
-        multiples = np.ones((self.bins, self.bins))
-        multiples[0] = multiples[:, 0] = 2
-        multiples[0, 0] = 8
-        return multiples
+        """The cohort and the age of each point of the triangle."""
+        (cohort, along), (age, across) = (np.divmod(at / self.width, 1) for at in (x, y))
+        # Corner k is shared between the cohorts k - 1 and k, as k to bins - k, so that all cells gain alike.
+        is_corner = cohort + age >= self.bins
+        goes_left = along / np.maximum(along + across, 1e-300) * self.bins < cohort
+        cohort = np.where(is_corner, np.minimum(cohort - goes_left, self.bins - 1), cohort).astype(np.intp)
+        return cohort, np.minimum(age.astype(np.intp), self.bins - 1 - cohort)
 
     def corners(self) -> list[tuple[Array, Array]]:
-        """The x and y of the cells' four corners, moved into the square. Each has shape (bins, bins)."""
-        cohort, age = np.indices((self.bins, self.bins)) * self.width
-        sides = (-self.width / 2, self.width / 2)
-        return [(np.maximum(cohort + a, 0), np.maximum(age + b - a, 0)) for a in sides for b in sides]
+        """The x and y of the cells' four corners. Each has shape (bins, bins)."""
+        cohort, age = np.indices((self.bins, self.bins))
+        return [((cohort + a) * self.width, (age + b) * self.width) for a in (0, 1) for b in (0, 1)]
 
     def scatter(self, cohort: Index, age: Index, rng: np.random.Generator) -> tuple[Array, Array]:
-        """A point (x, y) in each of these cells, uniform over the cell's part of the square."""
-        along, across = rng.uniform(-1 / 2, 1 / 2, (2, len(cohort)))
-        along = np.where(cohort == 0, np.abs(along), along)
-        across = np.where(cohort + age == 0, np.abs(across), across)
-        y = age + across - along
-        # Swapping the offsets in x and x + y mirrors a point within its cell.
-        is_outside = (y < 0) | (y * self.width > 1)
-        along, across = np.where(is_outside, across, along), np.where(is_outside, along, across)
-        return (cohort + along) * self.width, (age + across - along) * self.width
+        """A point (x, y) in each of these cells, uniform over all that `cells` counts in it."""
+        x, y, todo = np.empty(len(cohort)), np.empty(len(cohort)), np.arange(len(cohort))
+        is_last = cohort + age == self.bins - 1
+        while len(todo):
+            steps = rng.random((2, len(todo))) * np.where(is_last[todo], 1.5, 1.0)
+            x[todo], y[todo] = (cohort[todo] + steps[0]) * self.width, (age[todo] + steps[1]) * self.width
+            rows, columns = self.cells(x[todo], y[todo])
+            is_astray = (x[todo] + y[todo] > 1) | (rows != cohort[todo]) | (columns != age[todo])
+            todo = todo[is_last[todo] & is_astray]
+        return x, y

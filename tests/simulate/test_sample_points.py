@@ -17,15 +17,12 @@ def test_reading_the_points_back_gives_the_table(name, size, seed):
     assert points.to_numpy().min() >= 0
     assert (points["x"] + points["y"] <= 1).all()
     table = apcd.read(points, bins=size)
-    allowed = np.zeros((size, size))
-    allowed[0] = allowed[:, 0] = 1
-    allowed[0, 0] = 7
     assert np.array_equal(table.observed, sample.table.observed)
-    assert (np.abs(table.filled - sample.table.filled) <= allowed).all()
+    assert np.array_equal(table.filled, sample.table.filled)
 
 
 def test_an_even_truth_gives_even_points_up_to_the_edges():
-    truth = apcd.simulate.from_components(np.ones(4), np.ones(4), events=100_000)
+    truth = apcd.simulate.from_components(np.ones(20), np.ones(20), events=100_000)
     x, y = truth.draw(1).points().to_numpy().T
     for values, law in ((x, stats.beta(1, 2)), (y, stats.beta(1, 2)), (x + y, stats.beta(2, 1))):
         assert stats.kstest(values, law.cdf).pvalue > 0.01

@@ -195,9 +195,12 @@ def sensitivity(
         varied = ModelOptions({"smoother": "kernel"} | tuning.given).build(model or "product")
     else:
         varied = tuning.build(model)
-    settings = None if values is None else [_setting(part.strip()) for part in values.split(",")]
-    check = partial(apcd.sensitivity, model=varied, over=over, values=settings)
+    check = partial(apcd.sensitivity, model=varied, over=over, values=settings_of(values))
     view.run(check, workload, output, f"Sensitivity of {varied.name} to {over}")
+
+
+def settings_of(values: str | None) -> list[Any] | None:
+    return None if values is None else [_setting(part.strip()) for part in values.split(",")]
 
 
 def _setting(text: str) -> Any:

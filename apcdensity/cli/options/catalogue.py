@@ -24,7 +24,7 @@ def model_class(name: str) -> Any:
         require_choice("--model", name, [*package_models(), "or your own as module:Class"])
         return package_models()[name]
     where, _, class_name = name.rpartition(":")
-    module = _module(where)
+    module = own_module(where)
     if not _is_model(kind := getattr(module, class_name, None)):
         found = ", ".join(key for key, each in vars(module).items() if _is_model(each)) or "none"
         raise InputError(
@@ -38,7 +38,7 @@ def _is_model(kind: object) -> bool:
     return isinstance(kind, type) and issubclass(kind, apcd.Model) and not inspect.isabstract(kind)
 
 
-def _module(where: str) -> Any:
+def own_module(where: str) -> Any:
     """An installed module, one in the current folder, or a file.py. Workers find it by the same path."""
     file = Path(where).resolve() if where.endswith(".py") else None
     folder, name = (file.parent, file.stem) if file else (Path.cwd(), where)

@@ -30,12 +30,15 @@ class Study(Printed):
         Repeats the study.
     notes : tuple of str
         What was drawn, which fits failed, and whose components were identified anew.
+    warnings : tuple of str
+        The notes on fits that failed.
     """
 
     protocol: Protocol
     trials: Mapping[str, Sequence[Trial]]
     seed: int
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     def scores(self) -> pl.DataFrame:
         """Each model's accuracy and coverage on each target.
@@ -87,6 +90,8 @@ class Study(Printed):
                 truth, bands = self._truth(name), self._bands(model, name)
                 errors = self.estimates(model, name) - truth
                 inside, width = (np.reshape([each[part] for each in bands], (-1, len(truth))) for part in (0, 2))
+                # A point that only some samples fix at the truth is inside in those.
+                inside = np.where(np.isnan(inside) & (width >= 0) & (inside >= 0).any(axis=0), 1.0, inside)
                 bias, coverage = mean_over(errors, axis=0), mean_over(inside, axis=0)
                 columns = {
                     "bias": bias,

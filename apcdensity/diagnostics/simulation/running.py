@@ -122,7 +122,8 @@ def study(
         warnings.warn(message, ApcWarning, stacklevel=2)
     bands = f", with {100 * level:.4g}% bands from {draws} draws each" if draws else ""
     others = dict.fromkeys(f"{name} {note}" for name in trials for trial in trials[name] for note in trial.notes)
-    return Study(protocol, trials, seed, (f"{samples} samples (seed {seed}){bands}. {truth}.", *failures, *others))
+    notes = f"{samples} samples (seed {seed}){bands}. {truth}.", *failures, *others
+    return Study(protocol, trials, seed, notes, tuple(failures))
 
 
 def _targets(truth: Truth, wanted: Sequence[str] | None, curves: Mapping[str, Curve]) -> tuple[str, ...]:

@@ -11,7 +11,6 @@ from apcdensity.table import Axis, Table, bookkeeping
 from apcdensity.table.unit_square import UnitGrid
 
 USUAL_BINS = 100
-COMPLETED = "the change from completing the cells that reach outside the square"
 
 
 def binned(coordinates: Coordinates, entries: Entries) -> Table:
@@ -25,23 +24,20 @@ def binned(coordinates: Coordinates, entries: Entries) -> Table:
         ages=Axis(name=entries.roles.axes["age"]),
         kind="counts",
         value_name="count",
-        notes=(*entries.notes, *_notes(grid)),
+        notes=(*entries.notes, _note(grid)),
         source_rows=counts,
     )
     table = bookkeeping.closed(table, entries.account.ledger)
     outside, notes = _outside_support(grid, x, y, entries.options.absent)
-    table = bookkeeping.restated(table, table.values * np.where(outside, 1, grid.multiples()), COMPLETED)
     return table.keep(~outside, "cells that reach beyond an edge of the points").with_notes(*notes)
 
 
-def _notes(grid: UnitGrid) -> list[str]:
-    return [
-        f"The rows are points of the triangle x + y <= 1, counted in {grid.bins} cohorts and {grid.bins} ages "
-        f"(--bins). Cohort, age or period k is centred on k / {grid.bins - 1 / 2:g}, "
-        f"and period {grid.bins - 1} ends at x + y = 1.",
-        "The cells of cohort 0 and of age 0 lie half outside the square, so their counts are doubled; that of the "
-        "corner is multiplied by 8.",
-    ]
+def _note(grid: UnitGrid) -> str:
+    return (
+        f"The rows are points of the triangle x + y <= 1, counted in {grid.bins} cohorts and {grid.bins} ages of the "
+        f"width 1 / {grid.bins + 1 / 2:g}. The forecast is of x + y > 1 with x and y up to "
+        f"{grid.bins * grid.width:.4g}; more --bins reach further."
+    )
 
 
 def _outside_support(grid: UnitGrid, x: Array, y: Array, absent: str | None) -> tuple[Mask, list[str]]:

@@ -17,7 +17,11 @@ from apcdensity.report.names import axis_name, value_name
 from apcdensity.report.plots import style
 from apcdensity.table import Table
 
-LABELS = {"kappa": "Kappa (last periods held constant)", "cohort_bandwidth": "Bandwidth along cohorts"}
+LABELS = {
+    "kappa": "Kappa (last periods held constant)",
+    "cohort_bandwidth": "Bandwidth along cohorts",
+    "age_bandwidth": "Bandwidth along ages",
+}
 
 
 def plot_kappa(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:

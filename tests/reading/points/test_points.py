@@ -49,30 +49,27 @@ def drawn(request):
 def test_the_future_mass_and_the_components_have_no_bias(drawn, model):
     f1, f2, table, events = drawn
 
-    def mass(low, high):
-        def limit(period):
-            return lambda x: np.clip(period - x, 0, 1)
+    def mass(low, high, end):
+        return integrate.dblquad(lambda y, x: f1(x) * f2(y), 0, end, low, high)[0]
 
-        return integrate.dblquad(lambda y, x: f1(x) * f2(y), 0, 1, limit(low), limit(high))[0]
-
-    fit, scale = model.fit(table), events / mass(0, 1)
-    # Square cells with a doubled diagonal would fall 1% short, and a half diagonal much more.
-    assert fit.forecast("total").item() == pytest.approx(scale * mass(1, 2), rel=0.003)
-    assert fit.forecast("period")["estimate"][0] == pytest.approx(scale * mass(1, 1 + 1 / 99.5), rel=0.005)
+    fit, end = model.fit(table), 100 / 100.5
+    assert table.filled.sum() == events
+    future = mass(lambda x: min(1 - x, end), end, end) / mass(0, lambda x: 1 - x, 1)
+    assert fit.forecast("total").item() == pytest.approx(events * future, rel=0.003)
     for name, density in (("cohort", f1), ("age", f2)):
-        truth = density(np.arange(100) / 99.5)
+        truth = density((np.arange(100) + 0.5) / 100.5)
         errors = np.abs(fit.effects[name] / (truth / truth.sum()) - 1)
         assert errors[:90].max() < 0.015
         assert errors[90:].max() < 0.06  # the last cells hold few points
 
 
 def test_a_few_points_fall_where_worked_by_hand():
-    # With 3 bins, x and x + y are cut at 0.2 and 0.6.
+    # With 3 bins, x and y are cut at 2/7, 4/7 and 6/7.
     points = [[0.05, 0.05], [0.1, 0.3], [0.1, 0.9], [0.3, 0.1], [0.5, 0.2], [0.25, 0.7], [1.0, 0.0]]
     table = apcd.read(frame(points), bins=3)
-    np.testing.assert_array_equal(table.values, [[8, 2, 2], [2, 2, np.nan], [2, np.nan, np.nan]])
-    assert table.account().select("rows", "amount").rows() == [(7, 7), (0, -11), (7, 18)]
-    assert "3 cohorts and 3 ages (--bins)" in " ".join(table.notes)
+    np.testing.assert_array_equal(table.values, [[1, 1, 2], [2, 0, np.nan], [1, np.nan, np.nan]])
+    assert table.account().select("rows", "amount").rows() == [(7, 7), (7, 7)]
+    assert "3 cohorts and 3 ages of the width 1 / 3.5" in " ".join(table.notes)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +131,7 @@ def test_rounding_leaves_no_pattern(decimals):
     table = apcd.read(frame(points[points.sum(axis=1) <= 1].round(decimals)))
     rows = table.by_period().values
     for means in (np.nanmean(table.values, axis=1)[:60], np.nanmean(rows, axis=1)[40:]):
-        np.testing.assert_allclose(means, 2**19 / 99.5**2, rtol=0.055)
+        np.testing.assert_allclose(means, 2**19 / 100.5**2, rtol=0.055)
     assert "rounded to steps" in " ".join(table.notes)
 
 
@@ -161,7 +158,7 @@ def test_another_support_never_gives_zeros_unasked(kept, edge, unseen):
         apcd.read(TRIANGLE[kept])
     table = apcd.read(TRIANGLE[kept], bins=20, absent="unobserved")
     assert np.nanmin(table.values) > 0
-    assert np.nanmean(table.values) == pytest.approx(len(SQUARE) / 19.5**2, rel=0.05)
+    assert np.nanmean(table.values) == pytest.approx(len(SQUARE) / 20.5**2, rel=0.05)
     assert unseen is None or not table.observed[unseen]
     assert adds_up(table)
     assert apcd.read(TRIANGLE[kept], bins=20, absent="zero").observed.sum() == 210
@@ -178,7 +175,7 @@ def test_a_density_that_dies_away_has_no_edge(scale, shape):
 def test_stray_points_are_left_out_with_a_line_each():
     table = apcd.read(frame(np.vstack([TRIANGLE, [[0.7, 0.6], [-0.1, 0.5], [0.2, np.nan]]])))
     assert same(table, apcd.read(TRIANGLE))
-    assert table.account()["rows"].to_list() == [len(TRIANGLE) + 3, 1, 1, 1, 0, len(TRIANGLE)]
+    assert table.account()["rows"].to_list() == [len(TRIANGLE) + 3, 1, 1, 1, len(TRIANGLE)]
     assert adds_up(table)
     assert same(apcd.read(SQUARE, allow_dropped=True), table)
 
