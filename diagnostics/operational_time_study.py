@@ -25,7 +25,7 @@ SIZE, INNER = 100, 90
 # The paper has no ridge. This one is inferred from its figures for the speed in Model 1.
 RIDGES = {"as published": 0.0, "with the ridge": 0.01}
 
-# By events and model: h for phi and g for f1 and f2, in periods. The paper gives none for Model 3, which gets Model 1's.
+# By events and model: h for phi and g for f1 and f2, in periods. Model 3 has none, and gets Model 1's.
 BANDWIDTHS = {400: {1: (240, 52), 2: (90, 50), 3: (240, 52)}, 1000: {1: (230, 44), 2: (76, 44)}}
 # Elsewhere it only says that they were the best.
 SEARCHED_H, SEARCHED_G = (60, 120, 240), (30, 45, 65, 100, 150)

@@ -68,3 +68,11 @@ def test_operational_time(run):
 def test_own_model(run, tmp_path):
     run("own_model")
     assert "its own data take over" in (tmp_path / "own_model.html").read_text(encoding="utf-8")
+
+
+def test_validate_a_model(run):
+    names, _ = run("validate_a_model")
+    errors = dict(names["simulated"].scores().filter(target="forecast by cohort").select("model", "mise").rows())
+    assert errors["Pooled"] < errors["GLM"]
+    assert 0 < names["tested"].test(baseline="GLM").filter(model="Pooled")["p_value"].item() < 1
+    assert len((EXAMPLES / "validate_a_model.py").read_text(encoding="utf-8").splitlines()) < 30

@@ -116,7 +116,7 @@ class Protocol:
         draws = resample_quietly(fit, self.draws, seed, None, self.interval, self.horizon if sums else 1, exposure)
         bands = self._component_bands(draws, alignment)
         for name, by in sums.items():
-            frames = (draws.forecast(by, self.level, simultaneous=at_once) for at_once in (False, True))
+            frames = (draws.forecast(by, self.level, simultaneous=at_once) for at_once in (False, by != "total"))
             pointwise, simultaneous = (self._at_truth(name, frame, "lower", "upper") for frame in frames)
             bands[name] = Bands.judged(pointwise, simultaneous, sample.outcome(by, self.horizon)["outcome"].to_numpy())
         return Trial(estimates, bands, fit.tuning, notes)
