@@ -50,7 +50,7 @@ class RobustFit(Fit):
 
     @abstractmethod
     def refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
-        """The estimator on tables of shape (draws, cohorts, ages), with its tuning picked anew or kept."""
+        """The estimator on tables of shape (draws, cohorts, ages), with its bandwidths picked anew or kept."""
 
     @abstractmethod
     def describe_refits(self) -> str: ...
@@ -73,7 +73,7 @@ class RobustFit(Fit):
         return (
             simulated_tables(scheme),
             "The fitted values there are a plausible truth, drawn from a penalised fit of the same model.",
-            "The kernel estimator is fitted to the table with its tuning kept, and its error against that truth is "
+            "The kernel estimator is fitted to the table with its bandwidths kept, and its error against that truth is "
             "taken from the estimate. The draws therefore hold the kernel's noise, its bias and the doubt about that.",
         )
 
@@ -105,8 +105,9 @@ def _less_error(name: str, estimate: Array, refits: Array, truths: Array) -> Arr
 
 
 def _not_negative(cells: Array, region: Region) -> Array:
-    """Clip at zero, and keep each cohort's sum: clipping alone would inflate a sparse tail."""
+    """Clip at zero, but keep the total and, as far as it allows, each cohort's sum. Clipping alone inflates both."""
     cohorts, summing = summing_matrix(region.rows)
-    clipped = np.maximum(cells, 0.0)
-    factors = ratio(np.maximum(cells @ summing, 0.0), clipped @ summing)
-    return clipped * factors[:, np.searchsorted(cohorts, region.rows)]
+    clipped, sums = np.maximum(cells, 0.0), cells @ summing
+    kept = np.maximum(sums, 0.0)
+    kept *= ratio(np.maximum(sums.sum(axis=1), 0.0), kept.sum(axis=1))[:, None]
+    return clipped * ratio(kept, clipped @ summing)[:, np.searchsorted(cohorts, region.rows)]

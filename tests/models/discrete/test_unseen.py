@@ -37,3 +37,9 @@ def test_no_cohort_has_the_interval_zero_to_zero(model):
         values[row, : len(cells)] = cells
     table = apcd.Table(values, exposure=np.where(np.isnan(values), np.nan, 1000.0))
     assert (by_cohort(table, model, exposure=1000)["upper"] > 0).all()
+
+
+def test_many_empty_ages_add_next_to_nothing():
+    # No delay is over 15 days, and the table has 60.
+    draws = apcd.resample(apcd.Glm(design="AC").fit(apcd.read("sample:hus")), 200, 1)
+    assert draws.samples("cohort")[:, :-15].sum(axis=1).mean() < 1.5

@@ -167,19 +167,34 @@ class KernelFit(RobustFit):
         return self._penalised(self.projection.structure)
 
     def refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
-        rng, size = sampling.rng, sampling.size
-        tunings = list(
-            zip(self.bandwidths.redraw(rng, size, retune), self.kappas.redraw(rng, size, retune), strict=True)
-        )
-        cells = np.empty((size, sampling.region.size))
+        rng, size, region = sampling.rng, sampling.size, sampling.region
+        tunings = list(zip(self.bandwidths.redraw(rng, size, retune), self.kappas.redraw(rng, size), strict=True))
+        cells = np.empty((size, region.size))
         effects = {name: np.empty((size, len(effect))) for name, effect in self.effects.items()}
         for (bandwidth, kappa), draws in draws_by_value(tunings):
             batch = tables if len(draws) == size else tables[draws]
             factors = self.projection.solve_many(batch, bandwidth, kappa, self.factors)
-            cells[draws] = factors.at(sampling.region)
+            cells[draws] = factors.at(region)
             for name, component in factors.components().items():
                 effects[name][draws] = component
+            if not retune and kappa != self.kappa:
+                # The chosen kappa suits this table's noise, and bands at it alone are too narrow. So others take part,
+                # each less what it changes on the table itself.
+                own = self._own_factors(kappa)
+                cells[draws] -= own.at(region) - self.factors.at(region)
+                for name, component in own.components().items():
+                    effects[name][draws] -= component - self.effects[name]
         return Replicates({"estimation": cells}, effects)
+
+    def _own_factors(self, kappa: int) -> Factors:
+        if kappa not in self._by_kappa:
+            cells = self.table.filled[None]
+            self._by_kappa[kappa] = self.projection.solve_many(cells, self.bandwidth, kappa, self.factors)
+        return self._by_kappa[kappa]
+
+    @cached_property
+    def _by_kappa(self) -> dict[int, Factors]:
+        return {}
 
     @cached_property
     def _asymptotic_bias(self) -> dict[str, Array]:
