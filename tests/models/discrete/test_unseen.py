@@ -42,4 +42,4 @@ def test_no_cohort_has_the_interval_zero_to_zero(model):
 def test_many_empty_ages_add_next_to_nothing():
     # No delay is over 15 days, and the table has 60.
     draws = apcd.resample(apcd.Glm(design="AC").fit(apcd.read("sample:hus")), 200, 1)
-    assert draws.samples("cohort")[:, :-15].sum(axis=1).mean() < 1.5
+    assert draws.samples("cohort")[:, :-15].sum(axis=1).mean() < 3

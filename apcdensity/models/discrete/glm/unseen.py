@@ -35,8 +35,8 @@ def drawn_limits(estimates: Estimates, effects: Triple, limits: Triple, sampling
             near = np.append(run, _neighbours(run, known))
             level = events[near].sum() / reach[:, near].sum(axis=1, keepdims=True)
             unseen = sampling.rng.standard_gamma(PRIOR_EVENTS, (sampling.size, len(run)))
-            # Ages after the last event are one stretch without any, however many they are.
-            seen = reach[:, run] if direction == COHORT else reach[:, run].sum(axis=1, keepdims=True)
+            # An age after the last event counts the empty ages before it too, or a long table would gain a long tail.
+            seen = reach[:, run] if direction == COHORT else reach[:, run].cumsum(axis=1)
             factors = unseen / (seen / sampling.dispersion + PRIOR_EVENTS / level)
             drawn[direction][:, run] = np.log(np.maximum(factors, 1e-300)) - effects[direction][:, run]
     return drawn[0], drawn[1], drawn[2]
