@@ -1,4 +1,4 @@
-"""Validate a model of your own against the GLM. It needs one method; intervals, back-test and report come with it.
+"""A model of your own, beside the GLM. It needs one method; intervals, back-test and report come with it.
 
 Writes own_model.html to the current folder.
 """
