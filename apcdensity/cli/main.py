@@ -70,7 +70,9 @@ def _model_flags(command: str, words: Sequence[str]) -> Iterator[inspect.Paramet
 
     lists = re.findall(r"(?:^|\0)--(?:models?|candidates)[\0=]([^\0]*)", "\0".join(words))
     own = {name.strip(): model_class(name.strip()) for each in lists for name in each.split(",") if ":" in name}
-    fixed = [list(flags_of(each)) for commands in COMMANDS.values() for each in commands]
+    # A model's flag has one name in all commands that read a table. Those of `study` rename it there alone.
+    sharing = (each for commands in COMMANDS.values() for each in commands)
+    fixed = [list(flags_of(each)) for each in sharing if each is not simulation.study or command == "study"]
     beside = (flag for flags in fixed if any(each.annotation is ModelFlags for each in flags) for flag in flags)
     yield from as_parameters(package_models() | own, command, {"--help", *(flag_name(each.name) for each in beside)})
 

@@ -46,14 +46,14 @@ class RobustFit(Fit):
     default_interval: ClassVar[Interval] = "robust"
 
     @abstractmethod
-    def fit_stand_in(self) -> StandIn: ...
+    def _fit_stand_in(self) -> StandIn: ...
 
     @abstractmethod
-    def refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
+    def _refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
         """The estimator on tables of shape (draws, cohorts, ages), with its bandwidths picked anew or kept."""
 
     @abstractmethod
-    def describe_refits(self) -> str: ...
+    def _describe_refits(self) -> str: ...
 
     def for_interval(self, interval: Interval) -> Self:
         return self if interval == self.interval else replace(self, interval=interval)
@@ -69,7 +69,7 @@ class RobustFit(Fit):
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         if self.interval != "robust":
-            return simulated_tables(scheme), self.describe_refits()
+            return simulated_tables(scheme), self._describe_refits()
         return (
             simulated_tables(scheme),
             "The fitted values there are a plausible truth, drawn from a penalised fit of the same model.",
@@ -79,13 +79,13 @@ class RobustFit(Fit):
 
     def replicate(self, sampling: Sampling) -> Replicates:
         if self.interval != "robust":
-            return self.refit(sampling, self.table.on_grid(self.simulate(sampling)), retune=True)
+            return self._refit(sampling, self.table.on_grid(self.simulate(sampling)), retune=True)
         table, region, stand_in = self.table, sampling.region, self._stand_in
         values, fitted = stand_in.simulate(sampling), stand_in.fitted_cells
         # Data that came out high mean a lower truth. Without that link the noise that both fits share would cancel.
         truths = stand_in.truths(sampling, 2 * fitted - values)
         tables = table.on_grid(ratio(values, fitted)) * table.weights * truths.surfaces
-        refits = self.refit(sampling, tables, retune=False)
+        refits = self._refit(sampling, tables, retune=False)
         cells = self.surface[region.cells] - refits.stages["estimation"] + truths.surfaces[:, region.cells]
         effects = {
             name: _less_error(name, estimate, refits.effects[name], truths.effects[name])
@@ -96,7 +96,7 @@ class RobustFit(Fit):
 
     @cached_property
     def _stand_in(self) -> StandIn:
-        return self.fit_stand_in()
+        return self._fit_stand_in()
 
 
 def _less_error(name: str, estimate: Array, refits: Array, truths: Array) -> Array:

@@ -158,15 +158,15 @@ class KernelFit(RobustFit):
         unsmoothed = "The kernel's bandwidths are so narrow that cohorts and ages are not smoothed."
         return *super().assumptions, smoothed if max(self.bandwidth) > 1 else unsmoothed
 
-    def describe_refits(self) -> str:
+    def _describe_refits(self) -> str:
         chosen = [name for name, each in (("the bandwidths", self.bandwidths), ("kappa", self.kappas)) if each.is_tuned]
         how = f"picks {joined(chosen)} anew, from reweighted cross-validation scores" if chosen else "keeps the tuning"
         return f"It fits the kernel estimator to them again, and {how}."
 
-    def fit_stand_in(self) -> StandIn:
+    def _fit_stand_in(self) -> StandIn:
         return self._penalised(self.projection.structure)
 
-    def refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
+    def _refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
         rng, size, region = sampling.rng, sampling.size, sampling.region
         tunings = list(zip(self.bandwidths.redraw(rng, size, retune), self.kappas.redraw(rng, size), strict=True))
         cells = np.empty((size, region.size))

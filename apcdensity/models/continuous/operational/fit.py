@@ -120,6 +120,20 @@ class SplineOperationalFit(OperationalFit):
         return self._replicates(refits, sampling.size, sampling.region)
 
     def truths(self, sampling: Sampling, values: Array) -> Truths:
+        """Whole surfaces as plausible truths, for the robust draws of a fit with a kernel step.
+
+        Parameters
+        ----------
+        sampling : Sampling
+            The request.
+        values : numpy.ndarray
+            The simulated values of the observed cells, of shape (draws, cells).
+
+        Returns
+        -------
+        Truths
+            The surfaces, of shape (draws, cohorts, ages), and their components.
+        """
         refits = list(self._bands.redraw(sampling.rng, self.table.on_grid(values)))
         components = [curves.components() for curves in refits]
         effects = {name: np.array([each[name] for each in components]) for name in self.effects}
@@ -136,10 +150,10 @@ class KernelOperationalFit(OperationalFit, RobustFit):
 
     speed_step: SplineFit | RatioSpeed
 
-    def describe_refits(self) -> str:
+    def _describe_refits(self) -> str:
         return f"It refits the speed {_how(self.speed_step)}, then cohort and age {_how(self.curve_step)}."
 
-    def fit_stand_in(self) -> StandIn:
+    def _fit_stand_in(self) -> StandIn:
         step = self.speed_step
         spline = step if isinstance(step, SplineFit) else fit_free_speed(fit_constant_speed(self.table), None)
         return SplineOperationalFit(
@@ -153,7 +167,7 @@ class KernelOperationalFit(OperationalFit, RobustFit):
             constant_speed_test=self.constant_speed_test,
         )
 
-    def refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
+    def _refit(self, sampling: Sampling, tables: Array, retune: bool) -> Replicates:
         rng, curve_step = sampling.rng, self.curve_step
         if isinstance(self.speed_step, RatioSpeed):
             speeds = self.speed_step.redraw_speed(rng, tables, retune)

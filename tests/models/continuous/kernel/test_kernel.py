@@ -179,7 +179,7 @@ def test_long_axes_give_back_noiseless_components():
     [Product(Kernel(3)), Product(Kernel(3, pilot="marginal")), Calendar(5, Kernel(3)), apcd.Seasonal(3, Kernel(3), 1)],
 )
 def test_batched_refits_equal_fitting_each_table(model):
-    fit = model.fit(counts("holes", exposed=True))
+    fit = model.fit(counts("holes", exposed=True)).for_interval("percentile")
     fast, slow = (
         replicate(fit, fit.sampling(np.random.default_rng(1), 4, fit.region()))
         for replicate in (type(fit).replicate, apcd.Fit.replicate)
