@@ -151,7 +151,7 @@ def test_workers_change_nothing():
 def test_a_truth_with_exposures_is_forecast_in_events():
     exposure = np.random.default_rng(1).uniform(1, 3, SMALL.surface.shape)
     truth = Truth(1e4 * SMALL.surface * exposure, SMALL.observed, SMALL.effects, exposure=exposure)
-    points = apcd.study(truth, apcd.Glm(design="AC"), 3, 0, horizon=2).points()
+    points = apcd.study(truth, apcd.Glm(design="AC", window=4), 3, 0, horizon=2).points()
     assert points.filter(target="forecast by period")["at"].to_list() == [8, 9]
     assert (points["bias"].abs() < 0.005 * points["truth"]).all()
 

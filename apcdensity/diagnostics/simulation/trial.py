@@ -104,6 +104,7 @@ class Protocol:
 
     def _trial(self, fit: Fit, sample: Sample, seed: int) -> Trial:
         alignment, exposure = Alignment(fit, self.truth), self.truth.exposure
+        exposure = None if exposure is None else exposure[self.truth.table.block_of(fit.table)]
         sums = {name: by for name, by in FORECASTS.items() if name in self.targets}
         estimates = {name: scored_scale(name, effect) for name, effect in alignment.aligned(fit.effects).items()}
         estimates = {name: effect for name, effect in estimates.items() if name in self.targets}

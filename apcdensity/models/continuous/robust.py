@@ -17,6 +17,13 @@ from apcdensity.models.fit import Fit, Interval, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.region import Region, summing_matrix
 from apcdensity.numerics.lexis import ratio
 
+PLAIN_REFITS = (
+    "The {} interval rests on plain refits, which miss most of a kernel's bias. In simulations such 90% bands often "
+    "held under 80% of a component's points, and for a calendar effect or the published speed under 60%. Leave out "
+    "interval for bands that hold."
+)
+NO_STAND_IN = "The penalised fit behind the robust draws did not converge, so the intervals are unreliable."
+
 
 class Truths(NamedTuple):
     """A batch of plausible truths: surfaces of shape (draws, cohorts, ages), and their components."""
@@ -31,6 +38,9 @@ class StandIn(Protocol):
     @property
     def fitted_cells(self) -> Array: ...
 
+    @property
+    def converged(self) -> bool: ...
+
     def simulate(self, sampling: Sampling) -> Array: ...
 
     def truths(self, sampling: Sampling, values: Array) -> Truths:
@@ -42,6 +52,7 @@ class RobustFit(Fit):
     """A fit with a kernel step. With any `interval` but "robust", its draws are plain refits, as in the papers."""
 
     interval: Interval = "robust"
+    warnings_on_draws: tuple[str, ...] = ()
 
     default_interval: ClassVar[Interval] = "robust"
 
@@ -56,16 +67,16 @@ class RobustFit(Fit):
     def _describe_refits(self) -> str: ...
 
     def for_interval(self, interval: Interval) -> Self:
-        return self if interval == self.interval else replace(self, interval=interval)
+        if interval != "robust":
+            return replace(self, interval=interval, warnings_on_draws=(PLAIN_REFITS.format(interval),))
+        # Fitting the stand-in here also spares each worker from it.
+        warned = () if self._stand_in.converged else (NO_STAND_IN,)
+        is_ready = (self.interval, self.warnings_on_draws) == (interval, warned)
+        return self if is_ready else replace(self, interval=interval, warnings_on_draws=warned)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        plain = (
-            f"The {self.interval} interval rests on plain refits, which miss most of a kernel's bias. In simulations "
-            "such 90% bands often held under 80% of a component's points, and for a calendar effect or the published "
-            "speed under 60%. Leave out interval for bands that hold."
-        )
-        return (*super().warnings, *[plain] * (self.interval != "robust"))
+        return (*super().warnings, *self.warnings_on_draws)
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         if self.interval != "robust":

@@ -1,5 +1,7 @@
 """The robust draws of kernel fits: centred on the truth, as wide as the noise, and apart from the papers' own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -84,3 +86,10 @@ def test_the_papers_band_is_an_option_that_warns(tmp_path):
 def test_only_kernel_fits_have_the_robust_interval():
     with pytest.raises(apcd.InputError, match="for kernel fits"):
         apcd.resample(apcd.Product().fit(BUMP.table), interval="robust")
+
+
+def test_a_stand_in_that_does_not_converge_is_reported(monkeypatch):
+    estimate = apcd.Penalised.estimate
+    monkeypatch.setattr(apcd.Penalised, "estimate", lambda *given: replace(estimate(*given), converged=False))
+    with pytest.warns(apcd.ApcWarning, match="behind the robust draws did not converge"):
+        apcd.resample(apcd.Product(WIDE).fit(BUMP.table), 20, 1)
