@@ -18,9 +18,8 @@ from apcdensity.models.forecast.region import Region, summing_matrix
 from apcdensity.numerics.lexis import ratio
 
 PLAIN_REFITS = (
-    "The {} interval rests on plain refits, which miss most of a kernel's bias. In simulations such 90% bands often "
-    "held under 80% of a component's points, and for a calendar effect or the published speed under 60%. Leave out "
-    "interval for bands that hold."
+    "The {} interval rests on plain refits, which miss most of a kernel's bias. In simulations such 90% bands held as "
+    "little as 57% of the points of a speed or a calendar effect. Leave out interval for bands that hold."
 )
 NO_STAND_IN = "The penalised fit behind the robust draws did not converge, so the intervals are unreliable."
 
