@@ -18,6 +18,7 @@ def results(awkward_table):
         "draws": apcd.resample(kernel.fit(awkward_table), draws=40, seed=1),
         "comparison": apcd.compare(awkward_table, {"_$mine^$": apcd.Product()}, cuts=2, draws=20, seed=1),
         "sensitivity": apcd.sensitivity(awkward_table, kernel, values=[4, 10]),
+        "study": apcd.study(apcd.simulate.design("calendar-6", size=12), {"_$mine^$": kernel}, 4, 20),
     }
 
 
@@ -28,6 +29,8 @@ PLOTS = [
     *(("comparison", name, ()) for name in ("backtest", "calibration", "forecast")),
     ("comparison", "component", ("age",)),
     ("sensitivity", "sensitivity", ()),
+    *(("study", name, ()) for name in ("error", "coverage")),
+    ("study", "tuning", ("kappa",)),
 ]
 
 
