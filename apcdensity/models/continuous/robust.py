@@ -14,7 +14,6 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.models.description.method import simulated_tables
 from apcdensity.models.fit import Fit, Interval, Replicates, Sampling, Scheme
-from apcdensity.models.forecast.region import Region, summing_matrix
 from apcdensity.numerics.lexis import ratio
 
 PLAIN_REFITS = (
@@ -96,13 +95,14 @@ class RobustFit(Fit):
         truths = stand_in.truths(sampling, 2 * fitted - values)
         tables = table.on_grid(ratio(values, fitted)) * table.weights * truths.surfaces
         refits = self._refit(sampling, tables, retune=False)
-        cells = self.surface[region.cells] - refits.stages["estimation"] + truths.surfaces[:, region.cells]
+        true_cells = truths.surfaces[:, region.cells]
+        cells = self.surface[region.cells] - refits.stages["estimation"] + true_cells
         effects = {
             name: _less_error(name, estimate, refits.effects[name], truths.effects[name])
             for name, estimate in self.effects.items()
         }
         is_signed = (self.surface[region.cells] < 0).any()
-        return Replicates({"estimation": cells if is_signed else _not_negative(cells, region)}, effects)
+        return Replicates({"estimation": cells if is_signed else _not_negative(cells, true_cells)}, effects)
 
     @cached_property
     def _stand_in(self) -> StandIn:
@@ -114,10 +114,12 @@ def _less_error(name: str, estimate: Array, refits: Array, truths: Array) -> Arr
     return estimate * truths / refits if name == "speed" else estimate - refits + truths
 
 
-def _not_negative(cells: Array, region: Region) -> Array:
-    """Clip at zero, but keep the total and, as far as it allows, each cohort's sum. Clipping alone inflates both."""
-    cohorts, summing = summing_matrix(region.rows)
-    clipped, sums = np.maximum(cells, 0.0), cells @ summing
-    kept = np.maximum(sums, 0.0)
-    kept *= ratio(np.maximum(sums.sum(axis=1), 0.0), kept.sum(axis=1))[:, None]
-    return clipped * ratio(kept, clipped @ summing)[:, np.searchsorted(cohorts, region.rows)]
+def _not_negative(cells: Array, truths: Array) -> Array:
+    """Clip at zero. What that adds would inflate a sparse total, so it is taken from the cells above their truths.
+
+    None goes below its truth, so a wild error in the youngest cohorts cannot pull down the cells that are well known.
+    """
+    clipped = np.maximum(cells, 0.0)
+    excess = np.maximum(clipped - truths, 0.0)
+    share = ratio((clipped - cells).sum(axis=1, keepdims=True), excess.sum(axis=1, keepdims=True))
+    return np.maximum(clipped - np.minimum(share, 1.0) * excess, 0.0)

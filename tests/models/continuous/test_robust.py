@@ -93,3 +93,10 @@ def test_a_stand_in_that_does_not_converge_is_reported(monkeypatch):
     monkeypatch.setattr(apcd.Penalised, "estimate", lambda *given: replace(estimate(*given), converged=False))
     with pytest.warns(apcd.ApcWarning, match="behind the robust draws did not converge"):
         apcd.resample(apcd.Product(WIDE).fit(BUMP.table), 20, 1)
+
+
+def test_wild_young_cohorts_leave_next_years_interval_alone():
+    fit = apcd.Product(apcd.Kernel((6, 4.2))).fit(apcd.read("sample:mesothelioma"))
+    whole, near = (apcd.resample(fit, 600, 1, horizon=horizon).forecast().row(0, named=True) for horizon in (None, 1))
+    assert whole["se"] == pytest.approx(near["se"], rel=0.15)
+    assert whole["lower"] == pytest.approx(near["lower"], rel=0.015)
