@@ -62,7 +62,7 @@ def test_a_sparse_tail_gets_whole_counts_and_an_interval_that_holds():
     cells = draws.samples("cell")
     assert cells.min() == 0
     assert (cells == cells.round()).all()
-    assert apcd.study(truth, fit.model, 20, 50, targets="forecast total").scores()["coverage"].item() >= 0.75
+    assert apcd.study(truth, fit.model, 100, 96, targets="forecast total").scores()["coverage"].item() >= 0.75
 
 
 def test_the_papers_band_is_an_option_that_warns(tmp_path):
