@@ -18,7 +18,7 @@ from apcdensity.diagnostics.cuts import holdouts
 from apcdensity.errors import ApcWarning, InputError, require_choice, require_probability, require_whole
 from apcdensity.models.description.summary import Printed, Summary
 from apcdensity.models.holdout import Holdout, default_horizon
-from apcdensity.models.model import Model, attempt
+from apcdensity.models.model import Model, attempt_converged
 from apcdensity.parallel.tasks import run
 from apcdensity.table import Axis, Label, Table, require_table
 from apcdensity.wording import counted, joined
@@ -319,9 +319,9 @@ def _score_cut(target: Target, draws: int, level: float, seed: int, task: tuple[
     region = holdout.region
     try:
         with warnings.catch_warnings(action="ignore", category=ApcWarning):
-            fit = attempt(model.fit, holdout.past)
-            if isinstance(fit, str) or not fit.converged:
-                return _Scored(name, None, fit if isinstance(fit, str) else "The fit did not converge.")
+            fit = attempt_converged(model.fit, holdout.past)
+            if isinstance(fit, str):
+                return _Scored(name, None, fit)
             own, shared = holdout.region_of(fit)
             cells = np.zeros((draws, region.size))
             if draws:

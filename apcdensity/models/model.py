@@ -248,3 +248,9 @@ def attempt(fit: Callable[[Table], Fit], table: Table) -> Fit | str:
     except REFUSALS as error:
         return f"The fit broke down ({type(error).__name__}: {error})."
     return fitted if np.isfinite(fitted.surface[fitted.future]).all() else "Its forecast is not finite."
+
+
+def attempt_converged(fit: Callable[[Table], Fit], table: Table) -> Fit | str:
+    """`attempt`, for scoring: a fit that did not converge counts as failed."""
+    fitted = attempt(fit, table)
+    return fitted if isinstance(fitted, str) or fitted.converged else "The fit did not converge."

@@ -18,7 +18,7 @@ from apcdensity.diagnostics.simulation.alignment import Alignment, scored_scale
 from apcdensity.errors import ApcWarning, InputError, ShapeError
 from apcdensity.models.fit import Fit, Interval
 from apcdensity.models.forecast.region import By
-from apcdensity.models.model import Model, attempt
+from apcdensity.models.model import Model, attempt_converged
 from apcdensity.simulate import Sample, Truth
 
 FORECASTS: dict[str, By] = {"forecast total": "total", "forecast by period": "period", "forecast by cohort": "cohort"}
@@ -91,10 +91,8 @@ class Protocol:
     def _attempt(self, model: Model, sample: Sample, seed: int) -> Trial:
         try:
             with warnings.catch_warnings(action="ignore", category=ApcWarning):
-                fit = attempt(model.fit_quietly, sample.table)
-                if isinstance(fit, str) or not fit.converged:
-                    return Trial(failure=fit if isinstance(fit, str) else "The fit did not converge.")
-                return self._trial(fit, sample, seed)
+                fit = attempt_converged(model.fit_quietly, sample.table)
+                return Trial(failure=fit) if isinstance(fit, str) else self._trial(fit, sample, seed)
         except (InputError, ShapeError) as error:
             return Trial(failure=str(error))
         except MemoryError:

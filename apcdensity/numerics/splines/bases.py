@@ -40,8 +40,7 @@ def line_basis(scale: Array, knots: Index, flat_after: bool = False) -> SmoothBa
     slopes = np.diag(1 / np.sqrt(widths))
     if flat_after and len(widths):
         slopes, widths = np.vstack([slopes, np.zeros(len(widths))]), np.append(widths, widths[-1])
-    bends = np.diff(slopes, axis=0) / np.sqrt((widths[1:] + widths[:-1]) / 2)[:, None]
-    curvature, rotation = _spectrum(bends)
+    curvature, rotation = _spectrum(_bends(slopes, widths))
     return SmoothBasis(ramps @ rotation, np.array([np.ones(len(curvature)), curvature]))
 
 
@@ -82,8 +81,12 @@ def _bending_basis(scale: Array, places: Array) -> SmoothBasis:
 
 def bends_of(places: Array, values: Array) -> Array:
     """For columns of values at knots, the terms whose squares sum to the integrated squared second derivative."""
-    widths = np.diff(places)[:, None]
-    return np.diff(np.diff(values, axis=0) / widths, axis=0) / np.sqrt((widths[1:] + widths[:-1]) / 2)
+    widths = np.diff(places)
+    return _bends(np.diff(values, axis=0) / widths[:, None], widths)
+
+
+def _bends(slopes: Array, widths: Array) -> Array:
+    return np.diff(slopes, axis=0) / np.sqrt((widths[1:] + widths[:-1]) / 2)[:, None]
 
 
 def _spectrum(differences: Array) -> tuple[Array, Array]:

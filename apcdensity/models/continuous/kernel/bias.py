@@ -23,11 +23,13 @@ def asymptotic_bias(projection: Projection, bandwidth: Bandwidth, kappa: int, tr
     if projection.pilot == "marginal":
         return {name: np.full(len(effect), np.nan) for name, effect in truth.components().items()}
     table = projection.table.with_cells((truth.surface() * projection.table.weights)[projection.table.observed])
-    moved, unmoved = (
-        _Leading(table, projection.structure, projection.pilot, truth=truth, step=step).solve_one(bandwidth, kappa)[0]
-        for step in (STEP, 0.0)
-    )
-    return {name: (effect - unmoved.components()[name]) / STEP for name, effect in moved.components().items()}
+
+    def components(step: float) -> dict[str, Array]:
+        leading = _Leading(table, projection.structure, projection.pilot, truth=truth, step=step)
+        return leading.solve_one(bandwidth, kappa)[0].components()
+
+    moved, unmoved = components(STEP), components(0.0)
+    return {name: (moved[name] - unmoved[name]) / STEP for name in moved}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

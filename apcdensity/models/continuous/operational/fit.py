@@ -89,6 +89,12 @@ class OperationalFit(Fit):
         return Replicates({"estimation": cells}, effects)
 
     @cached_property
+    def _bands(self) -> SpeedBands:
+        """Around the spline with a free speed: this fit's own if it has one, and otherwise a new one."""
+        step = self.speed_step or self.curve_step
+        return SpeedBands(step if isinstance(step, SplineFit) else fit_free_speed(fit_constant_speed(self.table), None))
+
+    @cached_property
     def _note_on_range(self) -> tuple[str, ...]:
         beyond = self.beyond_range()
         if not beyond:
@@ -104,8 +110,6 @@ class OperationalFit(Fit):
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SplineOperationalFit(OperationalFit):
     """The default fit, in which one penalised likelihood gives all three functions."""
-
-    curve_step: SplineFit
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         return (
@@ -139,10 +143,6 @@ class SplineOperationalFit(OperationalFit):
         effects = {name: np.array([each[name] for each in components]) for name in self.effects}
         return Truths(np.array([curves.surface() for curves in refits]), effects)
 
-    @cached_property
-    def _bands(self) -> SpeedBands:
-        return SpeedBands(self.curve_step)
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class KernelOperationalFit(OperationalFit, RobustFit):
@@ -154,8 +154,7 @@ class KernelOperationalFit(OperationalFit, RobustFit):
         return f"It refits the speed {_how(self.speed_step)}, then cohort and age {_how(self.curve_step)}."
 
     def _fit_stand_in(self) -> StandIn:
-        step = self.speed_step
-        spline = step if isinstance(step, SplineFit) else fit_free_speed(fit_constant_speed(self.table), None)
+        spline = self._bands.fit
         return SplineOperationalFit(
             model=self.model,
             table=self.table,
@@ -172,17 +171,12 @@ class KernelOperationalFit(OperationalFit, RobustFit):
         if isinstance(self.speed_step, RatioSpeed):
             speeds = self.speed_step.redraw_speed(rng, tables, retune)
         elif retune:
-            speeds = self._speed_bands.redraw_speed(rng, tables)
+            speeds = self._bands.redraw_speed(rng, tables)
         else:  # the plausible truths already hold the spline's error
             speeds = np.tile(self.effects["speed"], (sampling.size, 1))
         if isinstance(curve_step, KernelCurves):
             return self._replicates(curve_step.redraw(rng, tables, speeds, retune), sampling.size, sampling.region)
         return self._replicates(curve_step.redraw(rng, tables, speeds), sampling.size, sampling.region)
-
-    @cached_property
-    def _speed_bands(self) -> SpeedBands:
-        assert isinstance(self.speed_step, SplineFit)
-        return SpeedBands(self.speed_step)
 
 
 def _how(step: SplineFit | RatioSpeed | KernelCurves) -> str:
