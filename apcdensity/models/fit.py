@@ -225,7 +225,8 @@ class Fit(Printed):
         polars.DataFrame
             Cohort, age, period, value and fitted.
         """
-        return self.table.to_frame().select("cohort", "age", "period", "value", fitted=pl.Series(self.fitted_cells))
+        frame = self.table.to_frame().drop("exposure", strict=False)
+        return frame.with_columns(fitted=self.table.as_published(self.fitted_cells))
 
     def analytic(
         self,
@@ -511,9 +512,10 @@ class Fit(Printed):
 
     @cached_property
     def fitted_cells(self) -> Array:
-        """The fitted values of the observed cells, in the order of `Table.to_frame`."""
-        observed = self.table.observed
-        return self.surface[observed] * self.table.weights[observed]
+        """The fitted value of each observation, in the order of `Table.to_frame`."""
+        table = self.table
+        cells = self.surface[table.observed] * table.weights[table.observed]
+        return cells if table.sums is None else table.sums.total(cells)
 
     @property
     def dispersion(self) -> float:
@@ -523,7 +525,7 @@ class Fit(Printed):
     @cached_property
     def noise_level(self) -> tuple[float, float]:
         """The dispersion and its degrees of freedom, which are infinite if it is taken as known."""
-        return noise.estimate_dispersion(self.table.values[self.table.observed], self.fitted_cells, self.parameters)
+        return noise.estimate_dispersion(self.table.observations, self.fitted_cells, self.parameters)
 
     @property
     def cell_variances(self) -> Array:
@@ -687,7 +689,7 @@ class Fit(Printed):
     @cached_property
     def _residual_pool(self) -> Array:
         """Pearson residuals, centred and scaled to the dispersion."""
-        residuals = noise.pearson_residuals(self.table.values[self.table.observed], self.fitted_cells)
+        residuals = noise.pearson_residuals(self.table.observations, self.fitted_cells)
         pool = residuals[self.fitted_cells != 0] if self.fitted_cells.any() else residuals
         return (pool - pool.mean()) * np.sqrt(self.dispersion) / (pool.std() or 1.0)
 

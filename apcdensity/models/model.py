@@ -90,6 +90,22 @@ class Model(ABC):
             For a table that the model does not take. Comparisons then go on without the model.
         """
 
+    def fits_sums(self, table: Table) -> bool:
+        """Whether `estimate` can take this table, some of whose observations span several cells.
+
+        Parameters
+        ----------
+        table : Table
+            With `spans`.
+
+        Returns
+        -------
+        bool
+            False by default. `fit` then spreads each observation over its cells by a smooth fit, and gives `estimate`
+            a table of single cells.
+        """
+        return False
+
     def fit(self, table: Table) -> Fit:
         """Fit the model to a table.
 

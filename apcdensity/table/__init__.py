@@ -2,6 +2,7 @@
 
 from apcdensity.table.axis import Axis, Label
 from apcdensity.table.grids import MAX_CELLS
+from apcdensity.table.groups import Bands, Groups
 from apcdensity.table.table import Kind, Table, require_table
 
-__all__ = ["MAX_CELLS", "Axis", "Kind", "Label", "Table", "require_table"]
+__all__ = ["MAX_CELLS", "Axis", "Bands", "Groups", "Kind", "Label", "Table", "require_table"]

@@ -97,6 +97,25 @@ class Axis:
         """
         return self.labels([position]).item()
 
+    def ends(self, positions: ArrayLike) -> pl.Series:
+        """Where the steps at some positions end.
+
+        Parameters
+        ----------
+        positions : array_like of int
+            As in `labels`.
+
+        Returns
+        -------
+        polars.Series
+            The last day of each, or the last whole number: 64 for the step from 60 to 65. If the steps are not whole
+            numbers, the labels themselves.
+        """
+        following = self.labels(np.asarray(positions, dtype=np.int64) + 1)
+        if isinstance(self.start, date):
+            return pl.Series(following.to_numpy() - 1)
+        return self.labels(positions) if self.step % 1 else following - 1
+
     def positions(self, labels: pl.Series) -> Index:
         """The positions of some labels.
 

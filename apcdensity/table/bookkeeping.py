@@ -35,11 +35,16 @@ def ledger_of(table: AnyTable) -> Ledger:
 def line_of(table: AnyTable, cells: Mask, item: str) -> Line:
     """The rows and the sum of some observed cells."""
     rows: int | None = int(np.count_nonzero(cells))
+    values = table.values[cells]
+    if table.sums is not None:
+        numbers = table.spans[cells]
+        rows = len(np.unique(numbers))
+        values = values / table.sums.sizes[numbers] if table.kind == "rates" else values
     if table.source_rows is not None:
         rows = int(table.source_rows[cells].sum())
     elif rows and UNEVEN in table.provenance:
         rows = None  # Saved draws keep the number of rows, but not their cells.
-    return Line(item, rows, float(table.values[cells].sum()))
+    return Line(item, rows, float(values.sum()))
 
 
 def closed(table: AnyTable, ledger: Ledger) -> AnyTable:

@@ -15,11 +15,18 @@ from apcdensity.errors import InputError, require_choice, require_type, require_
 from apcdensity.table import bookkeeping
 from apcdensity.table.axis import Axis, Label
 from apcdensity.table.by_period import ByPeriod, sheared
-from apcdensity.table.grids import frozen_grid, read_only, vary_like_counts
+from apcdensity.table.grids import between_valuations, frozen_grid, read_only, vary_like_counts
+from apcdensity.table.grouping import Grouping, groups_for
+from apcdensity.table.groups import Groups
 from apcdensity.table.ledger import Line
+from apcdensity.table.sums import Sums, without_rounding_error
 from apcdensity.wording import counted
 
 Kind = Literal["counts", "amounts", "rates"]
+
+# A key of the provenance: the source's ages are delays, whatever the shape of its cells.
+DELAYS = "delays"
+SUPERSEDED = "cumulative values that later ones include"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +55,11 @@ class Table:
         What is needed to read the table again: "source", "sha256" and "options"; and the lines of `account`.
     source_rows : numpy.ndarray, optional
         Shape (cohorts, ages): how many rows of the source lie behind each cell, unless it is one each.
+    spans : numpy.ndarray of int, optional
+        Shape (cohorts, ages). Cells with the same number, 0 or more, are one observation: only their sum is known.
+        `values` then holds that sum spread over them by exposure, or evenly. It is None if all cells are single.
+    groups : Groups, optional
+        The groups of ages, periods or cohorts in which the table was published, and in which results come.
 
     Raises
     ------
@@ -71,6 +83,8 @@ class Table:
     notes: tuple[str, ...] = ()
     provenance: Mapping[str, Any] = field(default_factory=dict)
     source_rows: Array | None = None
+    spans: Index | None = None
+    groups: Groups | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", frozen_grid(self.values, "values"))
@@ -85,6 +99,8 @@ class Table:
             object.__setattr__(self, "exposure", frozen_grid(np.where(self.observed, exposure, np.nan), "exposures"))
         if self.source_rows is not None and self.source_rows.shape != self.shape:
             object.__setattr__(self, "source_rows", None)
+        if self.spans is not None:
+            self._settle_spans(np.asarray(self.spans))
         if self.kind is None:
             object.__setattr__(self, "kind", self._judge_kind())
         require_choice("kind", self.kind, get_args(Kind))
@@ -161,6 +177,31 @@ class Table:
         return read_only(np.where(self.observed, 1.0 if self.exposure is None else self.exposure, 0.0))
 
     @cached_property
+    def sums(self) -> Sums | None:
+        """How the observed cells, by cohort and then age, make up the observations. None if all are single."""
+        return None if self.spans is None else Sums(self.spans[self.observed])
+
+    @property
+    def observations(self) -> Array:
+        """The value of each observation, in the order of `to_frame`: a cell, or the sum of several."""
+        return self.values[self.observed] if self.spans is None else self._totals
+
+    @cached_property
+    def _totals(self) -> Array:
+        return read_only(without_rounding_error(self.summed(self.filled)))
+
+    @cached_property
+    def known_cumulative(self) -> Mask:
+        """The mask of the cells at which the cohort's running sum from the first age is known."""
+        known = np.logical_and.accumulate(self.observed, axis=1)
+        if self.spans is not None and self.sums is not None:
+            rows, columns = np.nonzero(self.observed)
+            in_one_cohort = (self.sums.least(rows) == self.sums.most(rows))[self.spans]
+            reached = np.maximum.accumulate(self.sums.most(columns)[self.spans], axis=1)
+            known &= np.logical_and.accumulate(in_one_cohort, axis=1) & (reached == np.arange(self.shape[1]))
+        return read_only(known)
+
+    @cached_property
     def period_index(self) -> Index:
         """The position of each cell's period, as a read-only view of shape (cohorts, ages)."""
         cohorts, ages = self.shape
@@ -181,6 +222,18 @@ class Table:
     def period_count(self) -> int:
         """The number of periods from the first observed one to the last."""
         return self.last_period - self.first_period + 1
+
+    @cached_property
+    def period_ends(self) -> Index:
+        """The positions of the periods at which the table can be cut: those in which some observation ends."""
+        if self.sums is None:
+            return np.arange(self.first_period, self.last_period + 1)
+        return np.unique(self.sums.most(self.period_index[self.observed]))
+
+    @property
+    def is_by_period(self) -> bool:
+        """Whether it is a table of ages by period, whose future periods hold cohorts that are not yet seen."""
+        return not self.is_run_off and DELAYS not in self.provenance and self.ages_per_cohort == 1
 
     @property
     def is_run_off(self) -> bool:
@@ -206,9 +259,23 @@ class Table:
         polars.DataFrame
             Cohort, age and period, sorted by cohort and then age.
         """
+        return pl.DataFrame({name: self.axes[name].labels(at) for name, at in self.positions(cells).items()})
+
+    def positions(self, cells: Mask) -> dict[str, Index]:
+        """Where some cells lie on the three axes.
+
+        Parameters
+        ----------
+        cells : numpy.ndarray of bool
+            Shape (cohorts, ages).
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            By the names of `axes`, in the order of `cell_labels`.
+        """
         rows, columns = np.nonzero(cells)
-        positions = {"cohort": rows, "age": columns, "period": rows * self.ages_per_cohort + columns}
-        return pl.DataFrame({name: axis.labels(positions[name]) for name, axis in self.axes.items()})
+        return {"cohort": rows, "age": columns, "period": rows * self.ages_per_cohort + columns}
 
     def name_cell(self, row: int, column: int) -> str:
         """Name a cell for a message.
@@ -226,15 +293,133 @@ class Table:
         return f"cohort {self.cohorts.label(row)}, age {self.ages.label(column)}"
 
     def to_frame(self) -> pl.DataFrame:
-        """The observed cells, one to a row.
+        """The observations, one to a row.
 
         Returns
         -------
         polars.DataFrame
-            Cohort, age, period, value and, if there is one, exposure. It is sorted by cohort and then age.
+            Cohort, age, period, value and, if there is one, exposure. It is sorted by cohort and then age. Where
+            observations span several cells these are their first labels, and cohort_end, age_end or period_end say
+            where they end; that of an open group is null. The rate of such an observation is the mean over its cells.
         """
-        frame = self.cell_labels(self.observed).with_columns(value=self.values[self.observed])
-        return frame if self.exposure is None else frame.with_columns(exposure=self.exposure[self.observed])
+        if self.spans is None and self.groups is None:
+            labels = self.cell_labels(self.observed)
+        else:
+            sums = self.sums or Sums(np.arange(self.observed.sum()))
+            labels = sums.labels(self.axes, self.positions(self.observed), self.groups)
+        frame = labels.with_columns(value=self.as_published(self.observations))
+        if self.exposure is None:
+            return frame
+        exposure = self.summed(self.weights)
+        return frame.with_columns(exposure=exposure if self.spans is None else without_rounding_error(exposure))
+
+    def summed(self, grid: Array) -> Array:
+        """Sum a grid over the cells of each observation.
+
+        Parameters
+        ----------
+        grid : numpy.ndarray
+            Shape (..., cohorts, ages).
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (..., observations), in the order of `to_frame`.
+        """
+        cells = grid[self.observed] if grid.ndim == 2 else grid[..., self.observed]
+        return cells if self.sums is None else self.sums.total(cells)
+
+    def as_published(self, sums: Array) -> Array:
+        """Sums over the observations' cells, on the scale of the source.
+
+        Parameters
+        ----------
+        sums : numpy.ndarray
+            Shape (..., observations).
+
+        Returns
+        -------
+        numpy.ndarray
+            The same values; for rates without exposures, the means over the cells.
+        """
+        is_mean = self.sums is not None and self.kind == "rates" and self.exposure is None
+        return without_rounding_error(sums / self.sums.sizes) if self.sums and is_mean else sums
+
+    def spread(self, surface: Array) -> Array:
+        """Share each observation among its cells.
+
+        Parameters
+        ----------
+        surface : numpy.ndarray
+            Shape (cohorts, ages), such as `Fit.surface`. Times the exposures, it gives the proportions.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (cohorts, ages), with NaN in the unobserved cells. A single cell keeps its value.
+        """
+        if self.sums is None:
+            return self.values
+        grid, shares = self.values.copy(), self.sums.shares(surface[self.observed] * self.weights[self.observed])
+        grid[self.observed] = self.observations[self.sums.numbers] * shares
+        return grid
+
+    def grouped(
+        self, *, ages: Grouping = None, periods: Grouping = None, cohorts: Grouping = None, open_top: bool = False
+    ) -> "Table":
+        """The table as it would be published in groups: only their sums are known. Exposures stay as they are.
+
+        Parameters
+        ----------
+        ages, periods, cohorts : int or sequence of labels, optional
+            For one or two of the axes: how many steps a group has, or the labels at which the groups start.
+        open_top : bool, default False
+            Whether the last age group is labelled as an open one.
+
+        Returns
+        -------
+        Table
+            On the same grid, with `spans` and `groups`.
+
+        Raises
+        ------
+        InputError
+            If the table is grouped already, or a label is not in it.
+
+        Examples
+        --------
+        >>> import apcdensity as apcd
+        >>> table = apcd.read("sample:mesothelioma").grouped(ages=range(25, 85, 5), open_top=True)
+        >>> table.to_frame().filter(period=2007).select("age", "age_end", "value").head(2).rows()
+        [(80, None, 390.0), (75, 79, 366.0)]
+        """
+        if self.spans is not None:
+            raise InputError("The table has observations of several cells already. Group a table of single cells.")
+        groups = groups_for(self, {"cohort": cohorts, "age": ages, "period": periods}, open_top)
+        spans = np.full(self.shape, -1)
+        spans[self.observed] = groups.keys(self.positions(self.observed))
+        rows = self.observed * 1.0 if self.source_rows is None else self.source_rows
+        return replace(self, spans=spans, groups=groups, source_rows=rows)
+
+    def with_later_cohorts(self, cohorts: int) -> "Table":
+        """The table with unobserved rows after its last observed one.
+
+        Parameters
+        ----------
+        cohorts : int
+            How many. Unobserved rows that it ends with count among them.
+
+        Returns
+        -------
+        Table
+            With the same observations.
+        """
+        seen = int(np.flatnonzero(self.observed.any(axis=1))[-1]) + 1
+        rows = ((0, max(seen + cohorts - self.shape[0], 0)), (0, 0))
+        blanks = {"values": np.nan, "exposure": np.nan, "source_rows": 0, "spans": -1}
+        grids = {name: getattr(self, name) for name in blanks if getattr(self, name) is not None}
+        padded: Any = {name: np.pad(grid, rows, constant_values=blanks[name]) for name, grid in grids.items()}
+        return replace(self, **padded)
 
     def by_period(self) -> ByPeriod:
         """The table with a row for each observed period, as demographers lay it out.
@@ -255,12 +440,12 @@ class Table:
         return ByPeriod(sheared(self.values, rows, self.period_count), exposure, rows)
 
     def on_grid(self, cells: Array, elsewhere: float = 0.0) -> Array:
-        """Put values for the observed cells on the cohort x age grid.
+        """Put values for the observations on the cohort x age grid, each spread over its cells as `values` is.
 
         Parameters
         ----------
         cells : numpy.ndarray
-            Shape (..., observed cells), in the order of `to_frame`.
+            Shape (..., observations), in the order of `to_frame`.
         elsewhere : float, default 0
             The value of the unobserved cells.
 
@@ -270,6 +455,8 @@ class Table:
             Shape (..., cohorts, ages).
         """
         batch = np.shape(cells)[:-1]
+        if self.sums is not None:
+            cells = np.asarray(cells)[..., self.sums.numbers] * self.sums.shares(self.weights[self.observed])
         grid = np.full((*batch, self.values.size), elsewhere, dtype=float)
         grid[..., np.flatnonzero(self.observed)] = cells
         return grid.reshape(*batch, *self.shape)
@@ -291,12 +478,12 @@ class Table:
         return bookkeeping.ledger_of(self).to_frame()
 
     def with_cells(self, cells: Array) -> "Table":
-        """The same table with other values in its observed cells.
+        """The same table with other values for its observations.
 
         Parameters
         ----------
         cells : numpy.ndarray
-            Shape (observed cells,), in the order of `to_frame`.
+            Shape (observations,), in the order of `to_frame`.
 
         Returns
         -------
@@ -326,28 +513,30 @@ class Table:
         Returns
         -------
         Table
-            The increments. One that follows an unobserved cell is unobserved too, with a note.
+            The increments. A value after unobserved cells gives their sum with its own cell, with a note.
 
         Raises
         ------
         InputError
-            If no increment can be worked out.
+            If the table has observations of several cells already.
         """
-        increments = np.diff(self.values, axis=1, prepend=0.0)
-        lost = self.observed & np.isnan(increments)
-        if lost.sum() == self.observed.sum():
-            raise InputError("No cumulative value follows an observed one, so no increment can be worked out.")
-        superseded = float(self.filled[:, :-1].sum(where=self.observed[:, 1:]))
-        ledger = bookkeeping.ledger_of(self).less(
-            Line("cumulative values that later ones include", 0, superseded),
-            bookkeeping.line_of(self, lost, "cumulative values after an unobserved cell"),
-        )
-        table = bookkeeping.closed(replace(self, values=increments), ledger)
-        if not lost.any():
-            return table
-        return table.with_notes(
-            f"{counted(lost.sum(), 'cumulative value follows', 'cumulative values follow')} an unobserved cell, so "
-            f"the increment there is unobserved too (first: {self.name_cell(*np.argwhere(lost)[0])})."
+        if self.spans is not None:
+            raise InputError("Only single cells can be cumulative, and this table has observations of several.")
+        late = self.observed[:, 1:] & ~self.observed[:, :-1]
+        if not late.any():
+            superseded = Line(SUPERSEDED, 0, float(self.filled[:, :-1].sum(where=self.observed[:, 1:])))
+            table = replace(self, values=np.diff(self.values, axis=1, prepend=0.0))
+            return bookkeeping.closed(table, bookkeeping.ledger_of(self).less(superseded))
+        increments, spans = between_valuations(self.values)
+        superseded = Line(SUPERSEDED, 0, float(self.filled.sum() - np.nansum(increments)))
+        exposure = self.exposure
+        if exposure is not None:
+            exposure = np.where(spans >= 0, exposure[self.observed][spans], np.nan)
+        table = replace(self, values=increments, spans=spans, exposure=exposure)
+        first = self.name_cell(*np.argwhere(late)[0] + [0, 1])
+        return bookkeeping.closed(table, bookkeeping.ledger_of(self).less(superseded)).with_notes(
+            f"{counted(late.sum(), 'cumulative value follows', 'cumulative values follow')} a blank, so only the sum "
+            f"of the increments since the value before is known (first: {first})."
         )
 
     def keep(self, cells: Mask, why: str = "cells outside the chosen part") -> "Table":
@@ -363,7 +552,7 @@ class Table:
         Returns
         -------
         Table
-            Cohorts and ages left empty at either end are dropped.
+            An observation is kept only if all its cells are. Cohorts and ages left empty at either end are dropped.
 
         Raises
         ------
@@ -371,18 +560,24 @@ class Table:
             If no observed cell is left.
         """
         kept = self.observed & cells
+        if self.sums is not None:
+            kept[self.observed] = self.sums.all(kept[self.observed])
         if not kept.any():
             raise InputError("No observed cell is left in the chosen part of the table.")
         rows, columns = np.flatnonzero(kept.any(axis=1)), np.flatnonzero(kept.any(axis=0))
         block = np.s_[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        row, column = int(rows[0]), int(columns[0])
+        period = row * self.ages_per_cohort + column
         part = replace(
             self,
+            spans=None if self.spans is None else self.spans[block],
+            groups=self.groups and self.groups.shifted(row, column, period),
             source_rows=None if self.source_rows is None else self.source_rows[block],
             values=np.where(kept[block], self.values[block], np.nan),
             exposure=None if self.exposure is None else self.exposure[block],
-            cohorts=self.cohorts.shifted(int(rows[0])),
-            ages=self.ages.shifted(int(columns[0])),
-            periods=self.periods.shifted(int(rows[0] * self.ages_per_cohort + columns[0])),
+            cohorts=self.cohorts.shifted(row),
+            ages=self.ages.shifted(column),
+            periods=self.periods.shifted(period),
         )
         left_out = bookkeeping.line_of(self, self.observed ^ kept, why)
         return bookkeeping.closed(part, bookkeeping.ledger_of(self).less(left_out))
@@ -470,18 +665,43 @@ class Table:
             f"{cohorts} cohorts ({self.cohorts.start} to {self.cohorts.label(cohorts - 1)}) x "
             f"{ages} ages ({self.ages.start} to {self.ages.label(ages - 1)}), "
             f"periods {self.periods.label(self.first_period)} to {self.periods.label(self.last_period)}; "
-            f"{self.observed.sum():,} observed cells, sum {self.filled.sum():,.10g}; {self.future.sum():,} to forecast"
+            f"{f'{len(self.sums):,} observations of ' if self.sums else ''}{self.observed.sum():,} "
+            f"{'cells' if self.sums else 'observed cells'}, sum {self.as_published(self.observations).sum():,.10g}; "
+            f"{self.future.sum():,} to forecast"
         )
+
+    def _settle_spans(self, given: Index) -> None:
+        """Number the observations in order, and spread each, so that `values` says no more than is known."""
+        if given.shape != self.shape or given.dtype.kind not in "iu":
+            raise InputError(f"spans must hold whole numbers in the shape {self.shape} of the values.")
+        sums = Sums.by_key(given[self.observed].astype(np.intp))
+        if sums.sizes.max() == 1:
+            object.__setattr__(self, "spans", None)
+            return
+        spans, values = np.full(self.shape, -1), self.values.copy()
+        totals = without_rounding_error(sums.total(values[self.observed]))
+        spans[self.observed] = sums.numbers
+        values[self.observed] = totals[sums.numbers] * sums.shares(self.weights[self.observed])
+        object.__setattr__(self, "spans", read_only(spans))
+        object.__setattr__(self, "values", read_only(values))
 
     def _refuse(self, cells: Mask, fault: str) -> None:
         if cells.any():
             raise InputError(f"The cell at {self.name_cell(*np.argwhere(cells)[0])} {fault}. Correct or remove it.")
 
     def _judge_kind(self) -> Kind:
-        cells = self.values[self.observed]
+        cells = self.observations
         if (cells < 0).any() or (cells != np.rint(cells)).any():
             return "amounts"
-        return "counts" if self.exposure is not None or vary_like_counts(self.values) else "amounts"
+        return "counts" if self.exposure is not None or vary_like_counts(self._whole_values()) else "amounts"
+
+    def _whole_values(self) -> Array:
+        """Each observation in the first of its cells, so that like observations of adjacent cohorts are neighbours."""
+        if self.sums is None:
+            return self.values
+        grid = np.full(self.values.size, np.nan)
+        grid[self.sums.least(np.flatnonzero(self.observed))] = self.observations
+        return grid.reshape(self.shape)
 
 
 def require_table(job: str, table: object) -> None:

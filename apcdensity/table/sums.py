@@ -1,0 +1,87 @@
+"""Cells that are known, or reported, only as sums."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from apcdensity.arrays import Array, Index, Mask
+from apcdensity.table.axis import Axis
+from apcdensity.table.groups import Groups
+
+DIGITS_KEPT = 14
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """A partition of a list of cells. `numbers` has each cell's sum, counted in the order of their first cells."""
+
+    numbers: Index
+
+    @classmethod
+    def by_key(cls, keys: Index) -> "Sums":
+        """Cells with one key form one sum. A cell with a negative key is a sum of its own."""
+        keys = np.where(keys < 0, -1 - np.arange(len(keys)), keys)
+        _, firsts, numbers = np.unique(keys, return_index=True, return_inverse=True)
+        return cls(np.argsort(np.argsort(firsts))[numbers])
+
+    @cached_property
+    def sizes(self) -> Index:
+        return np.bincount(self.numbers)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def total(self, cells: Array) -> Array:
+        """From shape (..., cells) to (..., sums)."""
+        if cells.ndim == 1:
+            return np.bincount(self.numbers, cells, len(self)).astype(float)
+        flat = cells.reshape(int(np.prod(cells.shape[:-1])), len(self.numbers))
+        return (flat @ self._matrix).reshape(*cells.shape[:-1], len(self))
+
+    def shares(self, pattern: Array) -> Array:
+        """Each cell's share of its sum, in proportion to a pattern. They are equal where it has nothing."""
+        pattern = np.nan_to_num(np.abs(pattern), posinf=0.0)
+        pattern = np.where(self.total(pattern)[self.numbers] > 0, pattern, 1.0)
+        return pattern / self.total(pattern)[self.numbers]
+
+    def all(self, cells: Mask) -> Mask:
+        """For each cell, whether its whole sum lies among these."""
+        return (np.bincount(self.numbers, cells) == self.sizes)[self.numbers]
+
+    def least(self, positions: Index) -> Index:
+        return -self.most(-positions)
+
+    def most(self, positions: Index) -> Index:
+        found = np.full(len(self), np.iinfo(np.intp).min)
+        np.maximum.at(found, self.numbers, positions)
+        return found
+
+    def labels(self, axes: Mapping[str, Axis], positions: Mapping[str, Index], groups: Groups | None) -> pl.DataFrame:
+        """Where each sum starts on the axes of `positions`, and where it ends if any is wide. An open end is null."""
+        starts, ends = {}, {}
+        for name, at in positions.items():
+            first, last, bands = self.least(at), self.most(at), (groups or Groups()).along(name)
+            is_open = (last >= bands.starts[-1]) & bands.open_above
+            is_open_below = (bands.number(first) == 0) & bands.open_below
+            starts[name] = axes[name].labels(first)
+            if (first < last).any() or is_open.any() or is_open_below.any():
+                ends[f"{name}_end"] = axes[name].ends(last).scatter(np.flatnonzero(is_open), None)
+        return pl.DataFrame(starts | ends)
+
+    @cached_property
+    def _matrix(self) -> Any:
+        from scipy.sparse import csr_array
+
+        cells = len(self.numbers)
+        return csr_array((np.ones(cells), self.numbers, np.arange(cells + 1)), shape=(cells, len(self)))
+
+
+def without_rounding_error(totals: Array) -> Array:
+    """A value that was spread over cells and summed again is whole if it was before."""
+    with np.errstate(divide="ignore"):
+        scale = 10.0 ** np.clip(DIGITS_KEPT - 1 - np.floor(np.log10(np.abs(totals))), 0, 22)
+    return np.where(scale < 1e22, np.rint(totals * scale) / scale, totals)
