@@ -70,6 +70,7 @@ class Draws(Samples):
         horizon: int | None = None,
         exposure: Any = None,
         simultaneous: bool = False,
+        fine: bool = False,
     ) -> pl.DataFrame:
         """The forecast with prediction intervals.
 
@@ -87,12 +88,14 @@ class Draws(Samples):
             Other future exposures than those given to `resample`. The draws are made again from the same seed.
         simultaneous : bool, default False
             If True, lower and upper are a simultaneous band over all rows, and not pointwise limits.
+        fine : bool, default False
+            As in `Fit.forecast`.
 
         Returns
         -------
         polars.DataFrame
             The labels; `estimate`, the fit's point forecast; and the draws' `mean`, `se` (standard deviation), `lower`,
-            `upper` and quantiles.
+            `upper` and quantiles. If a sum lacks cohorts that are not forecast, the column `partial` says which.
 
         Warns
         -----
@@ -106,7 +109,7 @@ class Draws(Samples):
         exposures have no process noise, so their interval is for the underlying rate.
         """
         draws = self._with_exposure(exposure)
-        region = draws._region(horizon)
+        region = draws._region(horizon).at_grain(fine)
         samples, estimate = draws._outcomes(by, region), self._estimate(by, region)
         columns = self._describe(samples, estimate, level, quantiles, simultaneous=simultaneous, floor=self._floor)
         self._check_tails(level, quantiles, None if region.holds_rates else samples.sum(axis=1))
@@ -181,15 +184,16 @@ class Draws(Samples):
         InputError
             If the draws stop at a horizon before the last future cell.
         """
-        region = self.plan.region
-        if region.size < self.fit.future.sum():
+        region = self.plan.region.at_grain(fine=True)
+        if not self.is_whole_future:
             raise InputError("Completed cohorts need draws of the whole future. Resample without a horizon.")
         frame = self.fit.completed(exposure=self._exposure_grid())
-        samples = np.tile((frame["observed"] + frame["imputed"]).to_numpy(), (self.size, 1))
+        samples = np.zeros((self.size, region.table.shape[0]))
         if region.holds_rates:
-            np.add.at(samples.T, region.rows, self.samples("cell").T)
+            np.add.at(samples.T, region.rows, self.samples("cell", fine=True).T)
         else:
-            samples[:, region.groups("cohort")] += self.samples("cohort")
+            samples[:, region.groups("cohort")] = self.samples("cohort", fine=True)
+        samples = samples[:, : frame.height] + (frame["observed"] + frame["imputed"]).to_numpy()
         columns = self._describe(samples, frame["estimate"].to_numpy(), level, quantiles)
         self._check_tails(level, quantiles, None if region.holds_rates else self.samples("total"))
         return frame.drop("estimate").hstack(columns)
@@ -261,7 +265,7 @@ class Draws(Samples):
             return np.asarray(function(labels.with_columns(estimate=cells)), dtype=float).ravel()
 
         values = np.array([evaluate(cells) for cells in self.samples("cell")])
-        frame = self._describe(values, evaluate(self.fit.expected(self.plan.region)), level, quantiles)
+        frame = self._describe(values, evaluate(self._estimate("cell", self.plan.region)), level, quantiles)
         self._check_tails(level, quantiles, values[:, 0] if values.shape[1] == 1 else None)
         return frame
 

@@ -46,9 +46,9 @@ class Plan:
     jobs: int = 1
 
     def summarise(self) -> Kept:
-        """The sums by period and cohort at each stage, and the components."""
-        self.require_room(6 * sum(self.fit.table.shape))
-        return self.collect(partial(_summaries, self.region))
+        """The sums by single period and cohort at each stage, and the components."""
+        self.require_room(6 * sum(self.region.table.shape))
+        return self.collect(partial(_summaries, self.region.at_grain(fine=True)))
 
     def collect(self, reduce: Callable[[Batch], Kept]) -> Kept:
         """Run every batch through `reduce`, and stack what it keeps."""
@@ -72,7 +72,7 @@ class Plan:
         return min(max(MOST_VALUES // len(self.fit.fitted_cells), LEAST_TABLES), MOST_TABLES, self.draws)
 
     def simulated_tables(self) -> Array:
-        """New values for the observed cells, of shape (tables, observed cells)."""
+        """New values for the observations, of shape (tables, observations)."""
         # The batches of the draws use the seed's children, so the seed itself is an independent stream.
         rng = np.random.Generator(np.random.SFC64(self.seed))
         sampling = self.fit.sampling(rng, self.tables_to_simulate, self.region, self.scheme)
@@ -100,7 +100,7 @@ class Plan:
         size = min(self._batch_size, self.draws - number * self._batch_size)
         sampling = fit.sampling(rng, size, region, self.scheme)
         with np.errstate(over="ignore", invalid="ignore"):
-            refits = fit.replicate(sampling)
+            refits = fit.replicate_reach(sampling)
             _require_shapes(refits, sampling, fit)
             stages = {name: fit.adjusted(cells, region) for name, cells in refits.stages.items()}
             expected = list(stages.values())[-1]

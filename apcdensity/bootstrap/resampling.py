@@ -116,7 +116,7 @@ def resample_quietly(
     scheme, interval = scheme or fit.default_scheme, interval or fit.default_interval
     require_choice(f"The scheme of {fit.name}", scheme, fit.schemes)
     require_choice("interval", interval, get_args(Interval))
-    plan = Plan(fit.for_interval(interval), draws, seed, scheme, fit.region(horizon, exposure), horizon, jobs)
+    plan = Plan(fit.for_interval(interval), draws, seed, scheme, fit.reach(horizon, exposure), horizon, jobs)
     return Draws(plan, plan.summarise(), interval)
 
 

@@ -59,7 +59,7 @@ class Result:
     @cached_property
     def region(self) -> Region:
         """The future cells that were drawn or, without draws, those within the horizon."""
-        return self.draws.plan.region if self.draws else self.fit.region(self.horizon, self.exposure)
+        return self.draws.plan.region if self.draws else self.fit.reach(self.horizon, self.exposure)
 
     @property
     def holds_rates(self) -> bool:
@@ -77,7 +77,13 @@ class Result:
         return self.fit.name
 
     def forecast(
-        self, by: By = "period", level: float = 0.9, quantiles: Sequence[float] = (), *, simultaneous: bool = False
+        self,
+        by: By = "period",
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        simultaneous: bool = False,
+        fine: bool = False,
     ) -> pl.DataFrame:
         """The forecast with prediction intervals.
 
@@ -91,6 +97,8 @@ class Result:
             Each probability adds a column, such as q0.995.
         simultaneous : bool, default False
             If True, lower and upper are a simultaneous band over all rows, and not pointwise limits.
+        fine : bool, default False
+            As in `Fit.forecast`.
 
         Returns
         -------
@@ -98,8 +106,9 @@ class Result:
             As `Draws.forecast`, or without draws as `Fit.forecast`.
         """
         if self.draws is None:
-            return self.fit.forecast(by, self.horizon, exposure=self.exposure)
-        return self.draws.forecast(by, level, quantiles, horizon=self.horizon, simultaneous=simultaneous)
+            finer = {"fine": True} if fine else {}  # a user's fit may override `forecast` without this keyword
+            return self.fit.forecast(by, self.horizon, exposure=self.exposure, **finer)
+        return self.draws.forecast(by, level, quantiles, horizon=self.horizon, simultaneous=simultaneous, fine=fine)
 
     def components(self, level: float = 0.9, simultaneous: bool = False, component: str | None = None) -> pl.DataFrame:
         """The fitted effects with confidence bands.

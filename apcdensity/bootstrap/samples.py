@@ -63,11 +63,18 @@ class Samples:
         return 1 / (1 / self.size + 1 / self.fit.effective_draws)
 
     @property
+    def is_whole_future(self) -> bool:
+        """Whether no horizon cut off a future cell of the cohorts that the fit completes."""
+        return is_whole_future(self.fit, self.plan.horizon)
+
+    @property
     def drawn_components(self) -> list[str]:
         """The names of the components that the model draws."""
         return [name for what, name in self.kept if what == "component"]
 
-    def samples(self, by: By = "total", *, horizon: int | None = None, exposure: Any = None) -> Array:
+    def samples(
+        self, by: By = "total", *, horizon: int | None = None, exposure: Any = None, fine: bool = False
+    ) -> Array:
         """Draws from the predictive distribution, with process noise.
 
         Parameters
@@ -78,6 +85,8 @@ class Samples:
             Only the next so many periods. It cannot exceed the horizon that was drawn.
         exposure : frame, array_like, float or "last", optional
             Other future exposures than those given to `resample`. The draws are made again from the same seed.
+        fine : bool, default False
+            As in `Fit.forecast`.
 
         Returns
         -------
@@ -85,7 +94,7 @@ class Samples:
             Shape (draws,) for the total, and otherwise (draws, rows of `forecast`).
         """
         draws = self._with_exposure(exposure)
-        outcomes = draws._outcomes(by, draws._region(horizon))
+        outcomes = draws._outcomes(by, draws._region(horizon).at_grain(fine))
         return outcomes[:, 0] if by == "total" else outcomes
 
     def component_samples(self, component: str) -> Array:
@@ -125,7 +134,7 @@ class Samples:
         Sums by period and cohort were kept. Anything else is drawn again from the seed.
         """
         labels = len(region.sum(np.zeros(region.size), by))
-        if by == "cell" or (by == "cohort" and region is not self.plan.region):
+        if by == "cell" or (by == "cohort" and region.cells is not self.plan.region.cells):
             self.plan.require_room(2 * labels)
             inside = region.cells[self.plan.region.cells]
             redrawn = self.plan.collect(partial(_sum_stages, region, inside, by, last))
@@ -135,14 +144,14 @@ class Samples:
         stages = {stage: values[:, : len(region.groups(source))] for stage, values in kept[-last:]}
         if by == "total":
             return {stage: values.sum(axis=1, keepdims=True) for stage, values in stages.items()}
-        return {stage: values.copy() for stage, values in stages.items()}
+        return {stage: region.regrouped(values.copy(), by) for stage, values in stages.items()}
 
     def _region(self, horizon: int | None) -> Region:
         if horizon is None or horizon == self.plan.horizon:
             return self.plan.region
         if self.plan.horizon is not None and horizon > self.plan.horizon:
             raise InputError(f"The draws reach {self.plan.horizon} periods ahead. Resample with horizon={horizon}.")
-        return self.fit.region(horizon, self._exposure_grid())
+        return self.fit.reach(horizon, self._exposure_grid())
 
     def _exposure_grid(self) -> Array | None:
         region = self.plan.region
@@ -156,8 +165,13 @@ class Samples:
         """The same refits under other future exposures."""
         if exposure is None:
             return self
-        plan = replace(self.plan, region=self.fit.region(self.plan.horizon, exposure))
+        plan = replace(self.plan, region=self.fit.reach(self.plan.horizon, exposure))
         return Samples(plan, plan.summarise(), self.interval)
+
+
+def is_whole_future(fit: Fit, horizon: int | None) -> bool:
+    table, future = (fit.later or fit).table, (fit.later or fit).future
+    return horizon is None or not (future & (table.period_index > table.period_ahead(horizon))).any()
 
 
 def _sum_stages(region: Region, inside: Mask, by: By, last: int, batch: Batch) -> Kept:

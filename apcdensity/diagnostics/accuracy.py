@@ -8,6 +8,7 @@ import polars as pl
 
 from apcdensity.diagnostics.overlap import Overlap
 from apcdensity.table import Axis
+from apcdensity.table.groups import SINGLE, Bands
 from apcdensity.wording import counted
 
 # Each score is the ratio of its own sum to this one.
@@ -17,12 +18,12 @@ STANDARD_ERRORS = tuple(f"{score}_se" for score in DIVISORS)
 SOLVER_TOLERANCE = 1e-7
 
 
-def sums_by_cut(outcomes: pl.DataFrame, periods: Axis, keys: Sequence[str]) -> pl.DataFrame:
+def sums_by_cut(outcomes: pl.DataFrame, periods: Axis, keys: Sequence[str], bands: Bands = SINGLE) -> pl.DataFrame:
     """The keys, the cut's position, outcomes (their number), size (their absolute sum) and each score's sum."""
     miss = pl.col("estimate") - pl.col("outcome")
     inside = (pl.col("lower") <= pl.col("outcome")) & (pl.col("outcome") <= pl.col("upper"))
     has_draws = pl.col("crps").count() > 0
-    rows = outcomes.with_columns(position=periods.positions(outcomes["cut"])).with_row_index()
+    rows = outcomes.with_columns(position=bands.number(periods.positions(outcomes["cut"]))).with_row_index()
     rows = rows.with_columns(pl.col("index").min().over("model")).sort("index", *keys, "position", maintain_order=True)
     return rows.group_by(*keys, "position", maintain_order=True).agg(
         outcomes=pl.len().cast(pl.Int64),

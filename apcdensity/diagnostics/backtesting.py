@@ -17,15 +17,17 @@ from apcdensity.diagnostics.candidates import BASELINES, DEFAULT, Models, baseli
 from apcdensity.diagnostics.cuts import holdouts
 from apcdensity.errors import ApcWarning, InputError, require_choice, require_probability, require_whole
 from apcdensity.models.description.summary import Printed, Summary
-from apcdensity.models.holdout import Holdout, default_horizon
+from apcdensity.models.forecast.partial import concatenated
+from apcdensity.models.holdout import Holdout, default_horizon, published_width
 from apcdensity.models.model import Model, attempt_converged
 from apcdensity.parallel.tasks import run
-from apcdensity.table import Axis, Label, Table, require_table
+from apcdensity.table import Axis, Bands, Label, Table, require_table
 from apcdensity.wording import counted, joined
 
 Target = Literal["period", "total", "cell"]
 
 TARGETS = {"period": "the sum of each period", "total": "the sum over the horizon", "cell": "each cell"}
+ONLY_SOME_COHORTS = "A model limits its future cohorts, so every model is scored without the later ones."
 TEST_COLUMNS = {
     "model": pl.String,
     "difference": pl.Float64,
@@ -59,6 +61,8 @@ class Backtest(Printed):
         By their names in `outcomes`, with any that failed at every cut.
     periods : Axis
         The table's periods, which give the distances between the cuts.
+    bands : Bands
+        The runs of them that were published as one. The horizon counts those.
     """
 
     outcomes: pl.DataFrame
@@ -68,6 +72,7 @@ class Backtest(Printed):
     notes: tuple[str, ...]
     models: Mapping[str, Model] = field(default_factory=dict)
     periods: Axis = field(default_factory=Axis)
+    bands: Bands = field(default_factory=Bands)
 
     def scores(self, by: Literal["model", "horizon"] = "model") -> pl.DataFrame:
         """Each model's accuracy and coverage.
@@ -95,7 +100,9 @@ class Backtest(Printed):
         """
         require_choice("by", by, ("model", "horizon"))
         keys = ["model"] if by == "model" else ["model", "horizon"]
-        return accuracy.scores_of(accuracy.sums_by_cut(self.outcomes, self.periods, keys), keys, self.horizon)
+        return accuracy.scores_of(
+            accuracy.sums_by_cut(self.outcomes, self.periods, keys, self.bands), keys, self.horizon
+        )
 
     def test(self, baseline: str | Model | None = None, *, loss: Literal["error", "crps"] = "error") -> pl.DataFrame:
         """Test whether each model is as accurate as a baseline (the Diebold-Mariano test).
@@ -157,7 +164,7 @@ class Backtest(Printed):
         require_choice("loss", loss, ("error", "crps"))
         if loss == "crps" and not self.outcomes["crps"].count():
             raise InputError("The CRPS is measured on draws, and this back-test has none. Run it with draws above 0.")
-        by_cut = accuracy.sums_by_cut(self.outcomes, self.periods, ["model"])
+        by_cut = accuracy.sums_by_cut(self.outcomes, self.periods, ["model"], self.bands)
         sums = {cuts["model"][0]: cuts for cuts in by_cut.partition_by("model")}
         chosen = baseline_among(baseline, list(sums), self.models)
         against = sums.pop(chosen)
@@ -214,7 +221,9 @@ def backtest(
 ) -> Backtest:
     """Score models out of sample, on the table's own past (rolling-origin evaluation).
 
-    The table is cut at past periods. Each fit, with all its tuning, uses only the data up to its cut.
+    The table is cut at past periods. Each fit, with all its tuning, uses only the data up to its cut. On a table
+    of ages by period every age is scored, unless a model's `future_cohorts` says otherwise. Observations that span
+    several cells are scored whole, and periods count as they were published.
 
     Parameters
     ----------
@@ -265,8 +274,9 @@ def backtest(
     require_whole("horizon", horizon)
     require_whole("draws", draws, least=2 if draws else 0)
     require_probability("level", level)
-    horizon, seed = horizon or default_horizon(table), settle_seed(seed)
-    held = holdouts(table, horizon, cuts, step)
+    horizon, seed = horizon or default_horizon(table) // published_width(table), settle_seed(seed)
+    asked = [model.future_cohorts for model in candidates.values() if model.future_cohorts is not None]
+    held = holdouts(table, horizon, cuts, step, min(asked, default=None) if table.is_by_period else 0)
     tasks = [(name, model, holdout) for name, model in candidates.items() for holdout in held]
     scored = list(run(partial(_score_cut, target, draws, level, seed), tasks, title="Back-testing", jobs=jobs))
     frames = [cut.outcomes for cut in scored if cut.outcomes is not None]
@@ -277,9 +287,11 @@ def backtest(
     notes = [
         f"{when} forecasting {counted(horizon, 'period')}; scored on {TARGETS[target]}"
         + (f", with {100 * level:.4g}% intervals from {draws} draws (seed {seed})." if draws else "."),
+        *[ONLY_SOME_COHORTS] * bool(asked and table.is_by_period),
         *(note for name in candidates for note in _notes_on([cut for cut in scored if cut.name == name])),
     ]
-    return Backtest(pl.concat(frames), horizon, level, seed, (*table.notes, *notes), candidates, table.periods)
+    outcomes, notes = concatenated(frames), [*table.notes, *notes]
+    return Backtest(outcomes, horizon, level, seed, tuple(notes), candidates, table.periods, table.bands("period"))
 
 
 class _Scored(NamedTuple):
@@ -331,7 +343,9 @@ def _score_cut(target: Target, draws: int, level: float, seed: int, task: tuple[
     except InputError as error:
         return _Scored(name, None, str(error))
     outcome, estimate, samples = (region.sum(v, target) for v in (holdout.outcomes, holdout.forecast_of(fit), cells))
-    steps = {"cell": holdout.steps, "period": np.unique(holdout.steps), "total": holdout.steps.max(keepdims=True)}
+    bands, cut = holdout.table.bands("period"), holdout.table.last_period - holdout.back
+    ahead = bands.number(cut + holdout.last_steps) - bands.number(cut)
+    steps = {"cell": ahead, "period": np.unique(ahead), "total": ahead.max(keepdims=True)}
     labels = {"model": [name] * len(outcome), "cut": [_label(holdout)] * len(outcome), "horizon": steps[target]}
     columns = {"outcome": outcome, "estimate": estimate, **_interval_scores(samples, outcome, level)}
     frame = pl.DataFrame({**labels, **region.labels(target).to_dict(), **columns}, nan_to_null=True)

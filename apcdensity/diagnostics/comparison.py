@@ -10,7 +10,7 @@ import polars as pl
 
 from apcdensity.diagnostics.backtesting import Backtest, backtest
 from apcdensity.diagnostics.candidates import BASELINES, Models, named, usual_models
-from apcdensity.diagnostics.cuts import NoCutError
+from apcdensity.diagnostics.cuts import NoCutError, published_periods
 from apcdensity.diagnostics.overlay import SeveralFits, identified, shared_cells, stacked
 from apcdensity.errors import InputError, require_whole
 from apcdensity.models.description.summary import Summary
@@ -166,11 +166,11 @@ def compare(
     candidates = named(usual_models(table) if models is None else models, beside=BASELINES)
     fits, notes = fit_all(table, candidates, jobs)
     for fit in fits.values():
-        fit.region(horizon, exposure)  # checks the future exposures before the back-test, which is slow
+        fit.reach(horizon, exposure)  # checks the future exposures before the back-test, which is slow
     tested = None
     if cuts != 0:
         options: dict[str, Any] = {"cuts": cuts, "draws": draws, "level": level, "seed": seed, "jobs": jobs}
-        ahead = horizon and min(horizon, max(table.period_count // 3, 1))
+        ahead = horizon and min(horizon, max(published_periods(table) // 3, 1))
         try:
             tested = backtest(table, {name: candidates[name] for name in fits}, horizon=ahead, **options)
             notes += tested.notes[len(table.notes) :]
@@ -192,7 +192,7 @@ def fit_all(table: Table, models: Mapping[str, Model], jobs: int) -> tuple[dict[
 
 
 def _deviance(fit: Fit) -> float | None:
-    values, fitted = fit.table.values[fit.table.observed], fit.fitted_cells
+    values, fitted = fit.table.observations, fit.fitted_cells
     seen = values > 0
     if (values < 0).any() or (fitted[seen] <= 0).any():
         return None

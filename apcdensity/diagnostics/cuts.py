@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from datetime import date
 
+import numpy as np
+
 from apcdensity.errors import InputError, require_whole
 from apcdensity.models.holdout import Holdout
 from apcdensity.table import Label, Table
@@ -16,8 +18,14 @@ class NoCutError(InputError):
     """The table's past is too short to be tested."""
 
 
-def holdouts(table: Table, horizon: int, cuts: int | Sequence[Label | str] | None, step: int | None) -> list[Holdout]:
-    """The cuts that have something to forecast, earliest first."""
+def holdouts(
+    table: Table,
+    horizon: int,
+    cuts: int | Sequence[Label | str] | None,
+    step: int | None,
+    future_cohorts: int | None = 0,
+) -> list[Holdout]:
+    """The cuts that have something to forecast, earliest first. The horizon and the step count periods as published."""
     require_whole("step", step)
     if isinstance(cuts, str | date):
         cuts = [cuts]
@@ -28,19 +36,29 @@ def holdouts(table: Table, horizon: int, cuts: int | Sequence[Label | str] | Non
         raise InputError("Give step with a number of cuts, not with a list of them.")
     else:
         backs = [_periods_back(table, label) for label in cuts]
-    held = [Holdout(table, back, horizon) for back in sorted(set(backs), reverse=True)]
+    held = [_holdout(table, back, horizon, future_cohorts) for back in sorted(set(backs), reverse=True)]
     usable = [holdout for holdout in held if holdout.region.size]
     if not usable:
         raise NoCutError(
-            f"A table of {counted(table.period_count, 'period')} leaves no cut with anything to forecast "
+            f"A table of {counted(published_periods(table), 'period')} leaves no cut with anything to forecast "
             f"{counted(horizon, 'period')} ahead. Use a shorter horizon or a finer grain."
         )
     return usable
 
 
+def published_periods(table: Table) -> int:
+    """From the first in which an observation ends to the last."""
+    return int(np.ptp(table.bands("period").number(table.period_ends[[0, -1]]))) + 1
+
+
+def _holdout(table: Table, back: int, horizon: int, future_cohorts: int | None) -> Holdout:
+    cut, end = table.period_ahead(-back), table.period_ahead(horizon - back)
+    return Holdout(table, table.last_period - cut, end - cut, future_cohorts)
+
+
 def _rolling(table: Table, horizon: int, count: int | None, step: int | None) -> list[int]:
     """How many periods back each cut lies. By default they stay in the table's later half, and overlap least."""
-    periods = table.period_count
+    periods = published_periods(table)
     furthest = periods - LEAST_PERIODS_SEEN
     if count is None:
         furthest = min(max(periods // 2, horizon), furthest)
@@ -57,8 +75,9 @@ def _rolling(table: Table, horizon: int, count: int | None, step: int | None) ->
 
 
 def _periods_back(table: Table, label: Label | str) -> int:
-    position = table.periods.position(label)
-    if not table.first_period <= position < table.last_period:
-        first, last = (table.periods.label(at) for at in (table.first_period, table.last_period - 1))
+    bands, earliest = table.bands("period"), int(table.period_ends[0])
+    position = int(bands.last(table.periods.position(label)))
+    if not earliest <= position < table.last_period:
+        first, last = (table.periods.label(at) for at in (earliest, table.period_ahead(-1)))
         raise InputError(f"The cut {label} leaves no past or no outcome. Choose cuts from {first} to {last}.")
-    return table.last_period - position
+    return int(bands.number(table.last_period) - bands.number(position))

@@ -9,6 +9,7 @@ import polars as pl
 from apcdensity.arrays import Array, Mask
 from apcdensity.models.description.summary import Printed
 from apcdensity.models.fit import Fit
+from apcdensity.models.forecast.partial import concatenated
 from apcdensity.models.forecast.region import By
 
 
@@ -54,7 +55,7 @@ class SeveralFits(Printed):
 
     def _total_and_peak(self, fit: Fit) -> dict[str, Any]:
         """The total forecast, and the peak's period and size. Rates without future exposures have none."""
-        region = fit.region(self.horizon, self.exposure)
+        region = fit.reach(self.horizon, self.exposure)
         if region.holds_rates or not region.size:
             return {"total": None if region.holds_rates else 0.0, "peak_period": None, "peak": None}
         period, peak = fit.peak(self.horizon, exposure=self.exposure).row(0)
@@ -112,4 +113,4 @@ def _log_line(effect: Array, weights: Any) -> tuple[float, float]:
 
 def stacked(frames: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     labelled = [frame.select(pl.lit(name).alias("model"), pl.all()) for name, frame in frames.items()]
-    return pl.concat(labelled, how="vertical_relaxed")
+    return concatenated(labelled)

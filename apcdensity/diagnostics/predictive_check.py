@@ -5,13 +5,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array, Index, Mask
+from apcdensity.arrays import Array, Index
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.intervals import limits
 from apcdensity.bootstrap.plan import LEAST_TABLES
 from apcdensity.errors import InputError, require_type
 from apcdensity.models.fit import Fit
 from apcdensity.numerics.lexis import ratio
+from apcdensity.table import Table
 
 # Low, because six statistics are checked at once.
 MISFIT = 0.02
@@ -65,7 +66,7 @@ def predictive_check(draws: Draws, level: float = 0.9) -> pl.DataFrame:
     """
     require_type("predictive_check", draws, Draws, remedy="Call resample(fit) first.")
     fit = draws.fit
-    values = fit.table.values[fit.table.observed]
+    values = fit.table.observations
     if not np.abs(values - fit.fitted_cells).max() > 1e-7 * np.abs(values).max():
         raise InputError("The fit passes through every cell, so there is no noise to check.")
     statistics = np.array(list(_statistics(fit, [values, *draws.plan.simulated_tables()])))
@@ -84,11 +85,12 @@ def _statistics(fit: Fit, tables: Iterable[Array]) -> Iterator[list[float]]:
 
     None depends on the residuals' scale, since a fit lies closer to its own data than to new data.
     """
-    observed, variances = fit.table.observed, fit.cell_variances
+    table, variances = fit.table, fit.cell_variances
     # The added term keeps one event in a nearly empty cell from outweighing the rest of the table.
     one_event = ratio(variances.sum(), np.abs(fit.fitted_cells).sum())
     scale = np.sqrt(variances + one_event**2 / 2)
-    periods, ages, neighbours = fit.table.period_index[observed], np.nonzero(observed)[1], _neighbours(observed)
+    at, neighbours = table.positions(table.observed), _neighbours(table)
+    periods, ages = (at[axis] if table.sums is None else table.sums.most(at[axis]) for axis in ("period", "age"))
     is_late = ages > np.median(ages)
     for cells in tables:
         residuals = ratio(cells - fit.fitted_cells, scale)
@@ -97,11 +99,15 @@ def _statistics(fit: Fit, tables: Iterable[Array]) -> Iterator[list[float]]:
         runs = [residuals[first] @ residuals[second] / max(len(first), 1) for first, second in neighbours]
         early, late = (residuals[half] @ residuals[half] / max(half.sum(), 1) for half in (~is_late, is_late))
         uneven = abs(early - late) / ((early + late) or 1.0)
-        yield [by_period.sum() / fit.table.period_count, *runs, uneven, np.abs(residuals).max(), np.mean(cells == 0)]
+        yield [by_period.sum() / len(table.period_ends), *runs, uneven, np.abs(residuals).max(), np.mean(cells == 0)]
 
 
-def _neighbours(observed: Mask) -> list[tuple[Index, Index]]:
-    """The indices of the pairs of observed cells in adjacent cohorts, and of those at adjacent ages."""
-    numbers = np.where(observed, np.cumsum(observed).reshape(observed.shape) - 1, -1)
-    pairs = [(grid[:-1], grid[1:]) for grid in (numbers, numbers.T)]
-    return [(first[both], second[both]) for first, second in pairs for both in [(first >= 0) & (second >= 0)]]
+def _neighbours(table: Table) -> list[tuple[Index, Index]]:
+    """The indices of the pairs of observations in adjacent cohorts, and of those at adjacent ages."""
+    observed, numbers, found = table.observed, table.spans, []
+    if numbers is None:
+        numbers = np.where(observed, np.cumsum(observed).reshape(observed.shape) - 1, -1)
+    for grid in (numbers, numbers.T):
+        pairs = np.array([grid[:-1], grid[1:]])[:, (grid[:-1] >= 0) & (grid[1:] >= 0) & (grid[:-1] != grid[1:])]
+        found.append(tuple(pairs if table.spans is None else np.unique(pairs, axis=1)))
+    return found

@@ -7,6 +7,8 @@ import polars as pl
 
 from apcdensity.errors import require_choice, require_type
 from apcdensity.models.fit import Fit
+from apcdensity.table import Table
+from apcdensity.table.sums import Sums
 
 Along = Literal["cell", "cohort", "age", "period"]
 
@@ -33,6 +35,8 @@ def residuals(fit: Fit, by: Along = "cell") -> pl.DataFrame:
     group of cells, each of the three is summed first. The column `dispersion` is the group's sum of squared errors over
     its sum of variances: near 1, or a little below, if the noise is as assumed. Both are null where the variance is 0.
 
+    An observation that spans several cells has one residual, and the labels of `Table.to_frame`.
+
     Examples
     --------
     >>> import apcdensity as apcd
@@ -42,12 +46,26 @@ def residuals(fit: Fit, by: Along = "cell") -> pl.DataFrame:
     """
     require_type("residuals", fit, Fit, remedy="Give model.fit(table) or draws.fit.")
     require_choice("by", by, ("cell", "cohort", "age", "period"))
-    cells = fit.fitted().with_columns(variance=np.asarray(fit.cell_variances))
+    published = fit.table.as_published  # a mean of cells has their sum's variance over their number squared
+    cells = fit.fitted().with_columns(variance=published(published(np.asarray(fit.cell_variances))))
+    if by != "cell" and f"{by}_end" in cells.columns and not fit.table.bands(by).is_single:
+        labels = [by, f"{by}_end"]
+    elif f"{by}_end" in cells.columns:
+        cells, labels = cells.with_columns(_placed(fit.table, by)), [by]
+    else:
+        labels = [by]
     error, variance = pl.col("value") - pl.col("fitted"), pl.when(pl.col("variance") > 0).then("variance")
     if by == "cell":
         return cells.with_columns(residual=error / variance.sqrt()).drop("variance")
-    sums = cells.group_by(by).agg(
+    sums = cells.group_by(labels).agg(
         pl.len().cast(pl.Int64).alias("cells"), pl.sum("value", "fitted", "variance"), squares=(error**2).sum()
     )
     scaled = sums.with_columns(residual=error / variance.sqrt(), dispersion=pl.col("squares") / variance)
-    return scaled.drop("variance", "squares").sort(by)
+    return scaled.drop("variance", "squares").sort(labels)
+
+
+def _placed(table: Table, axis: str) -> pl.Series:
+    """An observation counts for the cohort in its middle, and for the age and period at which it became known."""
+    sums, at = table.sums or Sums(np.arange(table.observed.sum())), table.positions(table.observed)[axis]
+    places = (sums.least(at) + sums.most(at)) // 2 if axis == "cohort" else sums.most(at)
+    return table.axes[axis].labels(places).alias(axis)

@@ -12,14 +12,18 @@ import polars as pl
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import ApcWarning, InputError
+from apcdensity.models import carrying
 from apcdensity.models.description import method
 from apcdensity.models.description.exhibits import Exhibit, TuningCurve
 from apcdensity.models.description.options import SET_BY_THE_USER, Prior, options_of, priors_of
 from apcdensity.models.description.summary import Printed, Summary
-from apcdensity.models.forecast import components
+from apcdensity.models.forecast import components, later_cohorts
 from apcdensity.models.forecast.completion import completed_frame
 from apcdensity.models.forecast.components import Component
+from apcdensity.models.forecast.later_cohorts import Later
+from apcdensity.models.forecast.partial import PartialTotal
 from apcdensity.models.forecast.region import By, Region, peak_ahead
+from apcdensity.models.forecast.seasons import season_of_periods
 from apcdensity.models.review import influence, misfit
 from apcdensity.models.review.thin_data import on_thin_data
 from apcdensity.models.sampling import Replicates, Sampling, Scheme, batch_size
@@ -70,6 +74,8 @@ class Fit(Printed):
         Set by `Model.fit`: the table before the window.
     anchoring : numpy.ndarray, optional
         Set by `Model.fit`: the anchor's factor for each age.
+    cohorts_ahead : int or None, default 0
+        Set by `Model.fit`: its `future_cohorts`.
 
     Attributes
     ----------
@@ -107,6 +113,7 @@ class Fit(Printed):
     remarks: tuple[str, ...] = ()
     whole_table: Table | None = None
     anchoring: Array | None = None
+    cohorts_ahead: int | None = 0
 
     default_interval: ClassVar[Interval] = "percentile"
     origin_of_draws: ClassVar[Literal["bootstrap", "posterior"]] = "bootstrap"
@@ -116,7 +123,9 @@ class Fit(Printed):
 
     # Results
 
-    def forecast(self, by: By = "period", horizon: int | None = None, *, exposure: Any = None) -> pl.DataFrame:
+    def forecast(
+        self, by: By = "period", horizon: int | None = None, *, exposure: Any = None, fine: bool = False
+    ) -> pl.DataFrame:
         """The point forecast.
 
         Parameters
@@ -127,14 +136,17 @@ class Fit(Printed):
             Only the next so many periods.
         exposure : frame, array_like, float or "last", optional
             For a table with exposures, the future ones. Without them the forecast is of rates, by cell.
+        fine : bool, default False
+            For a table that was published in groups, give single ages, periods and cohorts in place of those groups.
 
         Returns
         -------
         polars.DataFrame
-            The labels and `estimate`.
+            The labels and `estimate`. If a sum lacks cohorts that are not forecast, the column `partial` says which.
         """
-        region = self.region(horizon, exposure)
-        return region.frame(by, {"estimate": region.sum(self.expected(region), by)})
+        region = self.reach(horizon, exposure).at_grain(fine)
+        frame = region.frame(by, {"estimate": region.sum(self.expected(region), by)})
+        return PartialTotal(frame) if by == "total" and frame.width > 1 else frame
 
     def completed(self, *, exposure: Any = None) -> pl.DataFrame:
         """Each cohort's total over all ages: an ultimate, or a cohort fertility rate.
@@ -149,8 +161,8 @@ class Fit(Printed):
         polars.DataFrame
             Cohort; `observed`; `imputed`, for cells of the past that were not seen; `future`; and their sum `estimate`.
         """
-        region = self.region(None, exposure)
-        return completed_frame(region, self.history, self.surface, self.expected(region))
+        region = self.reach(None, exposure)
+        return completed_frame(region, self.history, (self.later or self).surface, self.expected(region))
 
     def peak(self, horizon: int | None = None, *, exposure: Any = None) -> pl.DataFrame:
         """The future period with the largest forecast. If it is the first, the true peak may be past.
@@ -166,7 +178,7 @@ class Fit(Printed):
             One row: period and estimate.
         """
         path = self.forecast("period", horizon, exposure=exposure)
-        return path.filter(pl.col("estimate") == pl.col("estimate").max()).head(1)
+        return path.filter(pl.col("estimate") == pl.col("estimate").max()).head(1).select("period", "estimate")
 
     def has_peak_ahead(self, horizon: int | None = None, *, exposure: Any = None) -> bool:
         """Whether the forecast by period rises and falls again.
@@ -217,16 +229,31 @@ class Fit(Printed):
         """
         return components.component_labels(self.table, self.describe_component(component).axis, size)
 
-    def fitted(self) -> pl.DataFrame:
-        """The observed cells beside their fitted values.
+    def fitted(self, *, fine: bool = False) -> pl.DataFrame:
+        """The observations beside their fitted values.
+
+        Parameters
+        ----------
+        fine : bool, default False
+            Give a row for each cell of an observation that spans several. Its value is then an estimate too: the
+            observation, shared in proportion to the fit.
 
         Returns
         -------
         polars.DataFrame
-            Cohort, age, period, value and fitted.
+            The labels as in `Table.to_frame`, value and fitted. With `fine`, each cell's exposure too, if it has one.
         """
-        frame = self.table.to_frame().drop("exposure", strict=False)
-        return frame.with_columns(fitted=self.table.as_published(self.fitted_cells))
+        table = self.table
+        if not fine:
+            frame = table.to_frame().drop("exposure", strict=False)
+            return frame.with_columns(fitted=table.as_published(self.fitted_cells))
+        grids = {
+            "value": table.spread(self.surface),
+            "fitted": self.surface * table.weights,
+            "exposure": table.exposure,
+        }
+        columns = {name: grid[table.observed] for name, grid in grids.items() if grid is not None}
+        return table.cell_labels(table.observed).with_columns(**columns)
 
     def analytic(
         self,
@@ -277,11 +304,56 @@ class Fit(Printed):
 
     @property
     def future(self) -> Mask:
-        """The cells that this fit forecasts, as a mask of shape (cohorts, ages)."""
+        """The cells of its own grid that this fit forecasts, as a mask of shape (cohorts, ages)."""
         return self.table.future
 
+    @cached_property
+    def later(self) -> Later | None:
+        """The `table`, `future` and `surface` with rows for later cohorts, if `cohorts_ahead` asks for any."""
+        seen = later_cohorts.cohorts_seen(self.table)
+        found = None if self.future[seen:].any() else later_cohorts.later_cells(self.table, self.cohorts_ahead)
+        if found is None:
+            return None
+        table, future = found
+        future[:seen] = self.future[:seen]
+        return Later(table, future, self.carried_on(table))
+
+    def carried_on(self, table: Table) -> Array:
+        """The surface with cohorts that are not yet seen. Override it if the model has its own rule for them.
+
+        Parameters
+        ----------
+        table : Table
+            The fitted one with further, unobserved rows.
+
+        Returns
+        -------
+        numpy.ndarray
+            In its shape. By default they have the youngest cohorts' pattern, and a trend of size that fades.
+        """
+        return self._carrying(table).wider_surface()
+
+    def reach(self, horizon: int | None = None, exposure: Any = None) -> Region:
+        """All the cells that `forecast` covers: those of `region`, and those of later cohorts.
+
+        Parameters
+        ----------
+        horizon, exposure : optional
+            As in `forecast`. Later cohorts that were not asked for by number are left out where they lack exposures.
+
+        Returns
+        -------
+        Region
+            On the grid of `later`, if there is one.
+        """
+        if self.later is None:
+            return self.region(horizon, exposure)
+        table, future, _ = self.later
+        optional = np.asarray(~table.observed.any(axis=1, keepdims=True)) if self.cohorts_ahead is None else None
+        return Region.within(table, future, horizon, exposure, optional)
+
     def region(self, horizon: int | None = None, exposure: Any = None) -> Region:
-        """The future cells that a question is about.
+        """The future cells of the fit's own grid that a question is about.
 
         Parameters
         ----------
@@ -301,14 +373,15 @@ class Fit(Printed):
         Parameters
         ----------
         region : Region
-            From `region`.
+            From `region` or `reach`.
 
         Returns
         -------
         numpy.ndarray
             Shape (cells of the region,).
         """
-        return self.adjusted(self.surface[region.cells], region)
+        later = self._later_of(region)
+        return self.adjusted((later or self).surface[region.cells], region)
 
     def adjusted(self, cells: Array, region: Region) -> Array:
         """Apply the anchor and the future exposures.
@@ -486,6 +559,9 @@ class Fit(Printed):
         if self.anchoring is not None and not np.allclose(self.anchoring, 1):
             assumed += ("The forecast is rescaled to carry on from the last observed values, whose level is to last.",)
         draws, noise = method.sentences(self.describe_draws(scheme)), method.sentences(self.describe_noise(scheme))
+        if self.later is not None:
+            assumed += (carrying.ASSUMED,) * (not self._overrides("carried_on"))
+            draws += (carrying.DRAWN,) * (not self._overrides("replicate_reach"))
         return (method.Method(self.name, assumed, draws, noise, self.describe_priors()),)
 
     @property
@@ -529,7 +605,7 @@ class Fit(Printed):
 
     @property
     def cell_variances(self) -> Array:
-        """The variance of each observed cell, which scales its residual."""
+        """The variance of each observation, which scales its residual."""
         return self.dispersion * np.abs(self.fitted_cells)
 
     @property
@@ -602,7 +678,7 @@ class Fit(Printed):
         return Sampling(rng, size, region, scheme or self.default_scheme, dispersion * spread)
 
     def simulate(self, sampling: Sampling) -> Array:
-        """Draw new values for the observed cells, around the fitted ones.
+        """Draw new values for the observations, around the fitted ones.
 
         Parameters
         ----------
@@ -612,7 +688,7 @@ class Fit(Printed):
         Returns
         -------
         numpy.ndarray
-            Shape (draws, observed cells). `Table.with_cells` makes a table of one row.
+            Shape (draws, observations). `Table.with_cells` makes a table of one row.
         """
         mean = np.broadcast_to(self.fitted_cells, (sampling.size, len(self.fitted_cells)))
         if sampling.scheme == "residual":
@@ -686,6 +762,40 @@ class Fit(Printed):
                         effect[draw] = refit.effects[name]
         return Replicates({"estimation": cells}, effects)
 
+    def replicate_reach(self, sampling: Sampling) -> Replicates:
+        """`replicate` for cells from `reach`. This is what `resample` calls.
+
+        Parameters
+        ----------
+        sampling : Sampling
+            The request.
+
+        Returns
+        -------
+        Replicates
+            If there are later cohorts, with the further stage "later cohorts" for the error of extrapolating to them.
+        """
+        later = self._later_of(sampling.region)
+        if later is None:
+            return self.replicate(sampling)
+        return self._carried.replicate(later.surface, sampling, self.replicate, self.realise)
+
+    def _later_of(self, region: Region) -> Later | None:
+        is_own = region.cells.shape == self.table.shape and self.table.observed[-1].any()
+        return None if is_own or region.table is self.table else self.later
+
+    @cached_property
+    def _carried(self) -> carrying.CarriedOn:
+        assert self.later is not None
+        return self._carrying(self.later.table)
+
+    def _carrying(self, table: Table) -> carrying.CarriedOn:
+        season = np.ones(table.period_index[-1, -1] + 1)
+        if "season" in self.effects and self.describe_component("season").is_factor and table.ages_per_cohort == 1:
+            cycle = getattr(self.model, "cycle", None) or len(self.effects["season"])
+            season = self.effects["season"].take(season_of_periods(table, cycle), mode="wrap")
+        return carrying.CarriedOn(self.table, self.surface, self.future, self.dispersion, table, season)
+
     @cached_property
     def _residual_pool(self) -> Array:
         """Pearson residuals, centred and scaled to the dispersion."""
@@ -711,11 +821,17 @@ class Fit(Printed):
         table = self.table
         if not self.future.any():
             return ["Every cohort has reached the last age, so there is nothing to forecast."]
-        if table.is_run_off or self.history.is_run_off:
+        last, rows = table.cohorts.label(later_cohorts.cohorts_seen(table) - 1), (self.later or self).table.shape[0]
+        if self.later is not None and self.cohorts_ahead is None:
+            return [
+                f"So that each period has every age, the cohorts after {last} are extrapolated. "
+                "--future-cohorts 0 leaves them out."
+            ]
+        if not table.is_by_period:
             return []
         return [
-            f"The forecast leaves out the cohorts after {table.cohorts.label(table.shape[0] - 1)}. Sums by period lack "
-            f"their young ages from {table.periods.label(max(table.shape[0], table.last_period + 1))} on."
+            f"The forecast leaves out the cohorts after {table.cohorts.label(rows - 1)}. Sums by period lack "
+            f"their young ages from {table.periods.label(max(rows, table.last_period + 1))} on, and are marked partial."
         ]
 
     def _parts(self) -> list[Summary]:

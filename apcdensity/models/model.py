@@ -1,4 +1,4 @@
-"""What every model declares, and what all share: the window, the anchor, and the checks around a fit."""
+"""What every model declares, and what all share: the window, the anchor, future cohorts and the checks of a fit."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -14,6 +14,7 @@ from apcdensity.errors import ApcWarning, InputError, ShapeError
 from apcdensity.models.description.options import call_of, check_options, option, options_of
 from apcdensity.models.fit import REFUSALS, Fit
 from apcdensity.models.forecast.exposure import last_observed_rows
+from apcdensity.models.spread.fit import SpreadFit
 from apcdensity.numerics.lexis import ratio
 from apcdensity.parallel.tasks import one_thread
 from apcdensity.table import Table, require_table
@@ -23,6 +24,12 @@ from apcdensity.wording import joined
 Variant = tuple[dict[str, Any], "Model"]
 # A sensitivity tries these multiples of an option, unless it is given values.
 USUAL_MULTIPLES = (0.5, 0.75, 1.0, 1.5, 2.0)
+MOST_FUTURE_COHORTS = 1000
+
+
+def future_cohorts_option() -> Any:
+    meaning = "Also forecast N cohorts after the last one. Left out: all that ages by period need, none in a run-off."
+    return option(None, meaning, least=0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +43,9 @@ class Model(ABC):
     anchor : bool or "total", default False
         Rescale the forecast so that it carries on from the last observed values: True for each age apart, "total"
         for the last period as a whole (an intercept correction).
+    future_cohorts : int, optional
+        Also forecast so many cohorts after the last one seen. Left out, a table of ages by period gets as many as give
+        each future period every age, and a run-off table gets none.
 
     See Also
     --------
@@ -66,9 +76,12 @@ class Model(ABC):
         choices=(False, True, "total"),
         switches={"anchor": True, "anchor_total": "total"},
     )
+    future_cohorts: int | None = future_cohorts_option()
 
     def __post_init__(self) -> None:
         check_options(self)
+        if (self.future_cohorts or 0) > MOST_FUTURE_COHORTS:
+            raise InputError(f"future_cohorts is {self.future_cohorts}; the limit is {MOST_FUTURE_COHORTS:,}.")
 
     @abstractmethod
     def estimate(self, table: Table) -> Fit:
@@ -145,10 +158,14 @@ class Model(ABC):
         require_table("A model", table)
         if table.observed.sum() == 1:
             raise InputError("The table has one cell, which is too few to fit a model. Try a finer grain.")
+        part = table if self.window is None else table.recent(self.window)
         with one_thread():
-            fit = _checked(self.estimate(table if self.window is None else table.recent(self.window)), self.name)
+            if part.spans is None or self.fits_sums(part):
+                fit = _checked(self.estimate(part), self.name)
+            else:
+                fit = _through_single_cells(self, part)
         anchoring = _anchoring(fit, by_age=self.anchor != "total") if self.anchor else None
-        return replace(fit, whole_table=table, anchoring=anchoring)
+        return replace(fit, whole_table=table, anchoring=anchoring, cohorts_ahead=self.future_cohorts)
 
     @property
     def name(self) -> str:
@@ -212,7 +229,12 @@ class _Adapted(Model):
     def estimate(self, table: Table) -> Fit:
         return _checked(self.inner.fit(table), self.name)
 
-    fit = fit_quietly = estimate
+    def fit_quietly(self, table: Table) -> Fit:
+        fit = self.estimate(table) if table.spans is None else _through_single_cells(self, table)
+        # A fit from a `Model` has been told its future cohorts.
+        return fit if fit.whole_table else replace(fit, cohorts_ahead=None)
+
+    fit = fit_quietly
 
 
 def as_model(model: Any) -> Model:
@@ -220,6 +242,10 @@ def as_model(model: Any) -> Model:
     if isinstance(model, type) or not callable(getattr(model, "fit", None)):
         raise InputError(f"{model!r} is not a model. Give one such as Calendar() or ChainLadder().")
     return model if isinstance(model, Model) else _Adapted(model)
+
+
+def _through_single_cells(model: Model, table: Table) -> Fit:
+    return SpreadFit.of(model, table, lambda cells: _checked(model.estimate(cells), model.name))
 
 
 def _checked(fit: Any, name: str) -> Fit:
@@ -247,12 +273,13 @@ def _shown(value: Any) -> str:
 def _anchoring(fit: Fit, by_age: bool) -> Array:
     """Observed over fitted at the last observed values, as a factor for each age."""
     table = fit.table
+    values = np.nan_to_num(table.spread(fit.surface))
     if by_age:
         last = last_observed_rows(table), np.arange(table.shape[1])
-        return ratio(table.filled[last], fit.surface[last] * table.weights[last], otherwise=1.0)
+        return ratio(values[last], fit.surface[last] * table.weights[last], otherwise=1.0)
     diagonal = table.observed & (table.period_index == table.last_period)
     fitted = fit.surface[diagonal] @ table.weights[diagonal]
-    return np.full(table.shape[1], ratio(table.values[diagonal].sum(), fitted, otherwise=1.0))
+    return np.full(table.shape[1], ratio(values[diagonal].sum(), fitted, otherwise=1.0))
 
 
 def attempt(fit: Callable[[Table], Fit], table: Table) -> Fit | str:

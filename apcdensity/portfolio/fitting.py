@@ -105,7 +105,7 @@ def _fit_segment(
     if isinstance(exposure, InputError):
         raise exposure
     fit = model.fit(table)
-    if not np.isfinite(fit.expected(fit.region(horizon, exposure))).all():
+    if not np.isfinite(fit.expected(fit.reach(horizon, exposure))).all():
         raise InputError(f"The forecast of {fit.name} is not finite.")
     if not drawing["draws"]:
         return Result(fit, None, horizon, exposure)

@@ -15,6 +15,7 @@ from apcdensity.bootstrap.precision import errors_of, rounded
 from apcdensity.bootstrap.result import Result
 from apcdensity.errors import ApcWarning, InputError
 from apcdensity.models.description.summary import Printed, Summary, listed
+from apcdensity.models.forecast.partial import concatenated
 from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.models.forecast.region import By
 from apcdensity.models.model import Model, as_model
@@ -22,6 +23,7 @@ from apcdensity.numerics.dependence import matching_draws, normal_scores
 from apcdensity.portfolio.segments import Segments, by_message, name_of
 
 MOST_NOTES_SHOWN = 20
+AXES = ("cohort", "age", "period")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +70,13 @@ class Portfolio(Printed):
         return any(self[key].holds_rates for key in self)
 
     def forecast(
-        self, by: By = "period", level: float = 0.9, quantiles: Sequence[float] = (), *, simultaneous: bool = False
+        self,
+        by: By = "period",
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        simultaneous: bool = False,
+        fine: bool = False,
     ) -> pl.DataFrame:
         """Each segment's forecast. `combined` gives their sum.
 
@@ -82,13 +90,17 @@ class Portfolio(Printed):
             Each probability adds a column, such as q0.995.
         simultaneous : bool, default False
             If True, lower and upper are a simultaneous band over each segment's rows, and not pointwise limits.
+        fine : bool, default False
+            As in `Fit.forecast`.
 
         Returns
         -------
         polars.DataFrame
             The group's columns, then those of `Draws.forecast`, or without draws of `Fit.forecast`.
         """
-        return self.segments.stack(lambda each: each.forecast(by, level, quantiles, simultaneous=simultaneous))
+        return self.segments.stack(
+            lambda each: each.forecast(by, level, quantiles, simultaneous=simultaneous, fine=fine)
+        )
 
     def components(self, level: float = 0.9, simultaneous: bool = False, component: str | None = None) -> pl.DataFrame:
         """Each segment's fitted effects.
@@ -214,7 +226,8 @@ class Portfolio(Printed):
             asked = list(named_probabilities(level, quantiles).values())
             for message in review.on_tails(self.draws, asked, samples.sum(axis=1)):
                 warnings.warn(message, ApcWarning, stacklevel=2)
-        return pl.DataFrame({**labels.to_dict(), **columns})
+        marks = {"partial": labels.drop_in_place("partial")} if "partial" in labels.columns else {}
+        return pl.DataFrame({**labels.to_dict(), **columns, **marks})
 
     def samples(self, by: By = "total", *, correlation: Any = None) -> Array:
         """Draws of the sum over the segments.
@@ -290,20 +303,24 @@ class Portfolio(Printed):
         return [f"The segments end in different periods ({listed(ends)}), so their futures differ."] * (len(ends) > 1)
 
     def _summed_estimates(self, by: By) -> tuple[pl.DataFrame, Array, list[Any]]:
-        """The labels of all segments, the summed estimates, and the rows that each segment adds to."""
+        """All segments' labels with any `partial`, the summed estimates, and the rows that each segment adds to."""
         if self.holds_rates:
             raise InputError("Rates cannot be summed over segments. Give future exposures (--future-exposure).")
         frames = [replace(self[key], draws=None).forecast(by) for key in self]
-        if len({tuple(dtype.is_numeric() for dtype in frame.dtypes) for frame in frames}) > 1:
+        if len({tuple(each.dtype.is_numeric() for each in frame if each.name in AXES) for frame in frames}) > 1:
             raise InputError(f"Some segments are labelled by dates and some by numbers, so they have no sum by {by}.")
-        stacked = pl.concat(frames, how="vertical_relaxed")
+        stacked = concatenated(frames)
         if by == "total":
             labels, rows = pl.DataFrame(), np.zeros(len(frames), dtype=np.intp)
         else:
-            keys = stacked.drop("estimate")
+            keys = stacked.drop("estimate", "partial", strict=False)
             labels = keys.unique().sort(keys.columns)
-            rows = keys.join(labels.with_row_index(), on=keys.columns, maintain_order="left")["index"].to_numpy()
+            rows = keys.join(labels.with_row_index(), on=keys.columns, maintain_order="left", nulls_equal=True)[
+                "index"
+            ].to_numpy()
         estimate = np.bincount(rows, stacked["estimate"].to_numpy()).astype(float)
+        if "partial" in stacked.columns:
+            labels = pl.DataFrame({**labels.to_dict(), "partial": np.bincount(rows, stacked["partial"].to_numpy()) > 0})
         return labels, estimate, np.split(rows, np.cumsum([frame.height for frame in frames])[:-1])
 
     def _summed_samples(self, by: By, rows: list[Any], width: int, correlation: Any) -> Array:

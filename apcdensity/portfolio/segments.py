@@ -11,6 +11,7 @@ import polars as pl
 
 from apcdensity.errors import ApcWarning, InputError
 from apcdensity.models.description.summary import listed
+from apcdensity.models.forecast.partial import concatenated
 from apcdensity.parallel.tasks import run
 from apcdensity.table import Table
 
@@ -37,7 +38,7 @@ class Segments(Generic[Value]):
         warned = by_message({key: each.warnings for key, each in attempts.items()})
         for message in [*(f"No rows for {refusal}" for refusal in refusals), *warned]:
             warnings.warn(message, ApcWarning, stacklevel=3)
-        rows = pl.concat(frames.values(), how="diagonal_relaxed")
+        rows = concatenated(list(frames.values()))
         owners = np.repeat(np.arange(len(frames)), [frame.height for frame in frames.values()])
         return self._labelled(frames, owners, rows)
 

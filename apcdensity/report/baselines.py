@@ -7,8 +7,9 @@ import numpy as np
 from apcdensity.diagnostics.backtesting import Backtest, backtest
 from apcdensity.diagnostics.candidates import baselines_for, named
 from apcdensity.diagnostics.comparison import Comparison, fit_all
+from apcdensity.diagnostics.cuts import published_periods
 from apcdensity.errors import ApcWarning, InputError
-from apcdensity.models.holdout import default_horizon
+from apcdensity.models.holdout import default_horizon, published_width
 from apcdensity.models.model import Model, as_model
 from apcdensity.report.subject import Subject
 
@@ -40,8 +41,8 @@ def _backtest(subject: Subject, models: dict[str, Model]) -> Backtest:
     return backtest(
         table,
         models,
-        cuts=FEW_CUTS if is_slow and table.period_count >= 2 * FEW_CUTS else None,
-        step=default_horizon(table) if is_slow else None,
+        cuts=FEW_CUTS if is_slow and published_periods(table) >= 2 * FEW_CUTS else None,
+        step=default_horizon(table) // published_width(table) if is_slow else None,
         draws=min(draws.size, int(most_draws)) if draws else 0,
         level=subject.level,
         seed=draws.seed if draws else 0,

@@ -12,6 +12,7 @@ SIGNIFICANT_DIGITS = 4
 MOST_DECIMALS = 8
 # Columns of labels, which get no thousands separator: 2014, not 2,014.
 LABELS = {"cohort", "age", "period", "at", "cut", "period_lower", "period_upper", "probability", "kappa", "bandwidth"}
+LABELS |= {"cohort_end", "age_end", "period_end"}
 LABELS |= {"cohort_bandwidth", "age_bandwidth", "level"}
 # Columns in the unit of the data, which share one number of decimals.
 SIZES = re.compile(

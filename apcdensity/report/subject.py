@@ -9,9 +9,11 @@ import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.result import Result
+from apcdensity.bootstrap.samples import is_whole_future
 from apcdensity.models.fit import Fit
-from apcdensity.models.forecast.exposure import last_observed_rows
+from apcdensity.models.forecast.exposure import last_exposures
 from apcdensity.models.forecast.region import By
+from apcdensity.models.holdout import published_width
 from apcdensity.report.names import axis_name
 from apcdensity.report.numbers import percent
 from apcdensity.table import Table
@@ -51,7 +53,7 @@ class Subject(Result):
 
     @property
     def is_whole_future(self) -> bool:
-        return bool(self.region.size == self.fit.future.sum())
+        return is_whole_future(self.fit, self.horizon)
 
     def forecast_table(self, by: By) -> pl.DataFrame:
         return self.for_tables.forecast(by, self.level, self.quantiles)
@@ -69,12 +71,10 @@ class Subject(Result):
 
         Rates with exposures are averaged at the last exposures, and others are summed over the ages.
         """
-        table, region = self.fit.table, self.fit.region(1)
-        weights = np.ones(region.size)
-        if table.exposure is not None:
-            weights = table.exposure[last_observed_rows(table)[region.columns], region.columns]
-            weights = weights / weights.sum()
-        return region.frame("cell", {"weight": weights})
+        table, region = self.fit.table, self.fit.reach(1)
+        weights, rows = last_exposures(table)[region.columns], region.rows_of("cell")
+        weights = weights / (published_width(table) if table.exposure is None else weights.sum())
+        return region.frame("cell", {"weight": weights if rows is None else rows.total(weights)})
 
     def headline_estimate(self, fit: Fit) -> float | None:
         """The headline figure under any fit of the table; None if that fit does not forecast the same cells."""
@@ -93,6 +93,8 @@ class Subject(Result):
         return {
             **{axis: axis_name(self.table, axis) for axis in ("cohort", "age", "period")},
             **{f"q{probability:.10g}": f"{percent(probability)} quantile" for probability in self.quantiles},
+            **{f"{axis}_end": "to" for axis in ("cohort", "age", "period")},
+            "partial": "Lacks later cohorts",
             "se": "Standard error",
             "lower": f"Lower ({percent(round((1 - self.level) / 2, 12))})",
             "upper": f"Upper ({percent(round((1 + self.level) / 2, 12))})",

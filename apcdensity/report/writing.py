@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.result import Result
 from apcdensity.diagnostics.comparison import Comparison
@@ -12,6 +14,7 @@ from apcdensity.errors import InputError
 from apcdensity.files import write_file
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.probabilities import named_probabilities
+from apcdensity.models.forecast.region import Region
 from apcdensity.parallel.tasks import require_jobs
 from apcdensity.report.contents import compose
 from apcdensity.report.page import as_page
@@ -88,13 +91,17 @@ def write_report(
     elif exposure is not None or horizon not in (None, result.horizon):
         raise InputError("A report on draws covers what was drawn. Give horizon and exposure to resample.")
     region, is_page = result.region, target.suffix.lower() != ".xlsx"
-    exposure = None if region.exposure is None else region.frame("cell", {"exposure": region.exposure})
+    exposure = None if region.exposure is None else _exposures(region)
     subject = Subject(
         result.fit, result.draws, result.horizon, exposure, level, sorted(set(quantiles)), jobs, command, is_page
     )
     document = compose(subject, title, compare)
     write_file(target, as_page(document) if is_page else as_workbook(document))
     return target
+
+
+def _exposures(region: Region) -> pl.DataFrame:
+    return region.table.cell_labels(region.cells).with_columns(exposure=region.exposure)
 
 
 def _require_comparison(compare: object, fit: Fit) -> None:

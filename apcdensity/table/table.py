@@ -17,7 +17,7 @@ from apcdensity.table.axis import Axis, Label
 from apcdensity.table.by_period import ByPeriod, sheared
 from apcdensity.table.grids import between_valuations, frozen_grid, read_only, vary_like_counts
 from apcdensity.table.grouping import Grouping, groups_for
-from apcdensity.table.groups import Groups
+from apcdensity.table.groups import SINGLE, Bands, Groups
 from apcdensity.table.ledger import Line
 from apcdensity.table.sums import Sums, without_rounding_error
 from apcdensity.wording import counted
@@ -26,6 +26,7 @@ Kind = Literal["counts", "amounts", "rates"]
 
 # A key of the provenance: the source's ages are delays, whatever the shape of its cells.
 DELAYS = "delays"
+AFTER_THE_CUT = "periods after the cut"
 SUPERSEDED = "cumulative values that later ones include"
 
 
@@ -229,6 +230,40 @@ class Table:
         if self.sums is None:
             return np.arange(self.first_period, self.last_period + 1)
         return np.unique(self.sums.most(self.period_index[self.observed]))
+
+    def bands(self, axis: str) -> Bands:
+        """How an axis was grouped when the table was published.
+
+        Parameters
+        ----------
+        axis : {"cohort", "age", "period"}
+            Its name.
+
+        Returns
+        -------
+        Bands
+            Runs of positions, which are single if it was not.
+        """
+        return SINGLE if self.groups is None else self.groups.along(axis)
+
+    def period_ahead(self, periods: int) -> int:
+        """Count in periods as they were published, each of which may be several steps of `periods`.
+
+        Parameters
+        ----------
+        periods : int
+            How many after the last observed one; negative for earlier ones.
+
+        Returns
+        -------
+        int
+            The position at which that period ends.
+        """
+        bands = self.bands("period")
+        if bands.is_single or not periods:
+            return self.last_period + periods
+        next_band = bands.number(self.last_period + 1) if periods > 0 else bands.number(self.last_period) + 1
+        return int(bands.start(next_band + periods)) - 1
 
     @property
     def is_by_period(self) -> bool:
@@ -600,7 +635,7 @@ class Table:
         InputError
             If the label is not a period, or no observed cell is left.
         """
-        return self.before(max(self.last_period - self.periods.position(period), 0))
+        return self.keep(self.period_index <= self.bands("period").last(self.periods.position(period)), AFTER_THE_CUT)
 
     def before(self, periods: int) -> "Table":
         """The table as it stood some periods ago.
@@ -620,7 +655,7 @@ class Table:
         InputError
             If no observed cell is left.
         """
-        return self.keep(self.period_index <= self.last_period - periods, "periods after the cut")
+        return self.keep(self.period_index <= self.period_ahead(-periods), AFTER_THE_CUT)
 
     def recent(self, periods: int) -> "Table":
         """The last periods of the table.
@@ -636,7 +671,7 @@ class Table:
             Without the earlier periods.
         """
         require_whole("window", periods)
-        return self.keep(self.period_index > self.last_period - periods, "periods before the window")
+        return as_part_of(self, self.keep(self.period_index > self.period_ahead(-periods), "periods before the window"))
 
     def block_of(self, part: "Table") -> tuple[slice, slice]:
         """Where a part of this table lies in its arrays.
@@ -702,6 +737,12 @@ class Table:
         grid = np.full(self.values.size, np.nan)
         grid[self.sums.least(np.flatnonzero(self.observed))] = self.observations
         return grid.reshape(self.shape)
+
+
+def as_part_of(whole: Table, part: Table) -> Table:
+    """The last diagonals of a run-off table have the shape of ages by period, so they are marked as what they are."""
+    is_disguised = part.is_by_period and not whole.is_by_period
+    return replace(part, provenance={**part.provenance, DELAYS: True}) if is_disguised else part
 
 
 def require_table(job: str, table: object) -> None:

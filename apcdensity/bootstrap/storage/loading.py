@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from numbers import Integral
 from pathlib import Path
@@ -24,8 +25,8 @@ from apcdensity.models.description.exhibits import Exhibit
 from apcdensity.models.description.method import Method
 from apcdensity.models.description.options import Prior
 from apcdensity.models.forecast.components import Component
-from apcdensity.models.forecast.region import Region
-from apcdensity.table import Axis, Table
+from apcdensity.models.forecast.later_cohorts import Later, cohorts_seen
+from apcdensity.table import Axis, Bands, Groups, Table
 
 # What HDF5, xarray and this module raise on a file that is cut short, altered or of another kind.
 READ_ERRORS = (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError)
@@ -61,7 +62,9 @@ def _draws(tree: Any) -> Samples:
     about, components = _about(tree), tree["components"]
     effects = {name: components[f"estimate_{number}"].values for number, name in enumerate(about["components"])}
     fit = _fit(tree, effects)
-    region = Region(fit.table, fit.region(about["horizon"]).cells, _optional(tree["fit"], "future_exposure"))
+    region, drawn = fit.reach(about["horizon"]), _optional(tree["fit"], "drawn")
+    cells = region.cells if drawn is None else drawn.astype(bool)
+    region = replace(region, cells=cells, exposure=_optional(tree["fit"], "future_exposure"))
     kept: Kept = {("draw", "marker"): np.zeros(about["size"])}
     for number, name in enumerate(effects):
         if f"draws_{number}" in components:
@@ -84,9 +87,12 @@ def _draws(tree: Any) -> Samples:
 def _fit(tree: Any, effects: dict[str, Array]) -> StoredFit:
     group = tree["fit"]
     about = upgraded(_about(group), int(tree.attrs["format_version"]))
+    table = _table(tree["table"])
     return StoredFit(
         model=StoredModel(about["model"]),
-        table=_table(tree["table"]),
+        table=table,
+        later=_later(group, table),
+        cohorts_ahead=about["cohorts_ahead"],
         whole_table=_table(tree["history"]),
         surface=group["surface"].values,
         effects=effects,
@@ -111,6 +117,13 @@ def _fit(tree: Any, effects: dict[str, Array]) -> StoredFit:
     )
 
 
+def _later(group: Any, table: Table) -> Later | None:
+    if "later_surface" not in group:
+        return None
+    surface, future = group["later_surface"].values, group["later_future"].values.astype(bool)
+    return Later(table.with_later_cohorts(len(surface) - cohorts_seen(table)), future, surface)
+
+
 def _method(name: str, priors: Sequence[Any] = (), **parts: Any) -> Method:
     return Method(name, **{part: tuple(parts[part]) for part in parts}, priors=tuple(Prior(*each) for each in priors))
 
@@ -133,7 +146,15 @@ def _table(group: Any) -> Table:
         value_name=about["value_name"],
         notes=tuple(about["notes"]),
         provenance=about["provenance"],
+        spans=_optional(group, "spans"),
+        groups=_groups(about.get("groups")),
     )
+
+
+def _groups(stored: dict[str, Any] | None) -> Groups | None:
+    if stored is None:
+        return None
+    return Groups(**{axis: Bands(**each | {"starts": tuple(each["starts"])}) for axis, each in stored.items() if each})
 
 
 def _axis(start: Any, **rest: Any) -> Axis:
@@ -144,7 +165,7 @@ def _stages(group: Any, name: str) -> dict[str, Array]:
     return dict(zip(map(str, group["stage"].values), group[name].values, strict=True)) if name in group else {}
 
 
-def _optional(group: Any, name: str) -> Array | None:
+def _optional(group: Any, name: str) -> Any:
     return group[name].values if name in group else None
 
 

@@ -2,6 +2,7 @@
 
 Version 2 added the fit's `methods`, `warnings` and `own_outcomes`. Version 1 has the assumptions of users' models only.
 Version 3 added the methods' `priors`, and the fit's `descriptions`, `exhibits` and `libraries`.
+Version 4 added the tables' `spans` and `groups`, and the fit's later cohorts. Older files have none of them.
 """
 
 from typing import Any
@@ -48,4 +49,6 @@ def upgraded(about: dict[str, Any], version: int) -> dict[str, Any]:
         about = about | {"assumptions": assumed, "methods": [], "warnings": None, "own_outcomes": False}
     if version < 3:
         about = about | {"descriptions": {}, "exhibits": [], "libraries": ["pymc"] * (about["origin"] == "posterior")}
+    if version < 4:
+        about = about | {"cohorts_ahead": 0}
     return about

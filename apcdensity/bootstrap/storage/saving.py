@@ -18,9 +18,9 @@ from apcdensity.parallel.signals import signals_held
 from apcdensity.table import Table
 
 FORMAT = "apcdensity draws"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MOST_CELL_DRAWS = 5_000_000
-GRID = ("row", "column")
+GRID, WIDER_GRID = ("row", "column"), ("later_row", "column")
 
 
 def save_draws(draws: Samples, path: str | os.PathLike[str], cells: bool | None) -> None:
@@ -51,9 +51,10 @@ def _as_netcdf(groups: dict[str, xr.Dataset]) -> memoryview:
 
 
 def _table(table: Table) -> xr.Dataset:
-    grids = {"values": table.values, "exposure": table.exposure}
+    grids = {"values": table.values, "exposure": table.exposure, "spans": table.spans}
     about = _about(
         axes=[asdict(axis) for axis in (table.cohorts, table.ages, table.periods)],
+        groups=table.groups and asdict(table.groups),
         kind=table.kind,
         ages_per_cohort=table.ages_per_cohort,
         value_name=table.value_name,
@@ -74,10 +75,17 @@ def _fit(plan: Plan) -> xr.Dataset:
         "variance": ("observed_cell", fit.cell_variances),
         "simulated": (("simulation", "observed_cell"), plan.simulated_tables()),
     }
+    if fit.later is not None:
+        wider = np.array(fit.later.surface, dtype=float)
+        wider[fit.later.future] = fit.expected(fit.reach())
+        variables["later_surface"] = (WIDER_GRID, wider)
+        variables["later_future"] = (WIDER_GRID, fit.later.future.astype(np.int8))
+        variables["drawn"] = (WIDER_GRID, plan.region.cells.astype(np.int8))
     if plan.region.exposure is not None:
         variables["future_exposure"] = ("future_cell", plan.region.exposure)
     about = _about(
         model=fit.name,
+        cohorts_ahead=fit.cohorts_ahead,
         parameters=fit.parameters,
         converged=bool(fit.converged),
         choices=dict(fit.choices),
@@ -105,7 +113,7 @@ def _sums(draws: Samples) -> xr.Dataset:
     sums = xr.Dataset()
     for by in () if draws.plan.region.holds_rates else ("period", "cohort"):
         stages = {stage: values for (what, stage), values in draws.kept.items() if what == by}
-        labels = {"stage": list(stages), by: draws.plan.region.labels(by)[by].to_numpy()}
+        labels = {"stage": list(stages), by: draws.plan.region.at_grain(fine=True).labels(by)[by].to_numpy()}
         sums[f"by_{by}"] = xr.DataArray(np.stack(list(stages.values())), labels, ("stage", "draw", by))
     return sums
 
@@ -125,7 +133,7 @@ def _components(draws: Samples) -> xr.Dataset:
 def _cells(plan: Plan) -> xr.Dataset:
     plan.require_room(3 * plan.region.size)
     stages = plan.collect(cell_stages)
-    labels = {column.name: ("cell", column.to_numpy()) for column in plan.region.labels("cell")}
+    labels = {column.name: ("cell", column.to_numpy()) for column in plan.region.at_grain(fine=True).labels("cell")}
     values = (("stage", "draw", "cell"), np.stack(list(stages.values())))
     return xr.Dataset({"by_cell": values}, {"stage": [name for _, name in stages], **labels})
 

@@ -42,6 +42,7 @@ class StoredFit(Fit):
     stored_exhibits: tuple[Exhibit, ...]
     # A default replaces the base class's property, which could not be assigned to.
     future: Any = None
+    later: Any = None
     notes: Any = None
     assumptions: Any = None
     fitted_cells: Any = None

@@ -18,8 +18,9 @@ MEANING = {
 
 def to_arviz(draws: Samples) -> Any:
     fit, table = draws.fit, draws.fit.table
-    cells = {column.name: ("cell", column.to_numpy()) for column in table.cell_labels(table.observed)}
-    observed = xr.Dataset({"value": ("cell", table.values[table.observed])}, {"cell": range(table.observed.sum())})
+    labels = table.to_frame().drop("value", "exposure", strict=False)
+    cells = {column.name: ("cell", column.to_numpy()) for column in labels}
+    observed = xr.Dataset({"value": ("cell", table.observations)}, {"cell": range(labels.height)})
     groups: dict[str, Any] = {
         "posterior": _components(draws),
         "predictions": _forecasts(draws),
@@ -27,7 +28,7 @@ def to_arviz(draws: Samples) -> Any:
         "observed_data": observed,
     }
     if table.exposure is not None:
-        groups["constant_data"] = observed.copy(data={"value": table.exposure[table.observed]}).rename(value="exposure")
+        groups["constant_data"] = observed.copy(data={"value": table.summed(table.weights)}).rename(value="exposure")
     label = {
         "inference_library": "apcdensity",
         "inference_library_version": __version__,
@@ -58,7 +59,8 @@ def _forecasts(draws: Samples) -> xr.Dataset:
     region = draws.plan.region
     if region.holds_rates:
         labels = {column.name: ("future_cell", column.to_numpy()) for column in region.labels("cell")}
-        return xr.Dataset({"rate": _chain(draws.samples("cell"), future_cell=range(region.size))}, labels)
+        rates = draws.samples("cell")
+        return xr.Dataset({"rate": _chain(rates, future_cell=range(rates.shape[1]))}, labels)
     sums: tuple[By, ...] = ("period", "cohort")
     variables = {f"by_{by}": _chain(draws.samples(by), **{by: region.labels(by)[by].to_numpy()}) for by in sums}
     return xr.Dataset({"total": _chain(draws.samples("total")), **variables})

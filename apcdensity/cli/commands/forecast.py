@@ -1,12 +1,13 @@
 """The main command."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import apcdensity as apcd
 from apcdensity.cli.commands.documents import DocumentOptions
 from apcdensity.cli.commands.job import Job
 from apcdensity.cli.flags import refuse_flags
-from apcdensity.cli.options.draws import By, FutureExposure, Horizon, Quantiles, Simultaneous, quantiles_of
+from apcdensity.cli.options.draws import By, Fine, FutureExposure, Horizon, Quantiles, Simultaneous, quantiles_of
 from apcdensity.cli.options.groups import SumOptions
 from apcdensity.cli.output.streams import Output, tell
 from apcdensity.cli.output.text import Frame
@@ -24,6 +25,7 @@ def forecast(
     future_exposure: FutureExposure = None,
     quantiles: Quantiles = None,
     simultaneous: Simultaneous = False,
+    fine: Fine = False,
     job: Job,
     summing: SumOptions,
     output: Output,
@@ -34,6 +36,8 @@ def forecast(
     job.drawing.needed_for(quantiles=quantiles, simultaneous=simultaneous, correlation=summing.correlation)
     if not job.grouping.group:
         refuse_flags("without --group", **vars(summing))
+    if summing.combined:
+        refuse_flags("with --combined", fine=fine)
     documents.check(job)
     tails, level = quantiles_of(quantiles), job.drawing.coverage
     with job.run(horizon, future_exposure, summing.correlation) as result:
@@ -44,12 +48,12 @@ def forecast(
             total = ""
             if not result.holds_rates:
                 total = _in_words("All segments", result.rounded().combined("total", level), level)
-            view = shown.combined if summing.combined else shown.forecast
+            view = shown.combined if summing.combined else partial(shown.forecast, fine=fine)
             output.show(view(sums, level, tails, simultaneous=simultaneous), title, total)
             if total and not output.is_text:
                 tell(total)
             return
-        frame = shown.forecast(sums, level, tails, simultaneous=simultaneous)
+        frame = shown.forecast(sums, level, tails, simultaneous=simultaneous, fine=fine)
         has_footer = output.is_text and sums != "total" and not result.holds_rates
         output.show(frame, title, _footer(shown, sums, level) if has_footer else "")
         documents.write(result, job, tails)
@@ -70,4 +74,5 @@ def _in_words(name: str, frame: Frame, level: float) -> str:
     values = [row[column] for column in ("estimate", "lower", "upper") if column in row]
     decimals = decimals_for(values)
     estimate, limits = number(values[0], decimals), [rough_number(value, decimals) for value in values[1:]]
+    name += ", partial as it lacks later cohorts" * bool(row.get("partial"))
     return f"{name}: {estimate}" + (f" ({percent(level)} interval {' to '.join(limits)})" if limits else "")

@@ -13,6 +13,7 @@ By = Annotated[
     str | None, _future("period|cohort|cell|total", "What to sum by. The default is period, or cell for rates.")
 ]
 Horizon = Annotated[int | None, _future("N", "Only the next N periods.")]
+Fine = Annotated[bool, _future(None, "Single ages and periods, where the table has them in groups.", "--fine")]
 FutureExposure = Annotated[
     str | None, _future("FILE|last|NUMBER", "Future exposures, which turn rates into counts; last holds each age's.")
 ]

@@ -27,6 +27,13 @@ def as_text(frame: Frame, sizes: Sequence[str] = (), shares: Sequence[str] = ())
 
 def side_by_side(frame: Frame) -> str:
     """A long frame's last column, with a column for each model."""
+    import polars as pl
+
+    if "partial" in frame.columns:  # a row is marked if it is partial under any model
+        keys = [name for name in frame.columns[:-2] if name != "model"]
+        if not keys:
+            return as_text(frame)
+        frame = frame.select("model", *keys, pl.col("partial").any().over(keys), frame.columns[-2])
     value, models = frame.columns[-1], frame["model"].unique(maintain_order=True).to_list()
     labels = [name for name in frame.columns[:-1] if name != "model"]
     if not labels:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -101,6 +101,7 @@ class Protocol:
             return Trial(failure=f"{type(error).__name__}: {error}")
 
     def _trial(self, fit: Fit, sample: Sample, seed: int) -> Trial:
+        fit = fit if fit.cohorts_ahead == 0 else replace(fit, cohorts_ahead=0)  # the truth has no later cohorts
         alignment, exposure = Alignment(fit, self.truth), self.truth.exposure
         exposure = None if exposure is None else exposure[self.truth.table.block_of(fit.table)]
         sums = {name: by for name, by in FORECASTS.items() if name in self.targets}

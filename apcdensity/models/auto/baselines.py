@@ -39,7 +39,7 @@ def _on_one(fit: Fit, model: Model, name: str, far: float) -> list[str]:
     other = try_fit(model, table)
     if other is None:
         return []
-    ours, theirs = fit.expected(region), other.expected(region)
+    ours, theirs = fit.expected(region), other.expected(region.on(other.table))
     larger, gap = max(abs(ours.sum()), abs(theirs.sum())), abs(ours.sum() - theirs.sum())
     # A gap within the outcome's chance variation is let pass, unless it is a factor of two and a material amount.
     chance = np.sqrt(fit.dispersion * np.abs(ours).sum())

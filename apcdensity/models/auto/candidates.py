@@ -1,6 +1,7 @@
 """Which models suit a table, and the weight that each has before the back-test."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from apcdensity.models.continuous.penalised.smoother import Penalised
 from apcdensity.models.continuous.product import Product
 from apcdensity.models.continuous.seasonal import Seasonal
 from apcdensity.models.fit import Fit
+from apcdensity.models.holdout import published_width
 from apcdensity.models.model import Model, attempt
 from apcdensity.models.reserving.chain_ladder import ChainLadder
 from apcdensity.models.reserving.credibility import Credibility
@@ -24,6 +26,8 @@ from apcdensity.table import Table
 LEAST_PERIODS = 12
 # A run-off triangle's early cuts lack its late ages, so it needs more, unless this share is in by the earliest cut.
 LEAST_RUN_OFF_PERIODS, NEARLY_ALL = 20, 0.95
+# However fine its grid, a table needs so many periods as published.
+LEAST_VALUATIONS = 6
 CYCLES = {("day", 1): 7, ("month", 1): 12, ("month", 3): 4}
 LEAST_CYCLES = 4
 # Below this weight a candidate would hardly get one draw, and is left out.
@@ -34,7 +38,7 @@ WALK = Penalised("random-walk")
 
 def has_long_past(table: Table) -> bool:
     least = LEAST_RUN_OFF_PERIODS if table.is_run_off and not _runs_off_quickly(table) else LEAST_PERIODS
-    return table.period_count >= least * table.ages_per_cohort
+    return table.period_count >= least * table.ages_per_cohort and len(table.period_ends) >= LEAST_VALUATIONS
 
 
 def _runs_off_quickly(table: Table) -> bool:
@@ -50,7 +54,9 @@ def usual_candidates(table: Table, horizon: int, links: Development, naive_share
         return fits, _faded_links(fits, np.full(len(fits), 1 / len(fits)))
     whole, *others = _for_run_off(table, horizon, links) if table.is_run_off else _for_periods(table, horizon)
     first = try_fit(whole, table) or try_fit(Credibility(), table) or ChainLadder().fit_quietly(table)
-    others = [model for model in dict.fromkeys(others) if (model.window or 0) < table.period_count]
+    if (width := published_width(table)) > 1:  # a window counts periods as published
+        others = [replace(each, window=max(-(-each.window // width), 2)) if each.window else each for each in others]
+    others = [model for model in dict.fromkeys(others) if (model.window or 0) * width < table.period_count]
     fits = [first, *_fit_all(others, table)]
     if not table.is_run_off:
         return fits, _by_family(fits, np.ones(len(fits)), naive_share)
@@ -145,7 +151,8 @@ def _for_periods(table: Table, horizon: int) -> list[Model]:
 
 def _for_run_off(table: Table, horizon: int, links: Development) -> list[Model]:
     cycle = CYCLES.get((table.periods.unit or "", int(table.periods.step)))
-    cycle = cycle if cycle and table.period_count >= LEAST_CYCLES * cycle else None
+    # Reports that come once in several periods hide any season within them.
+    cycle = cycle if cycle and table.period_count >= LEAST_CYCLES * cycle and published_width(table) == 1 else None
     # The short windows are too short for any cycle but the week. Weekends matter too much to be averaged over.
     week = cycle if table.periods.unit == "day" else None
     models = [_smooth(cycle, None), _smooth(cycle, max(4 * horizon, LEAST_CYCLES * (cycle or 0)))]

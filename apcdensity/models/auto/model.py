@@ -133,6 +133,9 @@ class Auto(Model):
                 raise InputError(f"candidates is {self.candidates!r}; give a list of at least one model.")
             object.__setattr__(self, "candidates", tuple(map(as_model, self.candidates)))
 
+    def fits_sums(self, table: Table) -> bool:
+        return table.ages_per_cohort == 1
+
     def estimate(self, table: Table) -> AutoFit:
         horizon = default_horizon(table)
         left_out: list[str] = []

@@ -123,16 +123,16 @@ def _log_likelihood(
     drawn, forecast = drawn[np.isfinite(drawn).all(axis=1)], region.exposed(blend.expected(region))
     if len(drawn) < 2 or not forecast.any():
         return 0.0
-    dispersion = blend.noise_level[0]
+    drawn, forecast, dispersion = holdout.summed(drawn), holdout.summed(forecast), blend.noise_level[0]
     noise = dispersion * (np.abs(forecast) + dispersion / 10) + (1e-6 * np.abs(forecast).mean()) ** 2
-    errors, gaps, steps = holdout.outcomes - forecast, drawn - forecast, region.steps
+    errors, gaps, steps = holdout.summed(holdout.outcomes) - forecast, drawn - forecast, holdout.last_of(region.steps)
     kept = NARROWINGS[:, None, None] ** 2
     of_cells = _of_cells(
         errors, forecast, kept * (gaps**2).mean(axis=0) + noise, steps, variances * [1 + lasting, 1, 1]
     )
     in_period = (steps[:, None] == np.unique(steps)) * 1.0
     covariance = kept * ((gaps @ in_period).T @ (gaps @ in_period)) / len(gaps) + np.diag(noise @ in_period)
-    loadings = (in_period.T * forecast) @ _bumps(holdout.past.shape[1])[region.columns]
+    loadings = (in_period.T * forecast) @ _bumps(holdout.past.shape[1])[holdout.last_of(region.columns)]
     sums, shared = forecast @ in_period, np.minimum.outer(np.unique(steps), np.unique(steps))
     parts = np.array(
         [

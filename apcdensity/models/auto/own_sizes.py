@@ -80,6 +80,7 @@ class OwnSizes:
         growth = np.abs(ratio(fitted_late, fitted_early))
         squares = 4 * (_root(late) - _root(early * growth)) ** 2 / (1 + growth)
         is_tried = table.observed & (np.arange(table.shape[1]) < last[:, None]) & (fitted_early > 0)
+        is_tried &= True if table.spans is None else table.known_cumulative
         cohorts = np.where(is_tried, np.arange(table.shape[0])[:, None], 0)
         weights = is_tried * np.exp((cohorts - cohorts.max(axis=0)) * table.ages_per_cohort / (MEMORY * self.horizon))
         dispersion, volume = (

@@ -4,6 +4,7 @@ import numpy as np
 
 from apcdensity.models.fit import Fit
 from apcdensity.models.reserving.development import DevelopmentFit
+from apcdensity.models.spread.fit import SpreadFit
 from apcdensity.numerics.lexis import ratio
 
 ENOUGH_EVENTS = 40
@@ -14,7 +15,9 @@ def of_links(fit: Fit) -> float:
 
     A link ratio from a fraction of an event has unbounded noise, and so has a forecast from it.
     """
-    cumulative = np.cumsum(fit.table.filled, axis=1)[fit.table.observed]
+    cumulative = np.cumsum(fit.table.filled, axis=1)[
+        fit.table.observed if fit.table.spans is None else fit.table.known_cumulative
+    ]
     events = ratio(np.clip(cumulative, 0, 10 * fit.dispersion), np.array(fit.dispersion))
     return float(np.prod(-np.expm1(-(events**2))))
 
@@ -27,4 +30,5 @@ def of_volume(fit: Fit, dispersion: float) -> float:
 
 def of_tail(fit: Fit) -> float:
     """The back-test judges point forecasts alone. The upper tail of link ratios explodes as their variance passes 1."""
+    fit = fit.inner if isinstance(fit, SpreadFit) else fit
     return float(np.exp(-(fit.links.variance.sum() ** 2))) if isinstance(fit, DevelopmentFit) else 1.0

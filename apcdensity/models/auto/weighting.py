@@ -10,7 +10,7 @@ from apcdensity.arrays import Array, Mask
 from apcdensity.models.auto.blend import Weights
 from apcdensity.models.auto.candidates import try_fit
 from apcdensity.models.fit import Fit
-from apcdensity.models.holdout import Holdout
+from apcdensity.models.holdout import Holdout, published_width
 from apcdensity.models.model import Model
 from apcdensity.parallel.tasks import run
 from apcdensity.table import Table
@@ -35,9 +35,10 @@ class Cut:
         return np.array([missing if fit is None else self.holdout.forecast_of(fit) for fit in self.fits])
 
     def errors(self, cells: Mask) -> Array:
-        """Shape (models, 2): the absolute errors of cells and of their sums by period. A failed fit has the worst."""
-        gaps = (self.forecasts - self.holdout.outcomes)[:, cells]
-        by_period = [np.abs(np.bincount(self.holdout.steps[cells], gap)).sum() for gap in gaps]
+        """Shape (models, 2): absolute errors of observations and of sums by period. A failed fit's are worst."""
+        gaps, steps = self.holdout.summed(self.forecasts - self.holdout.outcomes), self.holdout.last_steps
+        gaps = gaps[:, cells]
+        by_period = [np.abs(np.bincount(steps[cells], gap)).sum() for gap in gaps]
         errors = np.column_stack([np.abs(gaps).sum(axis=1), by_period])
         failed = np.array([fit is None for fit in self.fits])
         errors[failed] = errors[~failed].max(axis=0)
@@ -49,16 +50,17 @@ def backtest_candidates(table: Table, models: Sequence[Model], horizon: int) -> 
     if table.is_run_off and table.shape[0] > TESTED_COHORTS * horizon:
         rows, columns = np.indices(table.shape, sparse=True)
         table = table.keep((rows >= table.shape[0] - TESTED_COHORTS * horizon) & (columns < TESTED_AGES * horizon))
-    step = -(-horizon // CUTS_IN_A_HORIZON)
-    holdouts = [Holdout(table, back, back) for back in range(step, table.period_count // 2 + 1, step)[:MOST_CUTS]]
+    step = -(-horizon // (CUTS_IN_A_HORIZON * published_width(table)))
+    backs = (table.last_period - table.period_ends[::-1][step::step]).tolist()
+    holdouts = [Holdout(table, back, back) for back in backs[:MOST_CUTS] if back <= table.period_count // 2]
     cuts = run(partial(_try, models), holdouts, title="Weighing the models")
     return [cut for cut in cuts if cut.holdout.region.size and any(cut.fits)]
 
 
 def backtest_weights(cuts: Sequence[Cut], prior: Array, horizon: int, tolerances: tuple[float, float]) -> Weights:
     """Weights for the periods within the horizon, and for those beyond it, each with its tolerance."""
-    near = _weights(sum(cut.errors(cut.holdout.steps <= horizon) for cut in cuts), prior, tolerances[0])
-    beyond = sum(cut.errors(cut.holdout.steps > horizon) for cut in cuts)
+    near = _weights(sum(cut.errors(cut.holdout.last_steps <= horizon) for cut in cuts), prior, tolerances[0])
+    beyond = sum(cut.errors(cut.holdout.last_steps > horizon) for cut in cuts)
     return Weights(near, _weights(beyond, near, tolerances[1]), horizon)
 
 
@@ -77,8 +79,10 @@ def _weights(errors: Array | int, prior: Array, tolerance: float) -> Array:
 
 def past_errors(cuts: Sequence[Cut], horizon: int, members: int) -> Array:
     """Each member's absolute errors of the sums by period, over the outcomes. NaN with nothing to judge by."""
-    near = [cut.holdout.steps <= horizon for cut in cuts]
-    outcomes = sum(np.abs(cut.holdout.outcomes[cells]).sum() for cut, cells in zip(cuts, near, strict=True))
+    near = [cut.holdout.last_steps <= horizon for cut in cuts]
+    outcomes = sum(
+        np.abs(cut.holdout.summed(cut.holdout.outcomes)[cells]).sum() for cut, cells in zip(cuts, near, strict=True)
+    )
     if not outcomes:
         return np.full(members, np.nan)
     return np.sum([cut.errors(cells)[:, 1] for cut, cells in zip(cuts, near, strict=True)], axis=0) / outcomes

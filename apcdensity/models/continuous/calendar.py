@@ -9,9 +9,10 @@ from apcdensity.errors import InputError, require_whole
 from apcdensity.models.continuous.kernel.smoother import Kernel
 from apcdensity.models.continuous.product import Product
 from apcdensity.models.continuous.smoothed import Smoothed, own_bandwidth, smoother_option, with_bandwidth
-from apcdensity.models.continuous.structure import LEAST_KAPPA, Normalisation, Smoother, Structure
+from apcdensity.models.continuous.smoother import Smoother
 from apcdensity.models.description.method import CYCLE
 from apcdensity.models.description.options import option
+from apcdensity.models.effects.structure import LEAST_KAPPA, Normalisation, Structure
 from apcdensity.models.fit import Fit
 from apcdensity.models.model import Variant
 from apcdensity.models.requirements import require_cycles, require_equal_widths, require_positive_sums

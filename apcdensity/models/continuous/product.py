@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 from apcdensity.models.continuous.smoothed import Smoothed, smoother_option
-from apcdensity.models.continuous.structure import Smoother, Structure
+from apcdensity.models.continuous.smoother import Smoother
 from apcdensity.models.description.method import NO_CALENDAR, SAME_PATTERN
+from apcdensity.models.effects.structure import Structure
 from apcdensity.models.fit import Fit
 from apcdensity.models.requirements import require_equal_widths, require_positive_sums
 from apcdensity.table import Table

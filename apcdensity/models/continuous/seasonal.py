@@ -4,9 +4,10 @@ from dataclasses import MISSING, dataclass
 from functools import cached_property
 
 from apcdensity.models.continuous.smoothed import Smoothed, smoother_option
-from apcdensity.models.continuous.structure import Smoother, Structure
+from apcdensity.models.continuous.smoother import Smoother
 from apcdensity.models.description.method import CYCLE
 from apcdensity.models.description.options import option
+from apcdensity.models.effects.structure import Structure
 from apcdensity.models.fit import Fit
 from apcdensity.models.requirements import require_cycles, require_equal_widths, require_positive_sums
 from apcdensity.table import Table

@@ -9,7 +9,7 @@ import numpy as np
 from apcdensity.errors import InputError
 from apcdensity.models.continuous.kernel.smoother import Kernel, as_bandwidth
 from apcdensity.models.continuous.penalised.smoother import Penalised
-from apcdensity.models.continuous.structure import Smoother
+from apcdensity.models.continuous.smoother import Smoother
 from apcdensity.models.description.options import option
 from apcdensity.models.model import USUAL_MULTIPLES, Model, Variant
 from apcdensity.numerics.kernels.bandwidth import by_axis
@@ -30,6 +30,9 @@ class Smoothed(Model):
         super().__post_init__()
         if not isinstance(self.smoother, Smoother) or isinstance(self.smoother, type):
             raise InputError(f"smoother is {self.smoother!r}; give Penalised() or Kernel().")
+
+    def fits_sums(self, table: Table) -> bool:
+        return isinstance(self.smoother, Penalised) and table.ages_per_cohort == 1
 
     def variants(self: Any, table: Table, over: str, values: Sequence[Any] | None = None) -> list[Variant]:
         if over != "bandwidth":

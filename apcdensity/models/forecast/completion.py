@@ -9,7 +9,10 @@ from apcdensity.table import Table
 
 
 def completed_frame(region: Region, history: Table, surface: Array, expected: Array) -> pl.DataFrame:
-    """`region` is the whole future of the fitted table, which may be a window of `history`."""
+    """`region` is the whole future of the fitted table, which may be a window of `history`, or have later cohorts.
+
+    A later cohort that is not forecast up to the last age has no row.
+    """
     table = region.table
     rows, columns = history.block_of(table)
     imputed, future = np.zeros((2, history.shape[0] + table.shape[0]))
@@ -19,8 +22,18 @@ def completed_frame(region: Region, history: Table, surface: Array, expected: Ar
     if region.exposure is None:
         imputed[fitted_rows] = surface.sum(axis=1, where=unseen)
     future[fitted_rows] = np.bincount(region.rows, expected, minlength=table.shape[0])
-    past = history.filled / np.where(history.observed, history.weights, 1) if region.holds_rates else history.filled
-    cohorts = np.arange(fitted_rows.start, fitted_rows.stop)
+    past = history.filled
+    if table.spans is not None:
+        past, (own_rows, own_columns) = past.copy(), np.nonzero(table.observed)
+        past[own_rows + rows.start, own_columns + columns.start] = table.spread(surface)[table.observed]
+    past = past / np.where(history.observed, history.weights, 1) if region.holds_rates else past
+    cohorts = np.arange(fitted_rows.start, fitted_rows.start + completed_cohorts(region))
     observed = np.append(past.sum(axis=1), np.zeros(len(cohorts)))[cohorts]
     parts = {"observed": observed, "imputed": imputed[cohorts], "future": future[cohorts]}
     return pl.DataFrame({"cohort": history.cohorts.labels(cohorts), **parts, "estimate": sum(parts.values())})
+
+
+def completed_cohorts(region: Region) -> int:
+    table = region.table
+    is_completed = table.observed.any(axis=1) | region.cells[:, np.flatnonzero(table.observed.any(axis=0))[-1]]
+    return int(np.flatnonzero(is_completed)[-1]) + 1

@@ -1,36 +1,40 @@
 """Future exposures, which turn forecast rates into counts."""
 
+from datetime import date
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array, Mask
+from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.table import Table
 from apcdensity.table.frames import as_polars
+from apcdensity.table.sums import Sums
 from apcdensity.wording import counted
 
 
-def future_exposure(table: Table, cells: Mask, source: Any) -> Array:
-    """The exposure of each of the cells.
+def future_exposure(table: Table, cells: Mask, source: Any, optional: Mask | None = None) -> tuple[Mask, Array]:
+    """The cells, less those `optional` ones that have no exposure, and the exposure of each.
 
     `source` is "last", one number, an array shaped like the table, or a frame or `Table` with two of cohort, age and
     period, and exposure (or the table's own names for its axes, and one more column).
     With "last" each age keeps its last observed exposure, unless each cohort of a run-off table
-    has a single one, such as its premium.
+    has a single one, such as its premium. The exposure of a group is shared among its ages as the last one was.
     """
     if table.exposure is None:
         raise InputError("Future exposures were given, but the table has none, so its forecast is not of rates.")
-    exposure = _grid(table, table.exposure, source)[cells]
+    grid = _grid(table, table.exposure, source)
+    cells = cells if optional is None else cells & ~(optional & np.isnan(grid))
+    exposure = grid[cells]
     unusable = ~(np.isfinite(exposure) & (exposure >= 0))
     if unusable.any():
         raise InputError(
             f"The future exposure is missing or negative in {counted(unusable.sum(), 'cell')}, first at "
             f"{table.name_cell(*np.argwhere(cells)[unusable][0])}. Supply them, or shorten the horizon."
         )
-    return exposure
+    return cells, exposure
 
 
 def _grid(table: Table, past: Array, source: Any) -> Array:
@@ -40,21 +44,70 @@ def _grid(table: Table, past: Array, source: Any) -> Array:
         own = table.weights.max(axis=1, keepdims=True)
         if table.is_run_off and (past == own)[table.observed].all():
             return np.broadcast_to(own, table.shape)
-        return np.broadcast_to(past[last_observed_rows(table), np.arange(table.shape[1])], table.shape)
+        return np.broadcast_to(last_exposures(table), table.shape)
     if isinstance(source, Real):
-        return np.full(table.shape, float(source))
+        return float(source) * _shares_of_groups(table)
     if isinstance(source, Table):
-        frame = source.to_frame()
-        return _from_frame(table, frame if source.exposure is not None else frame.rename({"value": "exposure"}))
+        exposure = (source.values if source.exposure is None else source.exposure)[source.observed]
+        frame = source.cell_labels(source.observed).with_columns(exposure=exposure)
+        return _from_frame(table, frame, is_spread=source.spans is not None)
     if (given := as_polars(source)) is not None:
         return _from_frame(table, _with_usual_names(table, given.lazy().collect()))
     try:
         grid = np.asarray(source, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The future exposures, a {type(source).__name__}, are no number, array or frame.") from error
-    if grid.shape != table.shape:
-        raise InputError(f"An array of future exposures must have the table's shape {table.shape}, not {grid.shape}.")
-    return grid
+    seen = int(np.flatnonzero(table.observed.any(axis=1))[-1]) + 1, table.shape[1]
+    if grid.ndim != 2 or grid.shape[1] != seen[1] or len(grid) < seen[0]:
+        raise InputError(
+            f"An array of future exposures must have the table's shape {seen}, and may have further rows for later "
+            f"cohorts. It has {grid.shape}."
+        )
+    later = np.full((max(table.shape[0] - len(grid), 0), seen[1]), np.nan)
+    return np.vstack([grid[: table.shape[0]], later])
+
+
+def last_exposures(table: Table) -> Array:
+    """For each age, the last one observed; 1 in a table without exposures."""
+    return table.weights[last_observed_rows(table), np.arange(table.shape[1])]
+
+
+def _shares_of_groups(table: Table) -> Array:
+    """Each cell's share of the exposure of a whole group of ages and periods."""
+    if table.groups is None or table.groups.cohort is not None:
+        return np.ones(table.shape)
+    ages, periods, at = table.bands("age").number(np.arange(table.shape[1])), table.bands("period"), table.period_index
+    return Sums.by_key(ages - ages.min()).shares(last_exposures(table)) / (periods.last(at) - periods.first(at) + 1)
+
+
+def _by_group(table: Table, ages: Index, periods: Index, exposure: Array, is_spread: bool) -> Array:
+    """The grid for a table in groups of ages and periods. Exposures of single cells stay as they are given.
+
+    One row at a group's first labels is its total. So is the sum of rows that were spread from other groups, or that
+    reach another last age than the table's open group does.
+    """
+    by_age, by_period, last = table.bands("age"), table.bands("period"), table.shape[1] - 1
+    if by_age.open_below and by_age.number(0) == 0:
+        ages = np.maximum(ages, 0)
+    is_open = by_age.open_above and by_age.starts[-1] <= last
+    ages = np.minimum(ages, last) if is_open else ages
+    inside = (ages >= 0) & (ages <= last) & (periods > table.last_period) & (periods <= table.period_index[-1, -1])
+    size = int(by_period.last(table.period_index[-1, -1])) + 1, last + 1
+    given, is_given = np.zeros(size), np.zeros(size, dtype=bool)
+    np.add.at(given, (periods[inside], ages[inside]), exposure[inside])
+    is_given[periods[inside], ages[inside]] = True
+    at_period, at_age = np.indices(size).reshape(2, -1)
+    assert table.groups is not None
+    groups = Sums.by_key(table.groups.keys({"age": at_age, "period": at_period}))
+    listed = groups.total(is_given.ravel() * 1.0)
+    is_whole = listed == groups.sizes
+    is_total = is_given.ravel()[groups.least(np.arange(given.size))]
+    is_total &= (listed == 1) | is_whole | (is_open & (groups.most(at_age) == last))
+    totals = np.where(is_total, groups.total(given.ravel()), np.nan)[groups.numbers]
+    shared = totals * groups.shares(last_exposures(table)[at_age])
+    is_kept = (~is_total | (is_whole & (not is_spread)))[groups.numbers] & is_given.ravel()
+    by_cell = np.where(is_kept, given.ravel(), shared).reshape(size)
+    return by_cell[table.period_index, np.arange(last + 1)]
 
 
 def last_observed_rows(table: Table) -> Any:
@@ -67,26 +120,40 @@ def _with_usual_names(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
     by_name = {name.strip().casefold(): name for name in frame.columns}
     words = {"cohort": table.cohorts.name, "age": table.ages.name, "period": table.periods.name, "exposure": ""}
     found = {role: by_name.get(role) or by_name.get(word.casefold()) for role, word in words.items()}
-    others = [name for name in frame.columns if name not in found.values()]
+    others = [name for name in frame.columns if name not in found.values() and name.removesuffix("_end") not in words]
     if found["exposure"] is None and len(others) == 1 and others[0] != table.value_name:
         found["exposure"] = others[0]
     return frame.rename({name: role for role, name in found.items() if name is not None})
 
 
-def _from_frame(table: Table, frame: pl.DataFrame) -> Array:
+def _from_frame(table: Table, frame: pl.DataFrame, is_spread: bool = False) -> Array:
     axes = {"cohort": table.cohorts, "age": table.ages, "period": table.periods}
-    at = {name: axis.positions(frame[name]) for name, axis in axes.items() if name in frame.columns}
+    at = {
+        name: axis.positions(_starts(table, name, frame[name])) for name, axis in axes.items() if name in frame.columns
+    }
     if len(at) < 2 or "exposure" not in frame.columns:
         raise InputError(
             "Future exposures need the column exposure and two of cohort, age and period; "
             f"the columns are {', '.join(frame.columns)}."
         )
+    if table.groups is not None and len(at) == 3:  # a group's first cohort is not that of its first age
+        at = {name: at[name] for name in table.groups.axes}
     rows = at["cohort"] if "cohort" in at else (at["period"] - at["age"]) // table.ages_per_cohort
     columns = at["age"] if "age" in at else at["period"] - rows * table.ages_per_cohort
     inside = (rows >= 0) & (rows < table.shape[0]) & (columns >= 0) & (columns < table.shape[1])
     places, repeats = np.unique(np.column_stack([rows, columns])[inside], axis=0, return_counts=True)
     if (repeats > 1).any():
         raise InputError(f"The future exposures give {table.name_cell(*places[repeats > 1][0])} more than once.")
+    exposure = frame["exposure"].cast(pl.Float64, strict=False).to_numpy()
+    if table.groups is not None and table.groups.cohort is None:
+        return _by_group(table, columns, at.get("period", rows + columns), exposure, is_spread)
     grid = np.full(table.shape, np.nan)
-    grid[rows[inside], columns[inside]] = frame["exposure"].cast(pl.Float64, strict=False).to_numpy()[inside]
+    grid[rows[inside], columns[inside]] = exposure[inside]
     return grid
+
+
+def _starts(table: Table, axis: str, labels: pl.Series) -> pl.Series:
+    """Groups may be written as in the source, such as 60-64 and 85+."""
+    if table.groups is None or labels.dtype != pl.String or isinstance(table.axes[axis].start, date):
+        return labels
+    return labels.str.replace(r"^\s*(\d+)\s*(\+|[-\u2013]\s*\d+)\s*$", "${1}")

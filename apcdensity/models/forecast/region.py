@@ -1,7 +1,7 @@
 """The cells that a forecast covers, and their sums. Every summary comes from one array of cell forecasts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -10,25 +10,45 @@ import polars as pl
 
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError, require_choice, require_whole
-from apcdensity.models.forecast.exposure import future_exposure
+from apcdensity.models.forecast.exposure import future_exposure, last_exposures
+from apcdensity.models.forecast.partial import partial_rows
 from apcdensity.table import Table
+from apcdensity.table.sums import Sums
 
 By = Literal["period", "cohort", "cell", "total"]
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Some future cells of a table, sorted by cohort and then age, with their exposures if the user gave any."""
+    """Some future cells of a table, sorted by cohort and then age, with their exposures if the user gave any.
+
+    Its sums are in the groups in which the table was published, unless it is `fine`. `is_cut` says that the user
+    chose where it ends.
+    """
 
     table: Table
     cells: Mask
     exposure: Array | None = None
+    fine: bool = False
+    is_cut: bool = False
 
     @classmethod
-    def within(cls, table: Table, future: Mask, horizon: int | None = None, exposure: Any = None) -> "Region":
+    def within(
+        cls, table: Table, future: Mask, horizon: int | None = None, exposure: Any = None, optional: Mask | None = None
+    ) -> "Region":
+        """The `optional` cells are left out if they have no exposure. For any other that is an error."""
         require_whole("horizon", horizon)
-        cells = future if horizon is None else future & (table.period_index <= table.last_period + horizon)
-        return cls(table, cells, None if exposure is None else future_exposure(table, cells, exposure))
+        cells = future if horizon is None else future & (table.period_index <= table.period_ahead(horizon))
+        if exposure is None:
+            return cls(table, cells, is_cut=horizon is not None)
+        return cls(table, *future_exposure(table, cells, exposure, optional), is_cut=horizon is not None)
+
+    def at_grain(self, fine: bool) -> "Region":
+        return self._finest if fine and not self.fine and self.table.groups else self
+
+    @cached_property
+    def _finest(self) -> "Region":
+        return replace(self, fine=True)
 
     @cached_property
     def _positions(self) -> tuple[Index, ...]:
@@ -82,29 +102,63 @@ class Region:
 
     def labels(self, by: By) -> pl.DataFrame:
         self._check(by)
-        if by == "cell":
-            return self.table.cell_labels(self.cells)
         if by == "total":
             return pl.DataFrame()
-        axis = self.table.periods if by == "period" else self.table.cohorts
-        return pl.DataFrame({by: axis.labels(self.groups(by))})
+        positions: Any = self.table.positions(self.cells) if by == "cell" else {by: self.groups(by)}
+        if (rows := self.rows_of(by)) is not None:
+            return rows.labels(self.table.axes, positions, self.table.groups)
+        return pl.DataFrame({name: self.table.axes[name].labels(at) for name, at in positions.items()})
 
     def frame(self, by: By, columns: Mapping[str, Any]) -> pl.DataFrame:
-        """The labels, followed by the columns."""
-        return pl.DataFrame({**self.labels(by).to_dict(), **columns})
+        """The labels, then the columns, and then `partial` if any row lacks some of its cells."""
+        frame = pl.DataFrame({**self.labels(by).to_dict(), **columns})
+        is_partial = partial_rows(self, by)
+        return frame.with_columns(partial=is_partial) if is_partial.any() else frame
 
     def groups(self, by: By) -> Index:
         """The positions of the periods or cohorts that have a cell here."""
         return self._grouping[by][0]
 
     def sum(self, cells: Array, by: By) -> Array:
-        """Sum values of shape (..., cells) to shape (..., labels)."""
+        """Sum values of shape (..., cells) to shape (..., labels). A group's rate is the mean of its cells'."""
         self._check(by)
-        if by == "cell":
-            return cells
         if by == "total":
             return cells.sum(axis=-1, keepdims=True)
-        return cells @ self._grouping[by][1]
+        if by != "cell":
+            return self.regrouped(cells @ self._grouping[by][1], by)
+        if self._cell_rows is None:
+            return cells
+        is_mean = self.holds_rates or self.table.kind == "rates"
+        return self._cell_rows.total(cells * self._shares if is_mean else cells)
+
+    def regrouped(self, sums: Array, by: By) -> Array:
+        """From sums by single period or cohort to those in the table's groups."""
+        rows = self.rows_of(by)
+        return sums if rows is None else rows.total(sums)
+
+    def rows_of(self, by: By) -> Sums | None:
+        """How the cells, or else the `groups`, make up the rows of a result. None if each is a row."""
+        if by == "cell":
+            return self._cell_rows
+        bands = self.table.bands(by)
+        if self.fine or bands.is_single or not self.size:
+            return None
+        numbers = bands.number(self.groups(by))
+        return Sums.by_key(numbers - numbers.min())
+
+    @cached_property
+    def _cell_rows(self) -> Sums | None:
+        table = self.table
+        if self.fine or not self.size:
+            return None
+        if table.spans is not None and table.observed[self.cells].all():  # held-out cells count as they were observed
+            return Sums.by_key(table.spans[self.cells])
+        return None if table.groups is None else Sums.by_key(table.groups.keys(table.positions(self.cells)))
+
+    @cached_property
+    def _shares(self) -> Array:
+        assert self._cell_rows is not None
+        return self._cell_rows.shares(last_exposures(self.table)[self.columns])
 
     @cached_property
     def _grouping(self) -> dict[str, tuple[Index, Any]]:

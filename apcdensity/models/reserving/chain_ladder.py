@@ -18,22 +18,30 @@ from apcdensity.models.forecast.region import Region
 from apcdensity.models.model import Model
 from apcdensity.models.requirements import require_connected
 from apcdensity.models.reserving.mack import mack_frame
-from apcdensity.models.reserving.triangle import last_ages
+from apcdensity.models.reserving.triangle import gaps_of, last_ages
 from apcdensity.models.review.thin_data import unsized_cohorts
+from apcdensity.models.sums import has_every_link, is_cumulative, known_links
 from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.links.gaps import Gaps
 from apcdensity.numerics.links.ladder import chain_ladder, negligible_in
 from apcdensity.numerics.links.mack import RULES, LastVariance
 from apcdensity.numerics.noise import pearson_residuals
 from apcdensity.numerics.solvers.backfitting import backfit_product
 from apcdensity.table import Table
+from apcdensity.wording import counted
+
+# The standard deviation of the log odds of a share of a link that is interpolated, in the draws. It covers a first
+# nine months that hold 65% to 83% of the year.
+INTERPOLATION_SD = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)
 class ChainLadder(Model):
     """Volume-weighted development factors, with no tail. Zero and negative cells are data.
 
-    On a table that is no run-off triangle (holes, period x age, exposures) it solves the same equations: fitted sums
-    by cohort and by age equal the observed ones.
+    Where cumulative values are missing, it uses every link whose two values are known. At a valuation off the cycle,
+    the pattern is interpolated between the usual ages. On a table that is no run-off triangle (missing increments,
+    period x age, exposures) it solves the usual equations: fitted sums by cohort and by age equal the observed ones.
 
     Parameters
     ----------
@@ -69,17 +77,27 @@ class ChainLadder(Model):
     description = "the chain ladder, with an effect for each cohort and each age"
     assumptions = (SAME_PATTERN, "Each cohort's size is judged from its own cells alone.", NO_CALENDAR)
 
+    def fits_sums(self, table: Table) -> bool:
+        return is_cumulative(table)
+
     def estimate(self, table: Table) -> "ChainLadderFit":
         require_connected(table, "the chain ladder")
-        factors, converged = _Solver(table)(table.filled.sum(axis=1), table.filled.sum(axis=0))
+        remarks: tuple[str, ...] = ()
+        if table.spans is None:
+            factors, converged = _Solver(table)(table.filled.sum(axis=1), table.filled.sum(axis=0))
+            ages = int(table.observed.any(axis=0).sum())
+        else:
+            gaps, converged = gaps_of(table), True
+            factors = Factors(table, *gaps.ladder(np.cumsum(table.filled, axis=1), negligible_in(table.filled)))
+            ages, remarks = int((~gaps.is_interpolated).sum()), _on_interpolation(table, gaps)
         return ChainLadderFit(
             model=self,
             table=table,
             surface=factors.surface(),
             effects=factors.components(),
-            parameters=int(table.observed.any(axis=1).sum() + table.observed.any(axis=0).sum() - 1),
+            parameters=int(table.observed.any(axis=1).sum()) + ages - 1,
             converged=bool(converged),
-            remarks=unsized_cohorts(table, factors.age),
+            remarks=(*remarks, *unsized_cohorts(table, factors.age)),
         )
 
 
@@ -139,13 +157,12 @@ class ChainLadderFit(Fit):
         >>> round(ChainLadder().fit(apcd.read("sample:raa")).mack(by="total")["se"].item(), 2)
         26909.01
         """
-        last = last_ages(self.table)
-        if last is None or self.anchoring is not None:
+        if not is_cumulative(self.table) or self.anchoring is not None:
             raise InputError(
-                "Mack's error is that of the plain chain ladder on a run-off triangle: each cohort seen from the first "
-                "age, with no hole, window, anchor or exposure. Use resample for other fits."
+                "Mack's error is that of the plain chain ladder on a run-off triangle: each cohort's cumulative values "
+                "known, with no missing increment, window, anchor or exposure. Use resample for other fits."
             )
-        return mack_frame(self, last, by, level, quantiles, last_variance or self.model.last_variance)
+        return mack_frame(self, by, level, quantiles, last_variance or self.model.last_variance)
 
     def analytic(
         self,
@@ -162,18 +179,23 @@ class ChainLadderFit(Fit):
 
     @property
     def rests_on_link_ratios(self) -> bool:
-        return self._solver.last_ages is not None and self.table.shape[1] > 1
+        table = self.table
+        return (self._solver.last_ages is not None if table.spans is None else has_every_link(table)) and table.shape[
+            1
+        ] > 1
 
     def surface_without(self, links: Mask) -> Array:
         table = self.table  # an age with no link left gets the factor 1
-        cumulative, used = np.cumsum(table.filled, axis=1), table.observed[:, 1:] & ~links
+        cumulative, used = np.cumsum(table.filled, axis=1), known_links(table) & ~links
         factors = ratio((cumulative[:, 1:] * used).sum(axis=0), (cumulative[:, :-1] * used).sum(axis=0), otherwise=1.0)
         growth = np.cumprod(np.where(table.future[:, 1:], factors, 1.0), axis=1)
         shares = np.diff(np.pad(growth, ((0, 0), (2, 0)), constant_values=1.0))
         return np.where(table.future, cumulative[:, -1:] * shares, self.surface)
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
-        return simulated_tables(scheme), "The chain ladder is fitted to them again, as in the textbook bootstrap."
+        refitted = "The chain ladder is fitted to them again, as in the textbook bootstrap."
+        moved = f"Interpolated shares of a link get a normal error of {INTERPOLATION_SD} in their log odds."
+        return simulated_tables(scheme), refitted, *[moved] * bool(self.table.sums and self._gaps.is_interpolated.any())
 
     @property
     def default_scheme(self) -> Scheme:
@@ -185,13 +207,21 @@ class ChainLadderFit(Fit):
         """Pearson's dispersion, taken as known. Cohorts and ages that sum to zero tell nothing about it."""
         live = self.table.observed & (self.surface != 0)
         freedom = live.sum() - (live.any(axis=1).sum() + live.any(axis=0).sum() - 1)
-        residuals = pearson_residuals(self.table.values[self.table.observed], self.fitted_cells)
+        if self.table.spans is not None:
+            ages = live.any(axis=0) & ~self._gaps.is_interpolated
+            freedom = np.count_nonzero(self.fitted_cells) - (live.any(axis=1).sum() + ages.sum() - 1)
+        residuals = pearson_residuals(self.table.observations, self.fitted_cells)
         return float(residuals @ residuals / max(freedom, 1)), np.inf
 
     def draws_in_a_batch(self, region: Region) -> int:
-        return batch_size(max(len(self.fitted_cells), region.size))
+        return batch_size(max(int(self.table.observed.sum()), region.size))
 
     def replicate(self, sampling: Sampling) -> Replicates:
+        if self.table.spans is not None:
+            cumulative = np.cumsum(self.table.on_grid(self.simulate(sampling)), axis=-1)
+            errors = sampling.rng.normal(0, INTERPOLATION_SD, (sampling.size, 1))
+            factors = Factors(self.table, *self._gaps.ladder(cumulative, self._solver.negligible, errors))
+            return Replicates({"estimation": factors.at(sampling.region)}, factors.components())
         by_cohort, by_age = np.split(self._simulated_sums(sampling), [self.table.shape[0]])
         factors, converged = self._solver(by_cohort.T, by_age.T, self.effects["age"])
         factors.cohort[~converged] = np.nan
@@ -212,6 +242,10 @@ class ChainLadderFit(Fit):
         return fitted_sums + summing_residuals @ residuals
 
     @cached_property
+    def _gaps(self) -> Gaps:
+        return gaps_of(self.table)
+
+    @cached_property
     def _solver(self) -> "_Solver":
         return _Solver(self.table)
 
@@ -226,6 +260,16 @@ class ChainLadderFit(Fit):
     @cached_property
     def _residual_sums(self) -> tuple[Array, Any]:
         return self._summing @ self.fitted_cells[:, None], (self._summing * np.sqrt(np.abs(self.fitted_cells))).tocsr()
+
+
+def _on_interpolation(table: Table, gaps: Gaps) -> tuple[str, ...]:
+    cohorts = np.flatnonzero(gaps.is_interpolated[gaps.last] & table.future.any(axis=1))
+    if not len(cohorts):
+        return ()
+    return (
+        f"No link ratio starts at the latest age of {counted(len(cohorts), 'cohort')} (last: "
+        f"{table.name_cell(cohorts[-1], gaps.last[cohorts[-1]])}), so the pattern is interpolated there.",
+    )
 
 
 class _Solver:

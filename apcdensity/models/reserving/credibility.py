@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.components import cohort_and_age
 from apcdensity.models.model import Model
 from apcdensity.models.requirements import TAKES_ANY_CELL
+from apcdensity.models.sums import has_every_link, known_links
 from apcdensity.numerics import noise
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links.cohort_sizes import CohortSizes, SizePrior
@@ -141,6 +143,9 @@ class Credibility(Model):
         NO_CALENDAR,
     )
 
+    def fits_sums(self, table: Table) -> bool:
+        return has_every_link(table)
+
     def estimate(self, table: Table) -> "CredibilityFit":
         if table.exposure is not None or not table.is_run_off or table.shape[1] < 2:
             raise InputError(
@@ -240,7 +245,8 @@ def _patterns(
     model: Credibility, table: Table, events: Array, rough: Pattern | None, left_out: Mask | None = None
 ) -> PatternPosterior:
     movements, starts = link_parts(events, table.observed, rough)
-    used = True if left_out is None else ~left_out
+    used: Any = True if table.spans is None else known_links(table)
+    used = used if left_out is None else used & ~left_out
     scale = model.delay * np.sqrt(table.shape[1] * table.ages_per_cohort)
     curve = scale, model.delay_sd, model.curve_shape, model.curve_shape_sd, model.tail_share, model.factor_events
     return PatternPosterior.of(movements * used, starts * used, PatternPrior(*curve))
@@ -272,7 +278,9 @@ def _pearson(table: Table, cells: Array, pattern: Pattern, dispersion: float) ->
     """The dispersion around each cohort's own size, and its freedom. A nearly empty cell tells little of either."""
     expected = np.outer(cells.sum(axis=1) / _seen(table, pattern), pattern.net)
     gross = np.outer(ratio(np.abs(cells).sum(axis=1), table.observed @ pattern.gross), pattern.gross)
-    weights = table.observed / (gross + dispersion / 2)
+    if table.spans is not None:  # each observation counts once, in its last cell
+        cells, expected, gross = (table.summed(grid)[table.spans] for grid in (cells, expected, gross))
+    weights = (table.observed if table.spans is None else table.known_cumulative) / (gross + dispersion / 2)
     information = weights * gross
     # Each cohort's size uses up one cell. Each factor uses up about half of one, since the prior does the rest.
     freedom = max(information.sum() - information.max(axis=1).sum() - information.max(axis=0)[1:].sum() / 2, 0.0)

@@ -11,6 +11,7 @@ from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.components import cohort_and_age
 from apcdensity.models.model import Model
 from apcdensity.models.reserving.triangle import Triangle
+from apcdensity.models.sums import has_every_link
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links.regression import WALK_MULTIPLES, LinkFit, LinkPrior, fit_links
 from apcdensity.table import Table
@@ -94,6 +95,9 @@ class Development(Model):
         "The calendar effect is forecast at its last level.",
     )
 
+    def fits_sums(self, table: Table) -> bool:
+        return has_every_link(table)
+
     def estimate(self, table: Table) -> "DevelopmentFit":
         triangle = Triangle.of(table)
         links, surface, walk_sd = _solve(self, triangle)
@@ -143,7 +147,7 @@ class DevelopmentFit(Fit):
         variances[:, 1:] = spread * self.links.variance
         # Backcasting from the latest amount puts the first link's noise into the first cell too.
         variances[:, 0] = variances[:, 1] * np.exp(-2 * self.links.level[0])
-        return variances[self.table.observed]
+        return self.table.summed(variances)
 
     def replicate(self, sampling: Sampling) -> Replicates:
         rng, links, triangle, size = sampling.rng, self.links, self.triangle, sampling.size

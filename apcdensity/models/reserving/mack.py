@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array, Index
+from apcdensity.arrays import Array
 from apcdensity.errors import InputError, require_choice
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.probabilities import named_probabilities
+from apcdensity.models.reserving.triangle import gaps_of
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links import mack
 from apcdensity.numerics.links.ladder import negligible_in
+from apcdensity.table import Table
 
 
-def mack_frame(fit: Fit, last_age: Index, by: Any, level: float, quantiles: Sequence[float], rule: str) -> pl.DataFrame:
+def mack_frame(fit: Fit, by: Any, level: float, quantiles: Sequence[float], rule: str) -> pl.DataFrame:
     require_choice("by", by, ("cohort", "total"))
     require_choice("last_variance", rule, mack.RULES)
     probabilities, region = named_probabilities(level, quantiles), fit.region()
-    errors = _errors(fit.table.filled, last_age, rule)
+    errors = _errors(fit.table, rule)
     if by == "total":
         process, estimation = errors.process.sum(keepdims=True), np.array([errors.shared])
     else:
@@ -30,18 +32,23 @@ def mack_frame(fit: Fit, last_age: Index, by: Any, level: float, quantiles: Sequ
     return region.frame(by, columns | limits).with_columns(last_variance=pl.lit(rule))
 
 
-def _errors(increments: Array, last_age: Index, rule: str) -> mack.Errors:
-    cumulative = np.cumsum(increments, axis=1)
-    links = mack.links(cumulative, last_age, negligible_in(increments))
-    missing = np.isnan(links.variance)
+def _errors(table: Table, rule: str) -> mack.Errors:
+    cumulative, gaps, negligible = (
+        np.cumsum(table.filled, axis=1),
+        gaps_of(table),
+        negligible_in(table.filled),
+    )
+    links, is_link = mack.links(cumulative, gaps, negligible), gaps.ends[:-1] >= 0
+    missing = np.isnan(links.variance[is_link])
+    if missing.all() and table.shape[1] > 1:
+        raise InputError(
+            "Mack's error needs two link ratios at some age, and this table has at most one at each. "
+            "Observe more cohorts."
+        )
     if missing.any():
-        if missing.all():
-            raise InputError(
-                "Mack's error needs two link ratios at some age, and this table has at most one at each. "
-                "Observe more cohorts."
-            )
-        links = links._replace(variance=mack.RULES[rule](links.variance, missing))
-    return mack.errors(cumulative, last_age, links)
+        links.variance[is_link] = mack.RULES[rule](links.variance[is_link], missing)
+    developed = np.cumsum(gaps.ladder(cumulative, negligible).pattern)
+    return mack.errors(cumulative, gaps.last, *mack.with_interpolated(links, gaps, developed))
 
 
 def _quantile(mean: Array, se: Array, probability: float) -> Array:

@@ -8,7 +8,9 @@ import numpy as np
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.models.requirements import TAKES_ANY_CELL, refuse_cells
+from apcdensity.models.sums import known_links
 from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.links.gaps import Gaps
 from apcdensity.numerics.links.regression import LinkFit, Links
 from apcdensity.numerics.splines.bases import knots_from
 from apcdensity.table import Table
@@ -29,6 +31,10 @@ def last_ages(table: Table) -> Index | None:
     return np.maximum(seen - 1, 0) if is_triangle else None
 
 
+def gaps_of(table: Table) -> Gaps:
+    return Gaps.of(table.known_cumulative, table.ages_per_cohort)
+
+
 @dataclass(frozen=True, eq=False)
 class Triangle:
     """The cumulative view of a table. Column j of a link array is the link from age j to age j + 1."""
@@ -47,17 +53,19 @@ class Triangle:
             raise InputError(f"Development takes up to {MOST_LINKS:,} observed cells. Use a coarser grain.")
         cumulative = np.cumsum(table.filled, axis=1)
         positive = table.observed & (cumulative > 1e-12 * np.abs(table.filled).sum(axis=1, keepdims=True))
-        triangle = cls(table, cumulative, positive[:, :-1] & positive[:, 1:])
+        triangle = cls(table, cumulative, positive[:, :-1] & positive[:, 1:] & known_links(table))
         movements = np.abs(table.filled[:, 1:])
         if movements[triangle.left_out].sum() > MOST_LEFT_OUT * movements.sum():
-            refuse_cells(table, table.observed & ~positive, "Development", "positive cumulative amounts")
-        if triangle.usable.sum(axis=0).max(initial=0) < 3:
+            refuse_cells(table, table.known_cumulative & ~positive, "Development", "positive cumulative amounts")
+        links = triangle.usable.sum(axis=0)
+        # Without its early diagonals a triangle may have few links at each age, and yet three to spare in all.
+        if links.max(initial=0) < 3 and (table.spans is None or np.maximum(links - 1, 0).sum() < 3):
             raise InputError(f"Development needs three positive link ratios at some age. {TAKES_ANY_CELL}")
         return triangle
 
     @property
     def left_out(self) -> Mask:
-        return self.table.observed[:, 1:] & ~self.usable
+        return known_links(self.table) & ~self.usable
 
     @cached_property
     def log_ratios(self) -> Array:

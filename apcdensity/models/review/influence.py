@@ -7,6 +7,7 @@ import numpy as np
 
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
+from apcdensity.models.sums import known_links
 from apcdensity.numerics.lexis import ratio
 from apcdensity.table import Table
 from apcdensity.wording import counted, roughly
@@ -43,6 +44,8 @@ def on_one_cell(table: Table, total_and_dispersion: Callable[[Table], tuple[floa
     cells = np.abs(table.filled)
     row, age = map(int, np.unravel_index(cells.argmax(), cells.shape))
     largest, cells[row, age] = cells[row, age], 0.0
+    if table.spans is not None and (table.spans == table.spans[row, age]).sum() > 1:
+        return []
     if not 0 < OUT_OF_LINE * cells.max() < largest or table.exposure is not None or not table.future.any():
         return []
     others = np.delete(table.values[:, age], row)
@@ -89,14 +92,14 @@ def on_few_links(table: Table, surface: Array, surface_without: Callable[[Mask],
 def _pulls(table: Table, surface: Array, cumulative: Array, total: float) -> Array:
     """To first order, the share of the total forecast that each link ratio adds. Shape (cohorts, ages - 1)."""
     fitted = np.cumsum(surface.sum(axis=0))
-    seen = table.observed[:, 1:]
+    seen = known_links(table)
     factors = ratio(fitted[1:], fitted[:-1], otherwise=1.0)
     factors[seen.sum(axis=0) == 1] = 1.0  # an age with one link has the factor 1 without it
     grown = np.abs(cumulative[:, 1:]).sum(axis=0, where=seen)
     at_stake = np.einsum("i,ij->j", surface.sum(axis=1), table.future[:, 1:])
     pulls = cumulative[:, :-1] * -factors
     pulls += cumulative[:, 1:]
-    pulls *= table.filled[:, 1:] != 0
+    pulls *= seen & (table.filled[:, 1:] != 0)
     pulls *= ratio(at_stake, grown) / total
     return pulls
 

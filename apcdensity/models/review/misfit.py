@@ -21,7 +21,7 @@ def on_lost_cells(table: Table, surface: Array, future: Mask) -> list[str]:
 
 def on_misfit(table: Table, surface: Array) -> list[str]:
     latest = table.observed & (table.period_index > table.last_period - LATEST_PERIODS)
-    values, weights, ages = table.values[latest], table.weights[latest], np.nonzero(latest)[1]
+    values, weights, ages = table.spread(surface)[latest], table.weights[latest], np.nonzero(latest)[1]
     fitted, means = surface[latest] * weights, ratio(np.bincount(ages, values), np.bincount(ages, weights))[ages]
     miss, size = np.abs(fitted - values).sum(), np.abs(values).sum()
     if not miss > max(LARGE_MISS * size, TIMES_THE_MEANS * np.abs(means * weights - values).sum()) or not size:

@@ -68,6 +68,7 @@ def _few_events(table: Table, cells: Array) -> str | None:
     cohort, age = backfit_product(cells.sum(axis=1), cells.sum(axis=0), table.weights, most_sweeps=20).factors[:2]
     fitted = np.outer(cohort, age) * table.weights
     effects = int(np.count_nonzero(cohort) + np.count_nonzero(age) - 1)
-    dispersion = estimate_dispersion(cells[table.observed], fitted[table.observed], effects)[0]
+    share = len(table.observations) / table.observed.sum()  # sums identify fewer effects
+    dispersion = estimate_dispersion(table.summed(cells), table.summed(fitted), share * effects)[0]
     events = cells.sum() / max(dispersion, 1.0 if table.kind == "counts" else 0.0)
     return f"they vary as fewer than {LEAST_EVENTS} events would" if events < LEAST_EVENTS else None

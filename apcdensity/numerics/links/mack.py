@@ -10,6 +10,7 @@ import numpy as np
 
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.links.gaps import Gaps
 
 LastVariance = Literal["mack", "log-linear"]
 
@@ -23,7 +24,7 @@ class Errors(NamedTuple):
 
 
 class Links(NamedTuple):
-    """For each step from an age to the next. `variance` is NaN where it rests on fewer than two link ratios."""
+    """For the step from each age but the last. `variance` is NaN where it rests on fewer than two link ratios."""
 
     factor: Array
     variance: Array
@@ -31,11 +32,10 @@ class Links(NamedTuple):
     leverage: Array
 
 
-def links(cumulative: Array, last_age: Index, negligible: float) -> Links:
-    """Cohort i is observed up to ``last_age[i]``. A step from zero has no link ratio, but counts in the factor."""
+def links(cumulative: Array, gaps: Gaps, negligible: float) -> Links:
+    """A step from zero has no link ratio, but counts in the factor."""
     cumulative = np.where(np.abs(cumulative) > negligible, cumulative, 0.0)
-    seen = last_age[:, None] > np.arange(cumulative.shape[1] - 1)
-    before, after = cumulative[:, :-1] * seen, cumulative[:, 1:] * seen
+    before, after = (each[:, :-1] for each in gaps.pairs(cumulative))
     base = np.where(np.abs(before.sum(axis=0)) > negligible, before.sum(axis=0), 0.0)
     factor = ratio(after.sum(axis=0), base, otherwise=1.0)
     squares = ratio((after - factor * before) ** 2, np.abs(before)).sum(axis=0)
@@ -43,18 +43,33 @@ def links(cumulative: Array, last_age: Index, negligible: float) -> Links:
     return Links(factor, ratio(squares, freedom, otherwise=np.nan), ratio(np.abs(before).sum(axis=0), base**2))
 
 
-def errors(cumulative: Array, last_age: Index, steps: Links) -> Errors:
+def with_interpolated(steps: Links, gaps: Gaps, developed: Array) -> tuple[Links, Index]:
+    """The steps with one from each interpolated age to the next anchored one, and the age at which each step ends.
+
+    Such a step is a part of a link, and has that share of its variance. Before the first link it is scaled from that.
+    """
+    ends, anchors = gaps.ends[:-1].copy(), np.flatnonzero(gaps.anchored)
+    factor, variance, leverage = (each.copy() for each in steps)
+    for age in np.flatnonzero(gaps.is_interpolated):
+        following = int(np.searchsorted(anchors, age))
+        whole, ends[age] = anchors[max(following - 1, 0)], anchors[following]
+        factor[age] = ratio(developed[ends[age]], developed[age], otherwise=1.0)
+        share = float(ratio(np.abs(factor[age] - 1), np.abs(factor[whole] - 1)))
+        variance[age], leverage[age] = share * variance[whole], share * leverage[whole]
+    return Links(factor, variance, leverage), ends
+
+
+def errors(cumulative: Array, last_age: Index, steps: Links, ends: Index) -> Errors:
     """Mack's recursion from each cohort's last age on. Unlike the closed form, it never divides by a value."""
-    latest = cumulative[np.arange(len(last_age)), last_age]
-    projected, process, estimation = np.zeros((3, len(last_age)))
-    shared = 0.0
+    projected, at = cumulative[np.arange(len(last_age)), last_age], last_age.copy()
+    (process, estimation), shared = np.zeros((2, len(last_age))), np.zeros(cumulative.shape[1])
     for age, (factor, variance, leverage) in enumerate(zip(*steps, strict=True)):
-        projected = np.where(last_age == age, latest, projected)
-        process = process * factor**2 + variance * np.abs(projected)
-        estimation = estimation * factor**2 + variance * leverage * projected**2
-        shared = shared * factor**2 + variance * leverage * projected.sum() ** 2
-        projected = projected * factor
-    return Errors(process, estimation, float(shared))
+        here = at == age
+        process[here] = process[here] * factor**2 + variance * np.abs(projected[here])
+        estimation[here] = estimation[here] * factor**2 + variance * leverage * projected[here] ** 2
+        shared[ends[age]] += shared[age] * factor**2 + variance * leverage * projected[here].sum() ** 2
+        projected[here], at[here] = projected[here] * factor, ends[age]
+    return Errors(process, estimation, float(shared[-1]))
 
 
 def _by_mack(variance: Array, missing: Mask) -> Array:

@@ -15,7 +15,6 @@ from apcdensity.diagnostics.sensitivities import Sensitivity
 from apcdensity.errors import InputError, require_type, require_whole
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.region import peak_ahead
-from apcdensity.numerics.lexis import ratio
 from apcdensity.report.names import axis_name, cell_name, value_name
 from apcdensity.report.numbers import number, percent
 from apcdensity.report.plots import style
@@ -90,6 +89,8 @@ def plot_forecast(
         if (peak := peak_ahead(table, path["estimate"])) is not None:
             size = path["estimate"][peak]
             style.mark(ax, at[peak], size, f"peak: {number(size)} in {path['period'][peak]}")
+    if "partial" in path.columns and (lacking := path.filter("partial")["period"].sort()).len() > 1:
+        ax.axvspan(lacking[0], lacking[-1], color=style.GREY, alpha=0.08, linewidth=0, label="lacks later cohorts")
     style.from_zero(ax)
     return style.finish(ax, value_name(table))
 
@@ -166,12 +167,12 @@ def plot_next_period(result: Fit | Draws, *, level: float = 0.9, ax: Axes | None
     frame = shown.forecast("cell", level).sort("age")
     if frame.is_empty():
         raise InputError("No cell of the next period is forecast, so there is nothing to plot.")
-    last = table.observed & (table.period_index == table.last_period)
-    values = ratio(table.filled, table.weights) if in_rates else table.filled
+    last = table.to_frame().filter(pl.col("period") == pl.col("period").max())
+    values = last["value"] / last["exposure"] if in_rates and table.exposure is not None else last["value"]
     ax = style.canvas(ax, f"Forecast for {frame['period'][0]}")
     at = style.label_axis(ax.xaxis, frame["age"], axis_name(table, "age"))
-    label = f"observed in {table.periods.label(table.last_period)}"
-    ax.plot(table.cell_labels(last)["age"], values[last], "o", color=style.INK, markersize=2.5, label=label)
+    label = f"observed in {last['period'].sort()[-1]}"
+    ax.plot(last["age"], values, "o", color=style.INK, markersize=2.5, label=label)
     style.line(ax, at, frame["estimate"], "forecast", marker="" if len(at) > 1 else "o")
     if shown.draws:
         style.band(ax, at, frame, f"{percent(level)} interval")
@@ -241,10 +242,16 @@ def _paths(result: Any, level: float, horizon: int | None, exposure: Any) -> tup
 
 
 def _observed_by_period(table: Table) -> pl.DataFrame:
-    periods = table.period_index[table.observed]
-    seen = np.flatnonzero(np.bincount(periods))
-    sums = np.bincount(periods, table.values[table.observed])[seen]
-    return pl.DataFrame({"period": table.periods.labels(seen), "value": sums})
+    """Without the periods whose sum is not known, because an observation reaches beyond them."""
+    bands = table.bands("period")
+    periods = np.maximum(bands.first(table.period_index[table.observed]), table.first_period)
+    is_known = np.bincount(periods) > 0
+    if table.sums is not None:
+        is_known[periods[(table.sums.least(periods) < table.sums.most(periods))[table.sums.numbers]]] = False
+    seen = np.flatnonzero(is_known)
+    return pl.DataFrame(
+        {"period": table.periods.labels(seen), "value": np.bincount(periods, table.values[table.observed])[seen]}
+    )
 
 
 def _bins(totals: Any, marks: Sequence[float]) -> Any:

@@ -22,10 +22,13 @@ SHARE_SHOWN = 0.99
 
 @dataclass(frozen=True, eq=False)
 class Lexis:
-    """The layout of a table's grids. On a large table, neighbouring cells are summed into blocks."""
+    """The layout of a table's grids. On a large table, neighbouring cells are summed into blocks.
+
+    Periods by ages end at `last_period`, or else where the grid does.
+    """
 
     table: Table
-    with_future: bool = True
+    last_period: int | None = None
 
     @property
     def is_triangle(self) -> bool:
@@ -64,7 +67,7 @@ class Lexis:
         cohorts, ages = table.shape
         if self.is_triangle:
             return (table.ages, 0, self.ages), (table.cohorts, 0, cohorts)
-        periods = cohorts + ages - 1 - table.first_period if self.with_future else table.period_count
+        periods = (cohorts + ages - 2 if self.last_period is None else self.last_period) + 1 - table.first_period
         return (table.periods, table.first_period, periods), (table.ages, 0, ages)
 
     def _arranged(self, grid: Array) -> Array:

@@ -14,6 +14,7 @@ from apcdensity.bootstrap.result import Result
 from apcdensity.diagnostics.residuals import Along, residuals
 from apcdensity.errors import InputError, require_type
 from apcdensity.models.fit import Fit
+from apcdensity.models.forecast.later_cohorts import later_cells
 from apcdensity.numerics.lexis import ratio
 from apcdensity.report.names import axis_name, cell_name
 from apcdensity.report.plots import style
@@ -52,8 +53,10 @@ def plot_data(source: Table | Fit | Draws, *, ax: Axes | None = None) -> Axes:
     """
     require_type("plot_data", source, Table, Fit, Draws)
     table = source if isinstance(source, Table) else Result.of(source, "plot_data").fit.history
-    lexis = Lexis(table)
-    return _heat_map(style.canvas(ax, "Data", grid=False), lexis, lexis.means(table.filled, table.observed))
+    later = later_cells(table, None if isinstance(source, Table) else Result.of(source, "plot_data").fit.cohorts_ahead)
+    table, future = (table, table.future) if later is None else (later[0], later[1] | later[0].future)
+    lexis = Lexis(table, last_period=int(table.period_index.max(where=future, initial=table.last_period)))
+    return _heat_map(style.canvas(ax, "Data", grid=False), lexis, lexis.means(table.filled, table.observed), future)
 
 
 def plot_surface(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
@@ -77,12 +80,16 @@ def plot_surface(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
     >>> ax = plot_surface(apcd.Product().fit(apcd.read("sample:mesothelioma")))
     """
     fit = Result.of(result, "plot_surface").fit
-    table, lexis = fit.table, Lexis(fit.table)
-    cells = np.zeros(table.shape)
-    cells[table.observed], cells[fit.future] = fit.fitted_cells, fit.expected(fit.region())
+    region, surface = fit.reach(), (fit.later or fit).surface
+    table, lexis = (
+        region.table,
+        Lexis(region.table, last_period=int(region.periods.max(initial=region.table.last_period))),
+    )
+    cells = np.where(table.observed, surface * table.weights, 0.0)
+    cells[region.cells] = fit.expected(region)
     ax = style.canvas(ax, "Fit and forecast", grid=False)
-    _heat_map(ax, lexis, lexis.means(cells, table.observed | fit.future))
-    _mark_end_of_data(ax, lexis, fit.future)
+    _heat_map(ax, lexis, lexis.means(cells, table.observed | region.cells))
+    _mark_end_of_data(ax, lexis, region.cells)
     return ax
 
 
@@ -156,10 +163,12 @@ def plot_residuals(result: Fit | Draws, by: Along = "cell", *, ax: Axes | None =
 
 
 def _residual_map(ax: Axes, fit: Fit) -> Axes:
-    table, lexis = fit.table, Lexis(fit.table, with_future=False)
+    table, lexis = fit.table, Lexis(fit.table, last_period=fit.table.last_period)
     errors, variances = np.zeros((2, *table.shape))
-    errors[table.observed] = table.values[table.observed] - fit.fitted_cells
-    variances[table.observed] = fit.cell_variances
+    # Each cell of an observation shows the residual of the whole.
+    numbers, sizes = (slice(None), 1) if table.sums is None else (table.sums.numbers, table.sums.sizes)
+    errors[table.observed] = ((table.observations - fit.fitted_cells) / sizes)[numbers]
+    variances[table.observed] = (fit.cell_variances / sizes**2)[numbers]
     errors, variances = (lexis.sums(grid, table.observed) for grid in (errors, variances))
     scaled = np.where(np.isnan(errors), np.nan, ratio(errors, np.sqrt(np.nan_to_num(variances))))
     image = lexis.paint(ax, scaled, cmap="RdBu_r", vmin=-LARGEST_RESIDUAL, vmax=LARGEST_RESIDUAL)
@@ -167,11 +176,14 @@ def _residual_map(ax: Axes, fit: Fit) -> Axes:
     return ax
 
 
-def _heat_map(ax: Axes, lexis: Lexis, blocks: Array) -> Axes:
+def _heat_map(ax: Axes, lexis: Lexis, blocks: Array, future: Mask | None = None) -> Axes:
     table = lexis.table
     scale = _colour_scale(lexis.means(table.filled, table.observed))
     keys = {
-        "to forecast": (np.isnan(blocks) & (lexis.sums(1.0, table.future) > 0), FORECAST_TINT),
+        "to forecast": (
+            np.isnan(blocks) & (lexis.sums(1.0, table.future if future is None else future) > 0),
+            FORECAST_TINT,
+        ),
         "zero": (blocks == 0, ZERO_TINT),
         "negative": (blocks < 0, style.RED),
     }

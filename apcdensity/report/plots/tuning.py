@@ -109,7 +109,7 @@ def plot_sensitivity(
     heights = _on_period_axis(ax, table, overview[of]) if of == "peak_period" else overview[of].to_numpy()
     style.line(ax, at, heights)
     if of != "total":
-        paths = [fits[each].region(result.horizon, result.exposure).labels("period") for each in overview["fit"]]
+        paths = [fits[each].reach(result.horizon, result.exposure).labels("period") for each in overview["fit"]]
         _mark_ends(ax, at, heights, overview["peak_period"], [path["period"] for path in paths])
     if of == "peak_period":
         style.legend(ax)

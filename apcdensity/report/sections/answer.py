@@ -30,12 +30,14 @@ def answer(subject: Subject) -> Iterator[Block]:
 
 def _total(subject: Subject) -> Iterator[Block]:
     total, draws, table = subject.forecast_table("total"), subject.draws, subject.table
-    periods = subject.region.labels("period")["period"]
-    span = f"period {periods[0]}" if len(periods) == 1 else f"periods {periods[0]} to {periods[-1]}"
+    periods, is_partial = subject.region.labels("period"), "partial" in total.columns
+    first, last = periods.item(0, 0), periods.item(-1, -1)
+    span = f"period {first}" if first == last else f"periods {first} to {last}"
     yield _headline(subject, subject.rounded().forecast("total", subject.level, subject.quantiles))
     yield Paragraph(
         f"This is the total still to come in the {span}, beside {number(float(table.filled.sum()))} observed so far. "
-        f"{_how_to_read(subject)}"
+        + "It is partial: it lacks the young ages of cohorts that are not forecast. " * is_partial
+        + _how_to_read(subject)
     )
     if subject.fit.has_peak_ahead(subject.horizon, exposure=subject.exposure):
         yield Paragraph(_peak(subject))
@@ -44,7 +46,8 @@ def _total(subject: Subject) -> Iterator[Block]:
     fan = partial(plot_forecast, subject.source, level=subject.level, horizon=shown)
     yield Picture(
         fan if draws else partial(fan, exposure=subject.exposure),
-        "The observed sums by period, then the forecast, which leaves out later cohorts."
+        "The observed sums by period, then the forecast"
+        + (", which leaves out later cohorts." if subject.fit.later is None else ".")
         + (f" Only the first {shown} periods of the forecast are drawn." if shown != subject.horizon else ""),
     )
     if draws:
@@ -63,7 +66,7 @@ def _rates(subject: Subject) -> Iterator[Block]:
             samples = draws.samples("cell", horizon=1) @ cells.select("weight").to_numpy()
             errors = errors_of(samples, named_probabilities(subject.level, subject.quantiles), draws.independent)
             columns |= describe(samples, subject.level, subject.quantiles)
-        ages = f"in {cells['period'][0]} over the ages {cells['age'][-1]} to {cells['age'][0]}"
+        ages = f"in {cells['period'][0]} over the ages {cells['age'].sort()[0]} {_to_oldest(cells)}"
         weighted = f"the rate per unit of exposure {ages}, weighted as in {table.periods.label(table.last_period)}"
         meaning = f"the sum of the rates {ages}" if table.exposure is None else weighted
         yield _headline(subject, rounded(pl.DataFrame(columns), errors))
@@ -78,11 +81,17 @@ def _rates(subject: Subject) -> Iterator[Block]:
         )
 
 
+def _to_oldest(cells: pl.DataFrame) -> str:
+    ends = cells["age_end" if "age_end" in cells.columns else "age"]
+    return "and above" if ends.has_nulls() else f"to {ends.sort()[-1]}"
+
+
 def _headline(subject: Subject, frame: pl.DataFrame) -> Headline:
     row = frame.row(0, named=True)
     decimals = 0 if abs(row["estimate"]) >= 100 else decimals_for([row["estimate"]])
     shown = partial(rough_number, decimals=decimals)
     what = "Estimate for the next period" if subject.is_of_rates else "Estimated total to come"
+    what += ", without later cohorts" * bool(row.get("partial"))
     figures = {what + users_word(subject.table.value_name, "value"): number(row["estimate"], decimals)}
     if subject.draws:
         figures[subject.interval] = f"{shown(row['lower'])} to {shown(row['upper'])}"

@@ -49,7 +49,8 @@ def _of_region(subject: Subject) -> Iterator[str]:
     if subject.holds_rates:
         yield "The forecast is of the underlying rates. Counts would need future exposures, and vary more by chance."
     if subject.region.exposure is not None:
-        are_last = np.all(subject.region.exposure == subject.fit.region(subject.horizon, "last").exposure)
+        given, last = subject.region, subject.fit.reach(subject.horizon, "last")
+        are_last = np.all(given.exposure == np.asarray(last.exposure)[given.cells[last.cells]])
         yield "The future exposures are taken as known." + " They stay at their last observed values." * bool(are_last)
     if table.kind == "amounts":
         yield "Amounts are in the unit of the data, and are not discounted."

@@ -37,7 +37,7 @@ def comparison(subject: Subject, compared: Comparison) -> Iterator[Block]:
     described = {name: as_model(fit.model).description for name, fit in compared.fits.items()}
     yield Points("The models", [f"{name}: {words}." for name, words in described.items() if words])
     caption = "The headline figure under each model, and how closely each fits the data."
-    if len({fit.future.sum() for fit in compared.fits.values()}) > 1:
+    if len({fit.reach(compared.horizon).size for fit in compared.fits.values()}) > 1:
         caption += " They do not all forecast the same cells."
     yield Numbers("Comparison", _overview(subject, compared), caption, OVERVIEW)
     if subject.has_sums and not subject.is_of_rates:

@@ -27,9 +27,9 @@ def forecast(subject: Subject) -> Iterator[Block]:
 def _sums(subject: Subject) -> Iterator[Block]:
     total = None if subject.is_of_rates else subject.forecast_table("total")
     remark = " Estimates add up to the total; limits and quantiles do not." if subject.draws else ""
-    if subject.is_of_rates:
-        remark = " Each period lacks one more of the young ages, since later cohorts are not forecast."
     by_period, by_cohort = subject.forecast_table("period"), subject.forecast_table("cohort")
+    remark = "" if subject.is_of_rates else remark
+    remark += " A period that lacks later cohorts lacks their young ages." * ("partial" in by_period.columns)
     yield Numbers("By period", by_period, f"To come in each period.{remark}", subject.headings, total)
     yield Numbers("By cohort", by_cohort, "To come for each cohort.", subject.headings, total, from_end=True)
     if subject.draws and not subject.is_of_rates:
@@ -40,7 +40,7 @@ def _cells(subject: Subject) -> Iterator[Block]:
     cells = subject.forecast_table("cell")
     first = cells.filter(period=cells["period"].min()).sort("age")
     caption = f"The rates of {first['period'][0]}. The .xlsx report has those of every future cell."
-    yield Numbers("Next period", first.drop("period"), caption, subject.headings)
+    yield Numbers("Next period", first.drop("period", "period_end", strict=False), caption, subject.headings)
     yield Numbers("By cell", cells)
 
 

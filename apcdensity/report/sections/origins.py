@@ -21,7 +21,8 @@ LIBRARIES = ("numpy", "scipy", "polars", "matplotlib")
 
 def data(subject: Subject) -> Iterator[Block]:
     table = subject.table
-    cells = table.values[table.observed]
+    cells = table.as_published(table.observations)
+    spanned = "" if table.spans is None else f" as sums over {table.observed.sum():,} cells"
     axes = {
         "cohort": _span(table.cohorts, 0, table.shape[0]),
         "age": _span(table.ages, 0, table.shape[1]),
@@ -32,12 +33,14 @@ def data(subject: Subject) -> Iterator[Block]:
         {
             "values": f"{kind}{users_word(table.value_name, 'value')}, which sum to {number(float(cells.sum()))}",
             **{f"{axis}s": f"{span}{users_word(axis_name(table, axis), axis)}" for axis, span in axes.items()},
-            "cells": f"{len(cells):,} observed, of which {(cells == 0).sum():,} are zero and {(cells < 0).sum():,} "
-            f"negative; {subject.region.size:,} forecast",
+            "cells": f"{len(cells):,} observed{spanned}, of which {(cells == 0).sum():,} are zero and "
+            f"{(cells < 0).sum():,} negative; {subject.region.size:,} forecast",
         }
     )
     yield Picture(
-        partial(plot_data, table), "The value of each observed cell, not cumulated, and the region to forecast."
+        partial(plot_data, table),
+        "The value of each observed cell, not cumulated, and the region to forecast."
+        + " A sum of several cells is shown spread evenly over them." * bool(spanned),
     )
     yield Numbers("Account", table.account(), "Where the source's total went. The first line is the sum of the others.")
     yield Points("Notes on the data", table.notes)
@@ -72,7 +75,7 @@ def cells_hash(table: Table) -> str:
     """Of the labels, values and exposures, so it is the same whatever file or frame they came from."""
     digest = hashlib.sha256()
     for column in table.to_frame():
-        digest.update(np.ascontiguousarray(column.to_physical().to_numpy() + 0.0, dtype="<f8").tobytes())
+        digest.update(np.ascontiguousarray(column.to_physical().fill_null(-1).to_numpy() + 0.0, dtype="<f8").tobytes())
     return digest.hexdigest()
 
 

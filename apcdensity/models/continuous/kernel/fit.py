@@ -15,8 +15,8 @@ from apcdensity.models.continuous.kernel.bias import asymptotic_bias
 from apcdensity.models.continuous.kernel.projection import Projection
 from apcdensity.models.continuous.penalised.smoother import Penalised, PenalisedFit
 from apcdensity.models.continuous.robust import RobustFit, StandIn
-from apcdensity.models.continuous.structure import Structure
 from apcdensity.models.description.exhibits import TuningCurve
+from apcdensity.models.effects.structure import Structure
 from apcdensity.models.fit import Replicates, Sampling
 from apcdensity.models.forecast.components import Factors, component_frame
 from apcdensity.models.model import as_model

@@ -7,7 +7,7 @@ import numpy as np
 
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
-from apcdensity.models.continuous.structure import Structure
+from apcdensity.models.effects.structure import Structure
 from apcdensity.models.forecast.components import Factors
 from apcdensity.models.forecast.seasons import season_of_periods
 from apcdensity.numerics import lexis

@@ -11,8 +11,8 @@ from apcdensity.errors import InputError
 from apcdensity.models.continuous.kernel.fit import KernelFit
 from apcdensity.models.continuous.kernel.projection import PilotKind, Projection
 from apcdensity.models.continuous.kernel.tuning import choose_bandwidth, choose_kappa, choose_season_bandwidth
-from apcdensity.models.continuous.structure import Structure
 from apcdensity.models.description.options import call_of, check_options, option
+from apcdensity.models.effects.structure import Structure
 from apcdensity.models.forecast.seasons import season_count
 from apcdensity.models.model import Model
 from apcdensity.models.requirements import require_connected, require_every_season

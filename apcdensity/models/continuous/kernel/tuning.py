@@ -7,7 +7,7 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.errors import InputError
 from apcdensity.models.continuous.kernel.projection import Projection
-from apcdensity.models.continuous.structure import LEAST_KAPPA, Structure
+from apcdensity.models.effects.structure import LEAST_KAPPA, Structure
 from apcdensity.numerics import lexis
 from apcdensity.numerics.kernels.bandwidth import Bandwidth, cross_validate, cross_validate_season, for_components
 from apcdensity.numerics.kernels.choice import Choice

@@ -104,6 +104,9 @@ class OperationalTime(Smoothed):
             )
         object.__setattr__(self, "speed_bandwidth", widths)
 
+    def fits_sums(self, table: Table) -> bool:
+        return False
+
     def estimate(self, table: Table) -> OperationalFit:
         if isinstance(self.smoother, Kernel):
             table = self.smoother.trimmed(table)

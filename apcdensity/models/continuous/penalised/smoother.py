@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 
 from apcdensity.arrays import Array
-from apcdensity.models.continuous.penalised.terms import CohortPrior, Member, PenalisedProblem
 from apcdensity.models.continuous.robust import Truths
-from apcdensity.models.continuous.structure import LEAST_KAPPA, Structure
 from apcdensity.models.description.exhibits import TuningCurve
 from apcdensity.models.description.method import simulated_tables
 from apcdensity.models.description.options import Prior, call_of, check_options, option, prior, priors_of
+from apcdensity.models.effects.structure import LEAST_KAPPA, Structure
+from apcdensity.models.effects.terms import CohortPrior, Member, PenalisedProblem
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme, batch_size
 from apcdensity.models.forecast.components import Factors
 from apcdensity.models.forecast.region import Region
@@ -111,7 +111,7 @@ class Penalised:
             If the observed cells fall into parts that share no cohort or age.
         """
         require_connected(table, model.name)
-        kappas = _kappas(structure, table.period_count)
+        kappas = _kappas(structure, table)
         problem, first = PenalisedProblem.start(table, structure, kappas[0], self.cohort_prior)
         members = [first]
         for kappa in kappas[1:]:
@@ -270,14 +270,20 @@ class PenalisedFit(Fit):
         return len(self.fitted_cells) >= CELLS_FOR_NORMAL_SCORE
 
     def _noise_margins(self, values: Array) -> Triple:
-        return lexis.margins(self.table.on_grid(values - self.fitted_cells) / self.problem.dispersion)
+        table = self.table
+        noise = table.on_grid(values - self.fitted_cells) / self.problem.dispersion
+        if table.sums is not None:  # the score shares a sum's residual as the fit does, and not evenly
+            even, fitted = (table.sums.shares((each * table.weights)[table.observed]) for each in (1, self.surface))
+            noise[:, table.observed] *= fitted / even
+        return lexis.margins(noise)
 
 
-def _kappas(structure: Structure, periods: int) -> list[int]:
+def _kappas(structure: Structure, table: Table) -> list[int]:
     """The candidates, shortest first. A kappa that covers all periods is no calendar effect."""
+    periods, shortest = table.period_count, table.last_period - table.period_ahead(-LEAST_KAPPA)
     if structure.kappas is None:
         return [periods]
-    least, most = structure.kappas[0] or LEAST_KAPPA, structure.kappas[1] or periods
+    least, most = structure.kappas[0] or shortest, structure.kappas[1] or periods
     return sorted({min(max(round(share * periods), least), most, periods) for share in KAPPA_SHARES})
 
 

@@ -5,7 +5,7 @@ For Poisson counts see Martinez-Miranda, Nielsen and Nielsen (2015); for the t f
 
 import numpy as np
 
-from apcdensity.arrays import Array
+from apcdensity.arrays import Array, Index
 from apcdensity.models.discrete.glm.projection import Projection
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.region import By, Region
@@ -18,14 +18,14 @@ VALUES_AT_ONCE = 2_000_000
 def forecast_variances(fit: Fit, projection: Projection, region: Region, by: By) -> dict[str, Array]:
     """The variance of each sum of cells, by its source."""
     estimates, family = projection.estimates, projection.estimates.family
-    expected = fit.expected(region)
+    expected, cells = fit.expected(region), projection.at(region.rows, region.columns)
     slopes = fit.adjusted(family.slope(fit.surface[region.cells]), region)
     variances = {}
     if region.exposure is not None or not region.holds_rates:
         exposure = 1.0 if region.exposure is None else region.exposure
         variances["process"] = region.sum(family.variance(expected, exposure, estimates.scale), by)
     errors = projection.completed(estimates.design.effects(estimates.root))
-    variances["estimation"] = _propagated(errors, slopes, region, by)
+    variances["estimation"] = _propagated(errors, cells, slopes, region, by)
     if family.link == glm.LOG and fit.table.exposure is None:
         # The error of the table's total is independent of that of its shape. The Poisson forecast is conditional
         # on the total, and so has no such term.
@@ -34,16 +34,16 @@ def forecast_variances(fit: Fit, projection: Projection, region: Region, by: By)
         if family.has_scale:
             variances["level"] = level
     if projection.extrapolations:
-        variances["extrapolation"] = _propagated(projection.errors, slopes, region, by)
+        variances["extrapolation"] = _propagated(projection.errors, cells, slopes, region, by)
     return variances
 
 
-def _propagated(errors: Triple, slopes: Array, region: Region, by: By) -> Array:
+def _propagated(errors: Triple, cells: tuple[Index, Index], slopes: Array, region: Region, by: By) -> Array:
     """The variance of each sum of cells, from a batch of independent errors of the effects."""
     variance = region.sum(np.zeros(region.size), by)
     at_once = max(VALUES_AT_ONCE // max(region.size, 1), 1)
     for first in range(0, len(errors[0]), at_once):
         cohort, age, period = (error[first : first + at_once] for error in errors)
-        moves = slopes * glm.predictors_at((cohort, age, period), region.rows, region.columns)
+        moves = slopes * glm.predictors_at((cohort, age, period), *cells)
         variance += (region.sum(moves, by) ** 2).sum(axis=0)
     return variance

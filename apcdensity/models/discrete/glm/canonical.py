@@ -81,6 +81,8 @@ class Canonical:
 
     def to_statsmodels(self) -> Any:
         estimates, labels = self.estimates, self.labels()
+        if estimates.table.spans is not None:
+            raise InputError("statsmodels has no model for observations that span several cells, as some here do.")
         reference.require_room(int(estimates.table.observed.sum()), len(labels))
         matrix, start = self.matrix(), None
         if (estimates.table.filled < 0).any():  # its own start would be the logarithm of a negative number

@@ -7,7 +7,7 @@ import polars as pl
 
 from apcdensity.errors import ApcWarning, require_choice
 from apcdensity.models.discrete.glm.designs import DESIGNS
-from apcdensity.models.discrete.glm.estimates import Estimates, estimate_design
+from apcdensity.models.discrete.glm.estimates import Estimates, estimate_design, identifying
 from apcdensity.models.discrete.glm.families import FAMILIES
 from apcdensity.parallel.tasks import one_thread
 from apcdensity.table import Table, require_table
@@ -52,7 +52,7 @@ def deviance_table(table: Table, family: str = "poisson", against: str = "APC") 
     Warns
     -----
     ApcWarning
-        If a fit does not converge.
+        If a fit does not converge, or sums of several cells are left out.
 
     References
     ----------
@@ -71,6 +71,9 @@ def deviance_table(table: Table, family: str = "poisson", against: str = "APC") 
     require_choice("against", against, DESIGNS)
     within = [name for name, form in DESIGNS.items() if DESIGNS[against].contains(form)]
     with one_thread():
+        given, table = table, identifying(table, against)
+        for note in table.notes[len(given.notes) :]:
+            warnings.warn(note, ApcWarning, stacklevel=2)
         fits = {name: estimate_design(table, name, FAMILIES[family]) for name in within}
     if failed := [name for name, fit in fits.items() if not fit.converged]:
         message = f"The design{'s' * (len(failed) > 1)} {', '.join(failed)} did not converge."

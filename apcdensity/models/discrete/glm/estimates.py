@@ -1,6 +1,7 @@
 """The maximum likelihood fit of one design, and inference on any linear function of its effects."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError, require_probability
 from apcdensity.models.discrete.glm.designs import DESIGNS, Form
 from apcdensity.models.discrete.glm.families import Family
+from apcdensity.models.discrete.glm.pooling import Pooling
+from apcdensity.models.discrete.glm.sums import cells_within, solve_sums, unidentified
 from apcdensity.models.requirements import TAKES_ANY_CELL, require_equal_widths
 from apcdensity.numerics import lexis
 from apcdensity.numerics.lexis import Triple
@@ -22,7 +25,8 @@ from apcdensity.numerics.solvers.glm_solver import solve
 from apcdensity.numerics.solvers.identification import undetermined_directions
 from apcdensity.numerics.solvers.newton import Cholesky
 from apcdensity.table import Table
-from apcdensity.wording import counted
+from apcdensity.table.table import as_part_of
+from apcdensity.wording import counted, joined
 
 MOST_PARAMETERS = 5000
 # An empty cell whose weight is this small a share of the whole has a fitted mean that tends to zero.
@@ -50,6 +54,7 @@ class Estimates:
     """The effects are ``design.effects(coefficients)`` plus `limits`, which are infinite for an empty row.
 
     `data` holds all observed cells, and `interior` those outside such rows, whose fitted means are not at a bound.
+    With a `pooling`, `table` is the pooled one.
     """
 
     table: Table
@@ -61,6 +66,7 @@ class Estimates:
     design: Design
     coefficients: Array
     converged: bool
+    pooling: Pooling | None = None
 
     @cached_property
     def effects(self) -> Triple:
@@ -79,7 +85,7 @@ class Estimates:
 
     @property
     def df_resid(self) -> int:
-        return int(self.table.observed.sum()) - self.parameters
+        return len(self.table.observations) - self.parameters
 
     @cached_property
     def deviance(self) -> float:
@@ -102,6 +108,8 @@ class Estimates:
     @cached_property
     def informative(self) -> Mask:
         """The interior cells, less those that the fit drives to a bound although none of their rows is empty."""
+        if self.table.spans is not None:
+            return self.interior.used
         return self.interior.used & ~(self.interior.at_bound & (self._variances < VANISHING * self.interior.size))
 
     @cached_property
@@ -114,7 +122,11 @@ class Estimates:
         """The covariance of the coefficients is root' root, wherever it is finite."""
         from scipy.linalg import solve_triangular
 
-        information = self.design.information(CellWeights(self._variances))
+        if self.table.spans is None:
+            information = self.design.information(CellWeights(self._variances))
+        else:
+            used = self.interior.used
+            information = cells_within(self.table, used)[0].information(self.design, self._variances[used])
         information += information.diagonal().mean() * self.null_space.T @ self.null_space
         inverse = solve_triangular(Cholesky.of(information).lower, np.eye(self.design.size), lower=True)
         return np.sqrt(self.scale) * inverse
@@ -156,11 +168,14 @@ class Estimates:
 
     @cached_property
     def _flat(self) -> tuple[Array, Array, Array]:
-        """The response, prior weight and fitted mean of each observed cell."""
+        """The response, prior weight and fitted mean of each observation."""
         observed = self.table.observed
         predictor = (glm.predictors(self.effects) + glm.predictors(self.limits))[observed]
         weights = self.data.weights[observed]
-        return self.data.response[observed], weights, weights * self.data.link.moments(predictor).mean
+        mean = weights * self.data.link.moments(predictor).mean
+        if (sums := self.table.sums) is not None:
+            return self.table.observations, sums.total(weights), sums.total(mean)
+        return self.data.response[observed], weights, mean
 
     @cached_property
     def _unknown_effects(self) -> Triple:
@@ -175,7 +190,15 @@ class Estimates:
 def estimate_design(table: Table, name: str, family: Family, engine: Engine = solve) -> Estimates:
     require_equal_widths(table, "Glm")
     form = DESIGNS[name]
-    data = family.cells(table, form.free)
+    data, pooling = family.cells(table, form.free), Pooling.of(table, form)
+    if pooling is not None:
+        table = pooling.pooled
+        data = family.cells(table, form.free)
+    if table.spans is not None and family.link != glm.LOG:
+        raise InputError(
+            'Some observations span several cells, and only the families "poisson" and "odp" hold for such sums. '
+            "Use one of those, or a --grain at which the cells are single."
+        )
     _require_identified(data, name)
     limits = data.limits(form.free)
     interior = data.only(glm.predictors(limits) == 0)
@@ -183,19 +206,60 @@ def estimate_design(table: Table, name: str, family: Family, engine: Engine = so
         raise InputError(f"The design {name} gives every cell a probability of 0 or 1, so there is nothing to fit.")
     design = form.design(lexis.margins(np.abs(interior.response) + 1e-9 * interior.size * interior.used))
     coefficients, converged = engine(design, interior)
+    if table.spans is not None:
+        coefficients, converged = solve_sums(table, design, interior.used, coefficients)
+        if not converged:
+            raise InputError(
+                f"The observations span several cells, and their sums barely identify the design {name}: it has no "
+                "best fit. Choose a smaller design, a --grain as wide as the groups, or a continuous model."
+            )
     if not converged and interior.link.bounds and (interior.response < 0).any():
         raise InputError(f"The negative cells leave the design {name} without a best fit. {TAKES_ANY_CELL}")
-    return Estimates(table, form, family, data, interior, limits, design, coefficients, converged)
+    return Estimates(table, form, family, data, interior, limits, design, coefficients, converged, pooling)
 
 
-def _require_identified(data: Cells, name: str) -> None:
+def identifying(table: Table, name: str) -> Table:
+    """The table, if its sums identify the design; else its single cells, if they do and leave the same future."""
+    require_equal_widths(table, "Glm")
+    if table.sums is None or table.spans is None or not (missing := _unidentified(table, name)):
+        return table
+    is_single = table.observed & (table.sums.sizes[table.spans] == 1)
+    with suppress(InputError):
+        singles = as_part_of(table, table.keep(is_single, "sums that the discrete model cannot use"))
+        _require_identified(Cells(glm.LOG, singles.filled, singles.weights), name)
+        if singles.cell_labels(singles.future).equals(table.cell_labels(table.future)):
+            return singles.with_notes(
+                f"The fit leaves out {counted((table.sums.sizes > 1).sum(), 'sum')} of several cells: with them the "
+                f"design {name} would have effects that nothing identifies."
+            )
+    others = [other for other, form in DESIGNS.items() if form.free and not _unidentified(table, other)]
+    raise InputError(
+        f"The observations span several cells, and their sums do not identify the design {name}: they leave "
+        f"{counted(missing, 'parameter')} open. It would be identified by single cells, as from a --grain as wide as "
+        f"the groups. These sums identify {f'the designs {joined(others)}, and ' if others else ''}the continuous "
+        "models, such as Calendar, whose effects are smooth."
+    )
+
+
+def _unidentified(table: Table, name: str) -> int:
     form = DESIGNS[name]
-    parameters = form.size(data.counts)
+    _require_room(form.size(lexis.margins(table.observed * 1.0)), name)
+    pooling = Pooling.of(table, form)
+    return unidentified(table if pooling is None else pooling.pooled, form)
+
+
+def _require_room(parameters: int, name: str) -> None:
     if parameters > MOST_PARAMETERS:
         raise InputError(
             f"The design {name} has {parameters:,} parameters on this table; the limit is {MOST_PARAMETERS:,}. "
             "Use a coarser grain, or a continuous model such as Calendar."
         )
+
+
+def _require_identified(data: Cells, name: str) -> None:
+    form = DESIGNS[name]
+    parameters = form.size(data.counts)
+    _require_room(parameters, name)
     if missing := len(undetermined_directions(form.design(data.counts), data.used)):
         cohorts, ages, periods = map(np.count_nonzero, data.counts)
         raise InputError(

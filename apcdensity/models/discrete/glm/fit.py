@@ -1,9 +1,9 @@
 """A fitted discrete model: its tests, parameters, analytic intervals and noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -11,19 +11,21 @@ import polars as pl
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError
 from apcdensity.models.description.method import on_dispersion, simulated_tables
+from apcdensity.models.discrete.glm import notes
 from apcdensity.models.discrete.glm.analytic import forecast_variances
 from apcdensity.models.discrete.glm.canonical import Canonical, detrended, observed_range
-from apcdensity.models.discrete.glm.estimates import Estimates
-from apcdensity.models.discrete.glm.notes import assumptions
+from apcdensity.models.discrete.glm.estimates import Estimates, estimate_design
 from apcdensity.models.discrete.glm.projection import Projection
 from apcdensity.models.discrete.glm.refits import refit
 from apcdensity.models.discrete.glm.trends import Deviations, Trends
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.forecast.later_cohorts import Later, cohorts_seen
 from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.models.forecast.region import By, Region
 from apcdensity.numerics import noise
-from apcdensity.numerics.lexis import AGE, COHORT, NAMES, ratio
-from apcdensity.table import Label
+from apcdensity.numerics.lexis import AGE, COHORT, NAMES, PERIOD, ratio
+from apcdensity.numerics.solvers.glm_solver import solve
+from apcdensity.table import Label, Table
 from apcdensity.wording import counted, joined
 
 
@@ -35,6 +37,8 @@ class GlmFit(Fit):
     ----------
     projection : Projection
         The estimated alpha, beta and gamma with their extrapolations.
+    has_later_cohorts : bool
+        Whether `table` has rows for the model's `future_cohorts`.
 
     Examples
     --------
@@ -44,7 +48,45 @@ class GlmFit(Fit):
     2952920.0
     """
 
+    model: Any
     projection: Projection
+    has_later_cohorts: bool = False
+
+    @classmethod
+    def of(cls, model: Any, table: Table, estimates: Estimates, has_later_cohorts: bool) -> Self:
+        """Extrapolate the estimates over the table's grid.
+
+        Parameters
+        ----------
+        model, table
+            As in `Fit`.
+        estimates : Estimates
+            Of the design, on that table.
+        has_later_cohorts : bool
+            Whether the unobserved rows that the table ends with are to be forecast.
+
+        Returns
+        -------
+        GlmFit
+            Of the model's family.
+        """
+        # A pooled group takes the effect of one of its cohorts, which may be younger than any that was seen.
+        needs_cohorts = has_later_cohorts or (estimates.pooling is not None and estimates.pooling.along_periods)
+        forecasters = {PERIOD: model.forecaster} | ({COHORT: model.cohort_forecaster} if needs_cohorts else {})
+        projection = Projection(estimates, forecasters)
+        surface = projection.surface()
+        return cls(
+            model=model,
+            table=table,
+            surface=surface,
+            effects=projection.components(projection.effects, projection.limits),
+            parameters=estimates.parameters,
+            converged=estimates.converged,
+            choices=notes.choices(projection),
+            remarks=tuple(notes.remarks(projection, surface)),
+            projection=projection,
+            has_later_cohorts=has_later_cohorts,
+        )
 
     @property
     def estimates(self) -> Estimates:
@@ -192,11 +234,11 @@ class GlmFit(Fit):
         Harnau and Nielsen (2018). Over-dispersed age-period-cohort models. *Journal of the American Statistical
         Association* 113, 1722-1733.
         """
-        region = self.region(horizon, exposure)
+        region, widest = self.reach(horizon, exposure), self._widest
         self.estimates.require_scale()
         by, probabilities = by or region.usual_sum, named_probabilities(level, quantiles)
         estimate = region.sum(self.expected(region), by)
-        variances = forecast_variances(self, self.projection, region, by)
+        variances = forecast_variances(widest, widest.projection, region, by)
         se, quantile = np.sqrt(sum(variances.values())), self.estimates.quantile
         floor = -np.inf if self.table.kind == "amounts" else 0.0
         limits = {name: np.maximum(estimate + se * quantile(p), floor) for name, p in probabilities.items()}
@@ -257,15 +299,41 @@ class GlmFit(Fit):
     @cached_property
     def future(self) -> Mask:
         table = self.table
-        if COHORT not in self.projection.forecasters:
+        if not self.has_later_cohorts:
             return table.future
-        later_cohorts = np.arange(table.shape[0]) > observed_range(self.estimates, COHORT)[-1]
+        later_cohorts = np.arange(table.shape[0]) >= cohorts_seen(table)
         return table.future | later_cohorts[:, None] & table.observed.any(axis=0) & (
             table.period_index > table.last_period
         )
 
+    @cached_property
+    def later(self) -> Later | None:
+        """There is none if cohorts were dropped, or if the cohort effect has no finite extrapolation."""
+        try:
+            later = None if self.model.drop_cohorts else super().later
+        except InputError:
+            return None
+        is_finite = later and np.isfinite(later.surface[later.future & ~later.table.future]).all()
+        return later if is_finite else None
+
+    def carried_on(self, table: Table) -> Array:
+        return self._on(table).surface
+
+    def replicate_reach(self, sampling: Sampling) -> Replicates:
+        return (self._widest if self._later_of(sampling.region) else self).replicate(sampling)
+
+    @cached_property
+    def _widest(self) -> Self:
+        return self if self.later is None else replace(self._on(self.later.table), anchoring=self.anchoring)
+
+    def _on(self, table: Table) -> Self:
+        """The same fit with later cohorts. Only straight lines have other coefficients on a longer grid."""
+        own = self.estimates
+        engine = solve if own.form.linear else lambda *_: (own.coefficients, own.converged)
+        return self.of(self.model, table, estimate_design(table, self.model.design, own.family, engine), True)
+
     def expected(self, region: Region) -> Array:
-        missing = np.argwhere(region.cells & np.isnan(self.surface))
+        missing = np.argwhere(region.cells & np.isnan((self._later_of(region) or self).surface))
         if len(missing):
             raise InputError(
                 f"{self.name} has no finite forecast for {counted(len(missing), 'cell')}, first at "
@@ -280,10 +348,10 @@ class GlmFit(Fit):
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
-        return assumptions(self.projection)
+        return notes.assumptions(self._widest.projection)
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
-        names = [NAMES[each] for each in self.projection.extrapolations]
+        names = [NAMES[each] for each in self._widest.projection.extrapolations]
         errors = [f"It adds the normal error of extrapolating the {joined(names)} effect."] if names else []
         is_empty = np.isneginf(self.estimates.limits[COHORT]).any() or np.isneginf(self.estimates.limits[AGE][-1])
         unseen = ["A cohort or a last age with no event yet gets a size from its gamma posterior."] if is_empty else []
@@ -302,7 +370,7 @@ class GlmFit(Fit):
 
     @cached_property
     def _exposures(self) -> Array:
-        return self.table.weights[self.table.observed]
+        return self.table.summed(self.table.weights)
 
 
 class PoissonFit(GlmFit):
@@ -311,7 +379,7 @@ class PoissonFit(GlmFit):
     @cached_property
     def noise_level(self) -> tuple[float, float]:
         # Poisson noise would make the bootstrap's intervals far too narrow for over-dispersed data.
-        values = self.table.values[self.table.observed]
+        values = self.table.observations
         dispersion, freedom = noise.estimate_dispersion(values, self.fitted_cells, self.parameters)
         plausible = self.table.kind == "counts" and not noise.exceeds_poisson(dispersion, freedom)
         return (1.0, np.inf) if plausible or not self.df_resid else (dispersion, freedom)
@@ -338,7 +406,7 @@ class LogNormalFit(GlmFit):
 
     def simulate(self, sampling: Sampling) -> Array:
         medians = self.fitted_cells * np.exp(-self.scale / 2)
-        residuals = np.log(self.table.values[self.table.observed] / medians)
+        residuals = np.log(self.table.observations / medians)
         drawn = sampling.rng.choice(ratio(residuals, residuals.std()), (sampling.size, len(residuals)))
         return medians * np.exp(np.sqrt(sampling.dispersion) * drawn)
 

@@ -1,30 +1,37 @@
 """The discrete age-period-cohort model and its options."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from apcdensity.errors import InputError, require_choice
 from apcdensity.models.description.options import option
-from apcdensity.models.discrete.glm import notes, reference
+from apcdensity.models.discrete.glm import reference
 from apcdensity.models.discrete.glm.designs import DESIGNS
-from apcdensity.models.discrete.glm.estimates import Engine, estimate_design
+from apcdensity.models.discrete.glm.estimates import Engine, estimate_design, identifying
 from apcdensity.models.discrete.glm.families import FAMILIES
 from apcdensity.models.discrete.glm.fit import FITS, GlmFit
-from apcdensity.models.discrete.glm.projection import Projection
-from apcdensity.models.model import Model
+from apcdensity.models.model import Model, future_cohorts_option
 from apcdensity.numerics.forecasters import FORECASTERS
-from apcdensity.numerics.lexis import COHORT, PERIOD
 from apcdensity.numerics.solvers.glm_solver import solve
 from apcdensity.table import Table
 from apcdensity.wording import counted
 
 ENGINES: dict[str, Engine] = {"structured": solve, "statsmodels": reference.engine}
-MOST_FUTURE_COHORTS = 1000
 
 
 @dataclass(frozen=True)
-class Glm(Model):
+class _Order:
+    """A field keeps the place of its first declaration. This keeps `future_cohorts` the fifth argument of `Glm`."""
+
+    design: str = ""
+    family: str = ""
+    forecaster: str = ""
+    drop_cohorts: int = 0
+
+
+@dataclass(frozen=True)
+class Glm(Model, _Order):
     """The classical age-period-cohort model: a generalised linear model with no smoothing.
 
     Parameters
@@ -39,8 +46,8 @@ class Glm(Model):
         AR(1) around a line, or an AR(1) of the second differences.
     drop_cohorts : int, default 0
         Leave so many of the youngest cohorts out of the fit and the forecast.
-    future_cohorts : int, default 0
-        Also forecast so many cohorts after the last fitted one.
+    future_cohorts : int, optional
+        As in `Model`, but with `drop_cohorts` there are none unless it is given.
     cohort_forecaster : str, default "i1"
         How a free cohort effect is extrapolated to them, with the same choices as `forecaster`.
     engine : {"structured", "statsmodels"}, default "structured"
@@ -67,6 +74,9 @@ class Glm(Model):
     identify these only up to their levels and one linear trend. `GlmFit.canonical` gives the parameters that are
     identified. Each forecaster meets the paper's condition (5), so the forecast does not depend on the identification.
 
+    An observation of several cells has the sum of their means. An age group has one age effect, and an open one counts
+    as the age at its edge. A design that the sums do not identify is refused, with those that they do.
+
     References
     ----------
     Kuang, Nielsen and Nielsen (2008a). Identification of the age-period-cohort model and the extended chain ladder
@@ -90,7 +100,7 @@ class Glm(Model):
     family: str = option("poisson", "The distribution of a cell.", choices=FAMILIES)
     forecaster: str = option("i1", "How the period effect is extrapolated: i0, i1, i2, ar1 or ar1-diff2.")
     drop_cohorts: int = option(0, "Leave out the N youngest cohorts.", least=0)
-    future_cohorts: int = option(0, "Also forecast N cohorts after the last one.", least=0)
+    future_cohorts: int | None = future_cohorts_option()
     cohort_forecaster: str = option("i1", "As --forecaster, for those cohorts.")
     engine: str = option("structured", "What solves the equations.", choices=ENGINES)
 
@@ -100,26 +110,15 @@ class Glm(Model):
         super().__post_init__()
         _require_invariant("forecaster", self.forecaster)
         _require_invariant("cohort_forecaster", self.cohort_forecaster)
-        if (self.future_cohorts or 0) > MOST_FUTURE_COHORTS:
-            raise InputError(f"future_cohorts is {self.future_cohorts}; the limit is {MOST_FUTURE_COHORTS:,}.")
+
+    def fits_sums(self, table: Table) -> bool:
+        return table.ages_per_cohort == 1
 
     def estimate(self, table: Table) -> GlmFit:
-        table = with_future_cohorts(without_youngest(table, self.drop_cohorts), self.future_cohorts)
+        table = identifying(without_youngest(table, self.drop_cohorts), self.design)
+        table = table.with_later_cohorts(self.future_cohorts) if self.future_cohorts else table
         estimates = estimate_design(table, self.design, FAMILIES[self.family], ENGINES[self.engine])
-        forecasters = {PERIOD: self.forecaster} | ({COHORT: self.cohort_forecaster} if self.future_cohorts else {})
-        projection = Projection(estimates, forecasters)
-        surface = projection.surface()
-        return FITS[self.family](
-            model=self,
-            table=table,
-            surface=surface,
-            effects=projection.components(projection.effects, projection.limits),
-            parameters=estimates.parameters,
-            converged=estimates.converged,
-            choices=notes.choices(projection),
-            remarks=tuple(notes.remarks(projection, surface)),
-            projection=projection,
-        )
+        return FITS[self.family].of(self, table, estimates, has_later_cohorts=bool(self.future_cohorts))
 
 
 def glm_for(table: Table) -> Glm:
@@ -138,16 +137,6 @@ def without_youngest(table: Table, cohorts: int) -> Table:
     return kept.with_notes(
         f"The fit leaves out {counted(cohorts, 'cohort')}, from {table.cohorts.label(seen - cohorts)} on."
     )
-
-
-def with_future_cohorts(table: Table, cohorts: int) -> Table:
-    """The table with so many unobserved rows after its last observed one."""
-    if not cohorts:
-        return table
-    seen = np.flatnonzero(table.observed.any(axis=1))[-1] + 1
-    unseen = np.full((cohorts, table.shape[1]), np.nan)
-    exposure = None if table.exposure is None else np.vstack([table.exposure[:seen], unseen])
-    return replace(table, values=np.vstack([table.values[:seen], unseen]), exposure=exposure)
 
 
 def _require_invariant(keyword: str, name: str) -> None:

@@ -63,6 +63,8 @@ def remarks(projection: Projection, surface: Array) -> Iterator[str]:
         )
     if (table.filled < 0).any():
         yield "A negative cell enters the deviance by y log(|y| / mean), and the scale is Pearson's."
+    if estimates.pooling is not None:
+        yield "Each age group has one age effect. An open group counts as the age at its edge, in that age's cohort."
     yield from _on_extrapolations(projection)
 
 

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from apcdensity.arrays import Array
+from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
 from apcdensity.models.discrete.glm.estimates import Estimates
 from apcdensity.models.forecast.components import summing_to_one
+from apcdensity.models.forecast.later_cohorts import cohorts_seen
 from apcdensity.numerics.forecasters import FORECASTERS, Extrapolation
 from apcdensity.numerics.lexis import AGE, COHORT, NAMES, PERIOD, Triple
 from apcdensity.numerics.solvers import glm
@@ -56,6 +57,7 @@ class Projection:
         cohort, age, period = errors = [np.zeros((sources, len(effect))) for effect in self.effects]
         for each, root in roots.items():
             errors[each][used : used + len(root)] = root
+            errors[each][:, np.isneginf(self.estimates.limits[each])] = 0.0  # an empty row has draws of its own
             used += len(root)
         return cohort, age, period
 
@@ -70,7 +72,14 @@ class Projection:
             is_unidentified = np.abs(glm.predictors(self.completed(estimates.design.effects(mixture)))) > 1e-7
             is_at_bound = family.slope(surface) < 1e-6 * estimates.interior.size / estimates.interior.weights.sum()
             surface[is_unidentified & ~is_at_bound & ~estimates.table.observed] = np.nan
+        if estimates.pooling is not None:
+            surface = surface[self.at(*np.indices(estimates.pooling.table.shape))]
         return np.where(np.isfinite(surface), surface, np.nan)
+
+    def at(self, rows: Index, columns: Index) -> tuple[Index, Index]:
+        """The cohort and age whose effects some cells have."""
+        pooling = self.estimates.pooling
+        return (rows, columns) if pooling is None else pooling.at(rows, columns)
 
     def identified(self, effects: Triple) -> Triple:
         """With three free effects, move a line between them so that the period effect ends where it starts."""
@@ -85,8 +94,13 @@ class Projection:
         """Completed effects as the factors that `Fit.components` gives."""
         first, last = self.estimates.table.first_period, self.estimates.table.last_period
         cohort, age, period = self.identified(effects)
-        cohorts = np.flatnonzero(self.estimates.data.counts[COHORT])[-1] + 1
-        factors = {"cohort": _shares((cohort + limits[COHORT])[..., :cohorts]), "age": _shares(age + limits[AGE])}
+        pooling = self.estimates.pooling
+        cohorts, ages = (
+            cohorts_seen((pooling or self.estimates).table),
+            slice(None) if pooling is None else pooling.ages,
+        )
+        cohort, age = (cohort + limits[COHORT])[..., :cohorts], (age + limits[AGE])[..., ages]
+        factors = {"cohort": _shares(cohort), "age": _shares(age)}
         if PERIOD in self.estimates.form.directions:
             factors["period"] = np.exp((period + limits[PERIOD])[..., first : last + 1] - period[..., last, None])
         return factors

@@ -1,14 +1,12 @@
-"""The effects that a continuous model has beside cohort and age, and the protocol of its smoothers."""
+"""The effects that a continuous model has beside cohort and age."""
 
 from dataclasses import dataclass, replace
-from typing import Literal, Protocol, runtime_checkable
+from typing import Literal
 
 import numpy as np
 
 from apcdensity.arrays import Array
-from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.components import Factors
-from apcdensity.models.model import Model
 from apcdensity.numerics.lexis import Triple
 from apcdensity.table import Table
 
@@ -40,13 +38,6 @@ class Structure:
             cohort, age, period = _normalised(self.normalisation, table, cohort, age, period)
         factors = Factors(table, cohort, age, None if self.kappas is None else period)
         return factors if self.cycle is None else replace(factors, season=season, cycle=self.cycle)
-
-
-@runtime_checkable
-class Smoother(Protocol):
-    """What `Penalised` and `Kernel` have in common."""
-
-    def estimate(self, model: Model, table: Table, structure: Structure) -> Fit: ...
 
 
 @np.errstate(divide="ignore", invalid="ignore")

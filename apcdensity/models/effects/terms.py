@@ -7,17 +7,20 @@ from typing import Any, Literal
 import numpy as np
 
 from apcdensity.arrays import Array
-from apcdensity.models.continuous.structure import Structure
+from apcdensity.models.effects.knots import age_knots, cohort_knots, period_knots
+from apcdensity.models.effects.structure import Structure
 from apcdensity.models.forecast.components import Factors
 from apcdensity.models.forecast.region import Region
 from apcdensity.models.forecast.seasons import phase_of_periods
+from apcdensity.models.sums import summed_cells
 from apcdensity.numerics import lexis
 from apcdensity.numerics.lexis import AGE, COHORT, PERIOD, Triple
 from apcdensity.numerics.solvers.backfitting import backfit_product
+from apcdensity.numerics.solvers.composite import SummedCells, composite_likelihood
 from apcdensity.numerics.solvers.design import Basis, Design
 from apcdensity.numerics.solvers.newton import Cholesky
 from apcdensity.numerics.solvers.poisson import Intensity, intensity_on, poisson_likelihood
-from apcdensity.numerics.splines.bases import SmoothBasis, cycle_basis, drifting_basis, knots_from, walk_basis
+from apcdensity.numerics.splines.bases import SmoothBasis, cycle_basis, drifting_basis, walk_basis
 from apcdensity.numerics.splines.smoothing import Penalties, Smooth, choose_smoothness, working_dispersion
 from apcdensity.table import Table
 
@@ -25,8 +28,6 @@ CohortPrior = Literal["smooth", "random-walk"]
 
 DIRECTIONS = {"level": COHORT, "cohort": COHORT, "age": AGE, "period": PERIOD, "season": PERIOD}
 AGE_SCALES: dict[str, Callable[[Array], Array]] = {"age": lambda ages: ages, "log(1 + age)": np.log1p}
-# The most knots on an axis, and how many are consecutive: the latest cohorts and periods, the first ages.
-KNOTS = {"cohort": (200, 100), "age": (120, 40), "period": (110, 40)}
 # On a larger grid, the dispersion that weighs the penalties is estimated from a subset of the cohorts.
 CELLS_FOR_DISPERSION = 2_000_000
 FIRST_LOG_WEIGHTS = np.array([0.0, 3.0])
@@ -85,6 +86,7 @@ class PenalisedProblem:
     intensity: Intensity
     dispersion: float
     cohort_prior: CohortPrior
+    summed: SummedCells | None = None
     age_scale: str = "age"
     cohort_order: int = 1
     age_order: int = 1
@@ -97,7 +99,8 @@ class PenalisedProblem:
         margins = lexis.margins(table.filled)
         rough = Factors(table, *backfit_product(*margins[:2], table.weights, most_sweeps=5).factors[:2])
         dispersion = _dispersion(rough, sum(table.shape) - 1)
-        problem = cls(table, structure, margins, intensity_on(table.weights), dispersion, cohort_prior)
+        summed = None if table.sums is None else summed_cells(table)
+        problem = cls(table, structure, margins, intensity_on(table.weights), dispersion, cohort_prior, summed)
         member = problem.member(kappa, None)
         problem = problem._with_dispersion_of(member)
         member = problem.member(kappa, member)
@@ -131,7 +134,11 @@ class PenalisedProblem:
         tuned = np.ones(len(log_weights), dtype=bool)
         if self.structure.season_bandwidth is not None:
             log_weights[-2:], tuned[-2:] = self._season_log_weights(self.structure.season_bandwidth), False
-        likelihood = poisson_likelihood(design, design.reduce(self.margins), self.intensity)
+        likelihood = (
+            poisson_likelihood(design, design.reduce(self.margins), self.intensity)
+            if self.summed is None
+            else composite_likelihood(design, self.summed, self.table.observations)
+        )
         smooth = choose_smoothness(likelihood, self.dispersion, Penalties.of(bases.values(), tuned), start, log_weights)
         return Member(kappa, bases, design, smooth)
 
@@ -145,22 +152,20 @@ class PenalisedProblem:
     def _bases(self, kappa: int, known: dict[str, SmoothBasis]) -> dict[str, SmoothBasis]:
         cohorts, ages, periods = (np.arange(float(length)) for length in lexis.lengths(self.table.shape))
         if "cohort" not in known:
-            knots = len(cohorts) - 1 - knots_from(len(cohorts), *KNOTS["cohort"])[::-1]
+            knots = cohort_knots(self.table)
             known["cohort"] = (
                 drifting_basis(cohorts, knots, self.cohort_order)
                 if self.cohort_prior == "smooth"
                 else walk_basis(cohorts, knots)
             ).centred(self.margins[COHORT])
         if "age" not in known:
-            most, dense = KNOTS["age"]
-            knots = knots_from(len(ages), most if len(ages) <= most else most * 2 // 3, dense)
             scale = AGE_SCALES[self.age_scale](ages)
-            known["age"] = drifting_basis(scale, knots, self.age_order).centred(self.margins[AGE])
+            known["age"] = drifting_basis(scale, age_knots(self.table), self.age_order).centred(self.margins[AGE])
         level = SmoothBasis(np.ones((len(cohorts), 1)), np.zeros((0, 1)))
         bases = {"level": level, "cohort": known["cohort"], "age": known["age"]}
         free_periods = self.table.period_count - kappa
         if free_periods > 0:
-            knots = self.table.first_period + free_periods - knots_from(free_periods + 1, *KNOTS["period"])[::-1]
+            knots = period_knots(self.table, free_periods)
             bases["period"] = drifting_basis(periods, knots, flat_after=True).centred(self.margins[PERIOD])
         if self.structure.cycle is not None:
             cycle = self.structure.cycle
@@ -177,6 +182,8 @@ class PenalisedProblem:
 
 def _dispersion(factors: Factors, parameters: float) -> float:
     table = factors.table
+    if table.sums is not None:
+        return working_dispersion(table.observations, table.summed(factors.surface() * table.weights), parameters)
     share = min(CELLS_FOR_DISPERSION / table.values.size, 1.0)
     cells = table.observed & lexis.spread_cohorts(table.shape[0], share)[:, None]
     if not table.values[cells].any():

@@ -1,0 +1,1 @@
+"""Models of single cells on tables whose observations span several."""
