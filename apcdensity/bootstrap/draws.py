@@ -187,7 +187,7 @@ class Draws(Samples):
         region = self.plan.region.at_grain(fine=True)
         if not self.is_whole_future:
             raise InputError("Completed cohorts need draws of the whole future. Resample without a horizon.")
-        frame = self.fit.completed(exposure=self._exposure_grid())
+        frame = self.fit.completed(exposure=self.plan.region.exposure_grid)
         samples = np.zeros((self.size, region.table.shape[0]))
         if region.holds_rates:
             np.add.at(samples.T, region.rows, self.samples("cell", fine=True).T)
@@ -221,7 +221,7 @@ class Draws(Samples):
         Notes
         -----
         The intervals leave out process noise, so one period's outcome can exceed them by chance. For the largest
-        outcome, use `apply`.
+        outcome, use `apply`. The peak is sought among `Fit.periods_seen`.
         """
         region = self._region(horizon)
         estimate = self._estimate("period", region)
@@ -229,7 +229,8 @@ class Draws(Samples):
             raise InputError("There is nothing to forecast, so there is no peak.")
         paths = corrected(list(self._stages("period", region).values())[-2], estimate, self.interval)
         self._check_tails(level)
-        return measures.peak_frame(region.labels("period")["period"], estimate, paths, level)
+        seen = self.fit.periods_seen(horizon or self.plan.horizon, self.plan.region.exposure_grid)
+        return measures.peak_frame(region.labels("period")["period"], estimate[:seen], paths[:, :seen], level)
 
     def apply(
         self, function: Callable[[pl.DataFrame], Any], level: float = 0.9, quantiles: Sequence[float] = ()

@@ -47,7 +47,7 @@ class Plan:
 
     def summarise(self) -> Kept:
         """The sums by single period and cohort at each stage, and the components."""
-        self.require_room(6 * sum(self.region.table.shape))
+        self.require_room(6 * sum(self.fit.table.shape))
         return self.collect(partial(_summaries, self.region.at_grain(fine=True)))
 
     def collect(self, reduce: Callable[[Batch], Kept]) -> Kept:

@@ -151,15 +151,7 @@ class Samples:
             return self.plan.region
         if self.plan.horizon is not None and horizon > self.plan.horizon:
             raise InputError(f"The draws reach {self.plan.horizon} periods ahead. Resample with horizon={horizon}.")
-        return self.fit.reach(horizon, self._exposure_grid())
-
-    def _exposure_grid(self) -> Array | None:
-        region = self.plan.region
-        if region.exposure is None:
-            return None
-        grid = np.full(region.cells.shape, np.nan)
-        grid[region.cells] = region.exposure
-        return grid
+        return self.fit.reach(horizon, self.plan.region.exposure_grid)
 
     def _with_exposure(self, exposure: Any) -> "Samples":
         """The same refits under other future exposures."""

@@ -52,29 +52,38 @@ class CarriedOn:
         realise: Callable[[Array, Sampling], Array],
     ) -> Replicates:
         """Draws on the wider grid, around the surface `estimate`, from the fit's draws of the cohorts seen."""
-        region, seen = sampling.region, self._seen
-        is_later = region.rows >= seen
-        rows, ages = region.rows[is_later] - seen, region.columns[is_later]
-        inner, is_asked, references, reference_of = self._plan(region)
+        region = sampling.region
+        is_later, inner = region.rows >= self._seen, self.inner(region)
         refits = replicate(replace(sampling, region=inner))
-        totals, point = self.surface[inner.cells] @ references, estimate[region.cells][is_later]
-
-        def joined(own: Array, later: Array) -> Array:
-            return np.hstack([own if is_asked.all() else own[:, is_asked], later])
-
-        stages, own, later = {}, np.zeros(0), point
-        for name, own in refits.stages.items():
-            later = point * ratio(own @ references, totals, otherwise=1.0).take(reference_of[ages], axis=1)
-            stages[name] = joined(own, later)
-        later = later * self._wandering.draw(sampling.rng, sampling.size, self._steps).take(rows, axis=1)
-        stages[STAGE] = joined(own, later)
+        stages = {name: self.extended(cells, estimate, region) for name, cells in refits.stages.items()}
+        stages[STAGE], count = list(stages.values())[-1].copy(), int((~is_later).sum())
+        later = stages[STAGE][:, count:]
+        later *= self._wandering.draw(sampling.rng, sampling.size, self._steps)[:, region.rows[count:] - self._seen]
         if refits.outcomes is None:
             return Replicates(stages, refits.effects)
-        if region.holds_rates:
-            return Replicates(stages, refits.effects, joined(refits.outcomes, later))
-        exposure = 1.0 if region.exposure is None else region.exposure[is_later]
-        outcomes = ratio(realise(np.nan_to_num(later) * exposure, sampling), np.asarray(exposure))
-        return Replicates(stages, refits.effects, joined(refits.outcomes, outcomes))
+        if not region.holds_rates:
+            exposure = np.ones(1) if region.exposure is None else region.exposure[is_later]
+            later = ratio(realise(np.nan_to_num(later) * exposure, sampling), exposure)
+        return Replicates(stages, refits.effects, np.hstack([refits.outcomes[:, self._plan(region)[1]], later]))
+
+    def inner(self, region: Region) -> Region:
+        """The cells of the cohorts seen that the region's errors depend on."""
+        return self._plan(region)[0]
+
+    def extended(self, cells: Array, estimate: Array, region: Region, unmoved: float = 1.0) -> Array:
+        """From draws of the `inner` cells to those of the region. With `unmoved` at 0, from their errors likewise."""
+        inner, is_asked, references, reference_of = self._plan(region)
+        count, totals = int(is_asked.sum()), self.surface[inner.cells] @ references
+        extended = np.empty((len(cells), region.size))
+        extended[:, :count] = cells if is_asked.all() else cells[:, is_asked]
+        moves = ratio(cells @ references, totals, otherwise=unmoved).take(reference_of[region.columns[count:]], axis=1)
+        np.multiply(moves, estimate[region.cells][count:], out=extended[:, count:])
+        return extended
+
+    def wandering(self, estimate: Array, region: Region) -> Array:
+        """Shape (sources, cells): to first order, the errors of the later cohorts' own sizes."""
+        sources = np.pad(self._wandering.sources(self._steps), ((0, 0), (self._seen, 0)))
+        return sources[:, region.rows] * estimate[region.cells]
 
     def _plan(self, region: Region) -> tuple[Region, Mask, Array, Index]:
         """The cells to draw, which of them were asked for, and the sums of them that lend their error to each age.
@@ -128,7 +137,8 @@ class CarriedOn:
         pattern = np.abs(level[-cohort_trend.RECENT :]).sum(axis=0)
         sizes, reach = level.sum(axis=1), weights @ ratio(pattern, pattern.sum())
         sizes, reach = np.abs(sizes[weights.any(axis=1)]), reach[weights.any(axis=1)]
-        return cohort_trend.pooled(sizes, reach, self.dispersion), cohort_trend.slope(sizes, self._years)
+        known = sizes, reach, self.dispersion
+        return cohort_trend.pooled(*known), cohort_trend.slope(*known, self._years)
 
     @cached_property
     def _wandering(self) -> cohort_trend.Wandering:

@@ -34,6 +34,7 @@ from apcdensity.wording import last_periods
 __all__ = ["Fit", "Interval", "Replicates", "Sampling", "Scheme", "batch_size"]
 
 Interval = Literal["percentile", "basic", "bias-corrected", "robust"]
+LARGEST_SHARE_UNSEEN = 1 / 3
 # What a fit raises on a table that it cannot take.
 REFUSALS = (InputError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -167,6 +168,8 @@ class Fit(Printed):
     def peak(self, horizon: int | None = None, *, exposure: Any = None) -> pl.DataFrame:
         """The future period with the largest forecast. If it is the first, the true peak may be past.
 
+        It is sought among the `periods_seen`, so that it never rests on cohorts that are extrapolated.
+
         Parameters
         ----------
         horizon, exposure : optional
@@ -177,7 +180,7 @@ class Fit(Printed):
         polars.DataFrame
             One row: period and estimate.
         """
-        path = self.forecast("period", horizon, exposure=exposure)
+        path = self.forecast("period", horizon, exposure=exposure).head(self.periods_seen(horizon, exposure))
         return path.filter(pl.col("estimate") == pl.col("estimate").max()).head(1).select("period", "estimate")
 
     def has_peak_ahead(self, horizon: int | None = None, *, exposure: Any = None) -> bool:
@@ -193,7 +196,32 @@ class Fit(Printed):
         bool
             Always False for a run-off table.
         """
-        return peak_ahead(self.history, self.forecast("period", horizon, exposure=exposure)["estimate"]) is not None
+        path = self.forecast("period", horizon, exposure=exposure)["estimate"]
+        return peak_ahead(self.history, path.head(self.periods_seen(horizon, exposure))) is not None
+
+    def periods_seen(self, horizon: int | None = None, exposure: Any = None) -> int:
+        """How many periods of the forecast rest mainly on cohorts that have been seen.
+
+        Parameters
+        ----------
+        horizon, exposure : optional
+            As in `forecast`.
+
+        Returns
+        -------
+        int
+            Those before the first in which later cohorts hold a third of the estimate. All of them, if `future_cohorts`
+            was given.
+        """
+        region = self.reach(horizon, exposure)
+        if self.later is None or self.cohorts_ahead is not None:
+            return len(region.labels("period"))
+        cells = np.abs(self.expected(region))
+        later, whole = (
+            region.sum(each, "period")
+            for each in (cells * (region.rows >= later_cohorts.cohorts_seen(self.table)), cells)
+        )
+        return max(int(np.append(later > LARGEST_SHARE_UNSEEN * whole, True).argmax()), 1)
 
     def components(self, component: str | None = None) -> pl.DataFrame:
         """The fitted effects, with their labels.
@@ -560,8 +588,8 @@ class Fit(Printed):
             assumed += ("The forecast is rescaled to carry on from the last observed values, whose level is to last.",)
         draws, noise = method.sentences(self.describe_draws(scheme)), method.sentences(self.describe_noise(scheme))
         if self.later is not None:
-            assumed += (carrying.ASSUMED,) * (not self._overrides("carried_on"))
-            draws += (carrying.DRAWN,) * (not self._overrides("replicate_reach"))
+            assumed_of_later, drawn_of_later = self._describe_later()
+            assumed, draws = assumed + assumed_of_later, draws + drawn_of_later
         return (method.Method(self.name, assumed, draws, noise, self.describe_priors()),)
 
     @property
@@ -780,6 +808,9 @@ class Fit(Printed):
             return self.replicate(sampling)
         return self._carried.replicate(later.surface, sampling, self.replicate, self.realise)
 
+    def _describe_later(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return (carrying.ASSUMED,) * (not self._overrides("carried_on")), (carrying.DRAWN,)
+
     def _later_of(self, region: Region) -> Later | None:
         is_own = region.cells.shape == self.table.shape and self.table.observed[-1].any()
         return None if is_own or region.table is self.table else self.later
@@ -822,12 +853,19 @@ class Fit(Printed):
         if not self.future.any():
             return ["Every cohort has reached the last age, so there is nothing to forecast."]
         last, rows = table.cohorts.label(later_cohorts.cohorts_seen(table) - 1), (self.later or self).table.shape[0]
-        if self.later is not None and self.cohorts_ahead is None:
+        if (
+            self.later is not None
+            and self.cohorts_ahead is None
+            and np.isfinite(self.later.surface[self.later.future]).all()
+        ):
+            exposure = None if table.exposure is None else "last"
+            far = self.reach(None, exposure).labels("period")["period"][self.periods_seen(None, exposure) :]
             return [
-                f"So that each period has every age, the cohorts after {last} are extrapolated. "
-                "--future-cohorts 0 leaves them out."
+                f"So that each period has every age, the cohorts after {last} are extrapolated"
+                + (f"; from {far[0]} on they hold a third of the forecast or more" if len(far) else "")
+                + ". --future-cohorts 0 leaves them out."
             ]
-        if not table.is_by_period:
+        if not table.is_by_period or (self.later is not None and self.cohorts_ahead is None):
             return []
         return [
             f"The forecast leaves out the cohorts after {table.cohorts.label(rows - 1)}. Sums by period lack "

@@ -14,6 +14,7 @@ from apcdensity.errors import ApcWarning, InputError, ShapeError
 from apcdensity.models.description.options import call_of, check_options, option, options_of
 from apcdensity.models.fit import REFUSALS, Fit
 from apcdensity.models.forecast.exposure import last_observed_rows
+from apcdensity.models.requirements import require_two_of_each
 from apcdensity.models.spread.fit import SpreadFit
 from apcdensity.numerics.lexis import ratio
 from apcdensity.parallel.tasks import one_thread
@@ -159,6 +160,7 @@ class Model(ABC):
         if table.observed.sum() == 1:
             raise InputError("The table has one cell, which is too few to fit a model. Try a finer grain.")
         part = table if self.window is None else table.recent(self.window)
+        require_two_of_each(part)
         with one_thread():
             if part.spans is None or self.fits_sums(part):
                 fit = _checked(self.estimate(part), self.name)

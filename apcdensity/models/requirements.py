@@ -52,6 +52,19 @@ def require_connected(table: Table, model: str) -> None:
         )
 
 
+def require_two_of_each(table: Table) -> None:
+    """Smoothness can share a sum among its cells, but cannot stand in for a second valuation or age group."""
+    if table.sums is None:
+        return
+    last_ages = table.sums.most(np.nonzero(table.observed)[1])
+    if len(table.period_ends) < 2 or (table.shape[1] > 1 and len(np.unique(last_ages)) < 2):
+        what = "in one period" if len(table.period_ends) < 2 else "at one age"
+        raise InputError(
+            f"Every observation is a sum that ends {what}, so the cohorts' sizes cannot be told from the pattern over "
+            "the ages. No model is identified: it takes a second valuation and a second age."
+        )
+
+
 def require_cycles(table: Table, cycle: float) -> None:
     if table.period_count < 2 * cycle:
         raise InputError(

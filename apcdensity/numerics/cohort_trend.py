@@ -9,7 +9,10 @@ from apcdensity.numerics.lexis import ratio
 
 RECENT = 10
 # Cohorts are pooled until their level is known as well as from so many events: to 5%.
-ENOUGH_EVENTS = 400
+# However smooth a fit is, its level must rest on a few events.
+ENOUGH_EVENTS, LEAST_EVENTS = 400, 25
+# The prior standard deviation of the yearly trend, against which the events behind it are weighed.
+USUAL_TREND = 0.02
 # The share of the trend that is kept from one year to the next, and its largest size for a year.
 FADING, STEEPEST = 0.9, 0.15
 # The wandering is measured between cohorts up to so far apart, among so many of the youngest.
@@ -28,25 +31,31 @@ def pooled(sizes: Array, reach: Array, dispersion: float) -> int:
 
     A smooth fit has averaged them already, which shows in their second differences, and needs only the last.
     """
+    events = np.cumsum((sizes * reach)[::-1])
+    least = min(int(np.searchsorted(events, LEAST_EVENTS * dispersion)) + 1, max(len(sizes) // 3, 1))
     sizes, reach = sizes[-RECENT:], reach[-RECENT:]
     if len(sizes) < 3:
         return len(sizes)
     weights = np.minimum.accumulate(reach)[2:]
     noise = min(float(ratio(weights @ np.diff(sizes, 2) ** 2 / 6, sizes[1:-1].sum(), dispersion)), dispersion)
-    events = np.cumsum((sizes * reach)[::-1])
-    return min(int(np.searchsorted(events, ENOUGH_EVENTS * noise)) + 1, len(sizes))
+    return max(min(int(np.searchsorted(events, ENOUGH_EVENTS * noise)) + 1, len(sizes)), least)
 
 
-def slope(sizes: Array, years: float) -> float:
-    """The median of the recent log steps, which one jump does not move, shrunk as far as they disagree."""
-    sizes = sizes[-RECENT - 1 :]
-    if len(sizes) < 4 or not (sizes > 0).all():
+def slope(sizes: Array, reach: Array, dispersion: float, years: float) -> float:
+    """The median of the recent log steps, which one jump does not move.
+
+    It is shrunk as far as they disagree, and as far as too few events lie behind them.
+    """
+    sizes, events = sizes[-RECENT - 1 :], (sizes * reach)[-RECENT - 1 :]
+    if len(sizes) < 4 or not (events > 0).all():
         return 0.0
-    steps = np.diff(np.log(sizes))
+    steps, places = np.diff(np.log(sizes)), np.arange(len(sizes))
     middle = np.median(steps)
     variance = np.pi / 2 * (1.48 * np.median(np.abs(steps - middle))) ** 2 / len(steps)
+    information = events @ (places - np.average(places, weights=events)) ** 2 * (USUAL_TREND * max(years, 1.0)) ** 2
+    shrunk = middle * ratio(middle**2, middle**2 + variance) * information / (information + dispersion)
     steepest = STEEPEST * np.sqrt(max(years, 1.0))
-    return float(np.clip(middle * ratio(middle**2, middle**2 + variance), -steepest, steepest))
+    return float(np.clip(shrunk, -steepest, steepest))
 
 
 class Wandering(NamedTuple):
@@ -73,15 +82,16 @@ class Wandering(NamedTuple):
         alone, step, trend = np.sqrt(nnls(parts[known], (found / lags)[known])[0])
         return cls(alone, max(step, least), trend)
 
+    def sources(self, steps: Array) -> Array:
+        """Shape (sources, cohorts): the log errors from independent standard normal variables, for these steps."""
+        count = len(steps)
+        logs = np.vstack([self.alone * np.eye(count), self.step * np.tri(count).T, self.trend * steps])
+        return logs * np.minimum(WIDEST / np.linalg.norm(logs, axis=0), 1.0)
+
     def draw(self, rng: np.random.Generator, size: int, steps: Array) -> Array:
         """Factors with mean 1, of shape (draws, cohorts). `steps` is from `faded_steps`."""
-        alone, step = rng.standard_normal((2, size, len(steps)))
-        logs = (
-            self.alone * alone + self.step * step.cumsum(axis=1) + self.trend * steps * rng.standard_normal((size, 1))
-        )
-        spread = np.sqrt(self.alone**2 + self.step**2 * np.arange(1, len(steps) + 1) + (self.trend * steps) ** 2)
-        capped = np.minimum(spread, WIDEST)
-        return np.exp(logs * capped / spread - capped**2 / 2)
+        sources = self.sources(steps)
+        return np.exp(rng.standard_normal((size, len(sources))) @ sources - (sources**2).sum(axis=0) / 2)
 
 
 def _excess(events: Array, weights: Array, lag: int, expected: float) -> float:

@@ -11,11 +11,14 @@ from apcdensity.models.auto import explanation
 from apcdensity.models.auto.baselines import on_distance
 from apcdensity.models.auto.blend import Blend
 from apcdensity.models.auto.model_error import ModelError
+from apcdensity.models.carrying import DRAWN
 from apcdensity.models.description.exhibits import Exhibit
 from apcdensity.models.description.method import Method
 from apcdensity.models.description.options import Prior
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.forecast.later_cohorts import cohorts_seen
 from apcdensity.models.forecast.region import Region
+from apcdensity.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,6 +52,19 @@ class AutoFit(Fit):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         return (*super().warnings, *self.left_out, *on_distance(self))
+
+    def carried_on(self, table: Table) -> Array:
+        """Each member carries on by its own rule, unless the youngest cohort's own size has overruled them."""
+        surface, blend, seen = super().carried_on(table), self.blend, cohorts_seen(self.table)
+        if (blend.weights.near @ blend.overruled)[seen - 1] > explanation.NOTABLE_SHARE:
+            return surface
+        later = np.array([_later_rows(member, table, seen) for member in blend.members])
+        steps = table.period_index[seen:] - table.last_period
+        surface[seen:] = blend.weights.combine(later.reshape(len(later), -1), steps.ravel()).reshape(steps.shape)
+        return surface
+
+    def _describe_later(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return ("Each model carries on to the cohorts not yet seen, and they are blended like the others.",), (DRAWN,)
 
     def describe_priors(self) -> tuple[Prior, ...]:
         return self.priors_in_force
@@ -127,3 +143,11 @@ class AutoFit(Fit):
         usual = self.realise(np.nan_to_num(cells), sampling)
         outcomes = np.where(np.isnan(mixture.own_noise), usual, cells + mixture.own_noise)
         return Replicates(stages, mixture.first.effects, outcomes)
+
+
+def _later_rows(member: Fit, table: Table, seen: int) -> Array:
+    """A member's surface for the table's cohorts after the first so many, with its anchor."""
+    later, columns = np.zeros((table.shape[0] - seen, table.shape[1])), table.block_of(member.table)[1]
+    rows = member.carried_on(member.table.with_later_cohorts(len(later)))[-len(later) :]
+    later[:, columns] = rows if member.anchoring is None else rows * member.anchoring
+    return later

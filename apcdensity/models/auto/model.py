@@ -55,7 +55,7 @@ class Auto(Model):
     tolerance, far_tolerance : float, default 0.35 and 0.2
         A candidate whose log error exceeds the best one's by d keeps ``exp(-(d / tolerance)**2 / 2)`` of its weight:
         within the back-test's horizon, and beyond it.
-    window, anchor : optional
+    window, anchor, future_cohorts : optional
         As in `Model`.
 
     Notes

@@ -39,7 +39,7 @@ class Naive(Model):
         of the last eight cycles at most.
     damping : float, default 0.8
         The share of the drift that each future period keeps from the one before.
-    window, anchor : optional
+    window, anchor, future_cohorts : optional
         As in `Model`.
 
     Notes

@@ -84,6 +84,15 @@ class Region:
     def usual_sum(self) -> By:
         return "cell" if self.holds_rates else "period"
 
+    @property
+    def exposure_grid(self) -> Array | None:
+        """The exposures on the table's grid, with NaN in the other cells."""
+        if self.exposure is None:
+            return None
+        grid = np.full(self.cells.shape, np.nan)
+        grid[self.cells] = self.exposure
+        return grid
+
     def exposed(self, rates: Array) -> Array:
         return rates if self.exposure is None else rates * self.exposure
 

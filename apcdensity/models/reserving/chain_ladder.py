@@ -48,7 +48,7 @@ class ChainLadder(Model):
     last_variance : {"mack", "log-linear"}, default "mack"
         In Mack's error, the rule for a variance that rests on one link ratio or none: the least of the two variances
         before it and their geometric continuation; or a line through the logarithms of the others.
-    window, anchor : optional
+    window, anchor, future_cohorts : optional
         As in `Model`.
 
     Notes
@@ -266,6 +266,13 @@ def _on_interpolation(table: Table, gaps: Gaps) -> tuple[str, ...]:
     cohorts = np.flatnonzero(gaps.is_interpolated[gaps.last] & table.future.any(axis=1))
     if not len(cohorts):
         return ()
+    first = int(gaps.anchored.argmax())
+    longest = max(int((gaps.ends - np.arange(len(gaps.ends))).max()), table.ages_per_cohort)
+    if gaps.last[cohorts].min() < first and first >= longest:
+        raise InputError(
+            f"No link ratio starts before the age {table.ages.label(first)}, so the chain ladder cannot develop the "
+            f"cohort {table.cohorts.label(cohorts[-1])}. Add earlier valuations, or use Auto or Product."
+        )
     return (
         f"No link ratio starts at the latest age of {counted(len(cohorts), 'cohort')} (last: "
         f"{table.name_cell(cohorts[-1], gaps.last[cohorts[-1]])}), so the pattern is interpolated there.",

@@ -59,7 +59,7 @@ class Credibility(Model):
         How many times as large a cohort's last payments are as its first.
     recovery_share : float, default 0.1
         The share of the payments that may be recovered where no recovery has been seen.
-    window, anchor : optional
+    window, anchor, future_cohorts : optional
         As in `Model`.
 
     Notes

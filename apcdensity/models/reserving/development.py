@@ -40,7 +40,7 @@ class Development(Model):
         How many link ratios the decay curve counts as, in each sigma_j^2.
     variance_decay, variance_decay_sd : float, default 6.4 and 4
         The prior mean and standard deviation of the fall of log sigma_j^2 from the first link to the last.
-    window, anchor : optional
+    window, anchor, future_cohorts : optional
         As in `Model`.
 
     Notes

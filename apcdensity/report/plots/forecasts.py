@@ -86,7 +86,7 @@ def plot_forecast(
                 middle = result.forecast("period", 0.5, horizon=horizon, exposure=exposure)
                 style.band(ax, at, middle, "50% interval", alpha=0.32)
             style.band(ax, at, path, f"{percent(level)} interval", alpha=0.16)
-        if (peak := peak_ahead(table, path["estimate"])) is not None:
+        if (peak := peak_ahead(table, path["estimate"].head(_periods_seen(result, horizon, exposure)))) is not None:
             size = path["estimate"][peak]
             style.mark(ax, at[peak], size, f"peak: {number(size)} in {path['period'][peak]}")
     if "partial" in path.columns and (lacking := path.filter("partial")["period"].sort()).len() > 1:
@@ -239,6 +239,13 @@ def _paths(result: Any, level: float, horizon: int | None, exposure: Any) -> tup
         return result, result.forecast("period", horizon, exposure=exposure)
     changes = {name: value for name, value in (("horizon", horizon), ("exposure", exposure)) if value is not None}
     return next(iter(result.fits.values())), replace(result, **changes).forecasts("period")
+
+
+def _periods_seen(result: Any, horizon: int | None, exposure: Any) -> int:
+    if isinstance(result, Fit):
+        return result.periods_seen(horizon, exposure)
+    plan = result.plan
+    return result.fit.periods_seen(horizon or plan.horizon, plan.region.exposure_grid if exposure is None else exposure)
 
 
 def _observed_by_period(table: Table) -> pl.DataFrame:

@@ -47,7 +47,7 @@ class Bayes(Model):
         The number of Markov chains.
     chain_seed : int, default 0
         The same seed gives the same fit.
-    window, anchor : optional
+    window, anchor, future_cohorts : optional
         As in `Model`.
 
     Notes

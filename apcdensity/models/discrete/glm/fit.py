@@ -10,6 +10,7 @@ import polars as pl
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError
+from apcdensity.models import carrying
 from apcdensity.models.description.method import on_dispersion, simulated_tables
 from apcdensity.models.discrete.glm import notes
 from apcdensity.models.discrete.glm.analytic import forecast_variances
@@ -212,8 +213,8 @@ class GlmFit(Fit):
         Returns
         -------
         polars.DataFrame
-            The labels, estimate, se, its parts (se_process, se_estimation, and where they apply se_level and
-            se_extrapolation), lower, upper, and a column such as q0.995 for each quantile.
+            The labels, estimate, se, its parts (se_process, se_estimation, and where they apply se_level,
+            se_extrapolation and se_later_cohorts), lower, upper, and a column such as q0.995 for each quantile.
 
         Raises
         ------
@@ -238,7 +239,7 @@ class GlmFit(Fit):
         self.estimates.require_scale()
         by, probabilities = by or region.usual_sum, named_probabilities(level, quantiles)
         estimate = region.sum(self.expected(region), by)
-        variances = forecast_variances(widest, widest.projection, region, by)
+        variances = forecast_variances(widest, widest.projection, region, by, widest.later and widest._carried)
         se, quantile = np.sqrt(sum(variances.values())), self.estimates.quantile
         floor = -np.inf if self.table.kind == "amounts" else 0.0
         limits = {name: np.maximum(estimate + se * quantile(p), floor) for name, p in probabilities.items()}
@@ -317,14 +318,28 @@ class GlmFit(Fit):
         return later if is_finite else None
 
     def carried_on(self, table: Table) -> Array:
-        return self._on(table).surface
+        return self._on(table).surface if self._extends_itself else super().carried_on(table)
 
     def replicate_reach(self, sampling: Sampling) -> Replicates:
-        return (self._widest if self._later_of(sampling.region) else self).replicate(sampling)
+        is_own = self._extends_itself and self._later_of(sampling.region)
+        return self._widest.replicate(sampling) if is_own else super().replicate_reach(sampling)
+
+    def _describe_later(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return ((), ()) if self._extends_itself else ((carrying.ASSUMED,), (carrying.DRAWN,))
+
+    @property
+    def _extends_itself(self) -> bool:
+        """A free cohort effect ends in the table's noisiest estimates, so its forecaster is used only on request."""
+        return (
+            COHORT not in self.estimates.form.free or self.model.cohort_forecaster != type(self.model).cohort_forecaster
+        )
 
     @cached_property
     def _widest(self) -> Self:
-        return self if self.later is None else replace(self._on(self.later.table), anchoring=self.anchoring)
+        """The fit whose own grid has all that is forecast, as far as the design extends itself."""
+        if self.later is None or not self._extends_itself:
+            return self
+        return replace(self._on(self.later.table), anchoring=self.anchoring)
 
     def _on(self, table: Table) -> Self:
         """The same fit with later cohorts. Only straight lines have other coefficients on a longer grid."""

@@ -49,7 +49,8 @@ class Glm(Model, _Order):
     future_cohorts : int, optional
         As in `Model`, but with `drop_cohorts` there are none unless it is given.
     cohort_forecaster : str, default "i1"
-        How a free cohort effect is extrapolated to them, with the same choices as `forecaster`.
+        How a free cohort effect is extrapolated to them, with the same choices as `forecaster`. If both options are
+        left out, later cohorts follow the rule of `Fit.carried_on`, which the youngest cohort's noise cannot upset.
     engine : {"structured", "statsmodels"}, default "structured"
         "statsmodels" gives the same result from a dense design matrix, as a reference.
     window, anchor : optional
