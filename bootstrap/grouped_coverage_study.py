@@ -10,6 +10,7 @@ by cell as published, and by single cell. The last column is the total's coverag
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -145,7 +146,7 @@ def trial(design, draws, seed):
                 "model": model.name,
                 **held(model, published, outcomes, exposure, design.horizon, draws, seed, targets),
             }
-            if table.ages_per_cohort == 1:
+            with suppress(apcd.InputError):  # the continuous models take wide cohorts only as they are published
                 row |= held(
                     model, table, outcomes, exposure, steps, draws, seed, {"total, ungrouped": ("total", False)}
                 )
@@ -165,7 +166,10 @@ def main():
             trials = tasks.run(partial(trial, design, draws), seeds, title=name, jobs=options.jobs)
             means = pl.DataFrame([row for each in trials for row in each]).group_by("model", maintain_order=True).mean()
             for model, *shares in means.rows():
-                shown = {column: f"{share:.1%}" for column, share in zip(means.columns[1:], shares, strict=True)}
+                shown = {
+                    column: "" if share is None else f"{share:.1%}"
+                    for column, share in zip(means.columns[1:], shares, strict=True)
+                }
                 rows.append({"table": name, "model": model, **shown})
     print(study.markdown(rows))
 

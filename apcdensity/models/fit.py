@@ -34,7 +34,7 @@ from apcdensity.wording import last_periods
 __all__ = ["Fit", "Interval", "Replicates", "Sampling", "Scheme", "batch_size"]
 
 Interval = Literal["percentile", "basic", "bias-corrected", "robust"]
-LARGEST_SHARE_UNSEEN = 1 / 3
+LARGEST_SHARE_UNSEEN = 0.1
 # What a fit raises on a table that it cannot take.
 REFUSALS = (InputError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -168,7 +168,7 @@ class Fit(Printed):
     def peak(self, horizon: int | None = None, *, exposure: Any = None) -> pl.DataFrame:
         """The future period with the largest forecast. If it is the first, the true peak may be past.
 
-        It is sought among the `periods_seen`, so that it never rests on cohorts that are extrapolated.
+        It is sought among the `periods_seen`, so that it does not rest on cohorts that are extrapolated.
 
         Parameters
         ----------
@@ -210,7 +210,7 @@ class Fit(Printed):
         Returns
         -------
         int
-            Those before the first in which later cohorts hold a third of the estimate. All of them, if `future_cohorts`
+            Those before the first in which later cohorts hold a tenth of the estimate. All of them, if `future_cohorts`
             was given.
         """
         region = self.reach(horizon, exposure)
@@ -862,7 +862,7 @@ class Fit(Printed):
             far = self.reach(None, exposure).labels("period")["period"][self.periods_seen(None, exposure) :]
             return [
                 f"So that each period has every age, the cohorts after {last} are extrapolated"
-                + (f"; from {far[0]} on they hold a third of the forecast or more" if len(far) else "")
+                + (f"; from {far[0]} on they hold a tenth of the forecast or more" if len(far) else "")
                 + ". --future-cohorts 0 leaves them out."
             ]
         if not table.is_by_period or (self.later is not None and self.cohorts_ahead is None):

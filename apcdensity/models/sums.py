@@ -13,7 +13,8 @@ AS_IF_OPEN = 2
 def summed_cells(table: Table) -> SummedCells:
     assert table.sums is not None
     at = table.positions(table.observed)
-    return SummedCells(table.shape, at["cohort"], at["age"], table.weights[table.observed], table.sums.numbers)
+    numbers, exposure = table.sums.numbers, table.weights[table.observed]
+    return SummedCells(table.shape, at["cohort"], at["age"], exposure, numbers, known=table.observations[numbers] == 0)
 
 
 def within_one(table: Table, axis: str) -> bool:

@@ -226,10 +226,11 @@ class Table:
 
     @cached_property
     def period_ends(self) -> Index:
-        """The positions of the periods at which the table can be cut: those in which some observation ends."""
+        """Where the table can be cut: the last position of each published period in which an observation ends."""
         if self.sums is None:
             return np.arange(self.first_period, self.last_period + 1)
-        return np.unique(self.sums.most(self.period_index[self.observed]))
+        ends = self.sums.most(self.period_index[self.observed])
+        return np.unique(np.minimum(self.bands("period").last(ends), self.last_period))
 
     def bands(self, axis: str) -> Bands:
         """How an axis was grouped when the table was published.

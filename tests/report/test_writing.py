@@ -66,7 +66,7 @@ def test_the_comparison_has_the_glm_and_the_chain_ladder(written):
 
 def test_rates_open_with_the_next_period_at_the_last_exposures(written):
     draws = drawn(apcd.Naive(), "belgian-lung-cancer")
-    last = draws.fit.table.to_frame().filter(period=1970).sort("age")[1:]
+    last = draws.fit.table.to_frame().filter(period=1970)
     book, words = written(draws)
     assert book["Answer"]["A2"].value == pytest.approx(last["value"].sum() / last["exposure"].sum())
     assert "By period" not in book

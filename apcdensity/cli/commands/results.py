@@ -32,7 +32,10 @@ def peak(*, horizon: Horizon = None, future_exposure: FutureExposure = None, job
     """Find when the forecast peaks, and how high."""
     with job.run(horizon, future_exposure) as result:
         output.show(output.shown(result).peak(job.drawing.coverage), job.heading("Peak", result))
-    tell("The peak is sought among future periods. If it is the first of them, the true one may be past.")
+    tell(
+        "The peak is sought among future periods. If it is the first of them, the true one may be past. Unless "
+        "--future-cohorts is given, the search ends where cohorts not yet seen hold a tenth of the forecast."
+    )
 
 
 def risk(

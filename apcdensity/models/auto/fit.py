@@ -54,7 +54,7 @@ class AutoFit(Fit):
         return (*super().warnings, *self.left_out, *on_distance(self))
 
     def carried_on(self, table: Table) -> Array:
-        """Each member carries on by its own rule, unless the youngest cohort's own size has overruled them."""
+        # Each member carries on by its own rule, unless the youngest cohort's own size has overruled them.
         surface, blend, seen = super().carried_on(table), self.blend, cohorts_seen(self.table)
         if (blend.weights.near @ blend.overruled)[seen - 1] > explanation.NOTABLE_SHARE:
             return surface

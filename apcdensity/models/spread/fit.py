@@ -20,7 +20,7 @@ from apcdensity.models.description.options import Prior
 from apcdensity.models.fit import REFUSALS, Fit, Interval, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.components import summing_to_one
 from apcdensity.models.forecast.exposure import last_exposures
-from apcdensity.models.forecast.region import Region
+from apcdensity.models.forecast.region import By, Region
 from apcdensity.models.spread.single_cells import SingleCells
 from apcdensity.models.spread.spreading import Spreading
 from apcdensity.numerics.lexis import ratio
@@ -156,7 +156,15 @@ class SpreadFit(Fit):
     def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
         return super().methods(scheme)[0], *self.inner.methods(scheme)[1:]
 
-    def analytic(self, *arguments: Any, **keywords: Any) -> pl.DataFrame:
+    def analytic(
+        self,
+        by: By | None = None,
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        horizon: int | None = None,
+        exposure: Any = None,
+    ) -> pl.DataFrame:
         raise InputError(
             f"{self.name} has no standard errors from formulas for a table like this one, whose observations span "
             "several cells. Use resample (apcdensity forecast), or a --grain at which they are single."

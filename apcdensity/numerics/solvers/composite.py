@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from apcdensity.arrays import Array, Index
+from apcdensity.arrays import Array, Index, Mask
 from apcdensity.numerics import lexis
 from apcdensity.numerics.lexis import Triple
 from apcdensity.numerics.solvers.design import CellWeights, Design
@@ -23,13 +23,17 @@ LEAST_MEAN = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class SummedCells:
-    """Cells of a grid, each with its exposure and the number of the sum that it belongs to."""
+    """Cells of a grid, each with its exposure and the number of the sum that it belongs to.
+
+    A sum that is known to be zero says as much of each of its cells, so its cells may be marked as `known`.
+    """
 
     shape: tuple[int, int]
     rows: Index
     columns: Index
     exposure: Array
     numbers: Index
+    known: Mask | bool = False
 
     def means(self, effects: Triple) -> Array:
         """Of the cells, for effects on the log scale with any leading axes."""
@@ -78,7 +82,7 @@ class SummedCells:
 
     @cached_property
     def _is_single(self) -> Any:
-        return (np.bincount(self.numbers) == 1)[self.numbers]
+        return (np.bincount(self.numbers) == 1)[self.numbers] | self.known
 
 
 def composite_likelihood(design: Design, cells: SummedCells, values: Array) -> Likelihood:

@@ -25,7 +25,7 @@ def by_period(means, seed=1):
 def test_it_takes_every_table_that_the_chain_ladder_takes(table):
     apcd.ChainLadder().fit(table)
     frame = apcd.resample(apcd.Auto().fit(table), 50, seed=1).forecast("cell")
-    assert frame.height == table.future.sum()
+    assert frame.height == table.future.sum() * (1 + table.is_by_period)
     assert np.isfinite(frame.select("estimate", "lower", "upper").to_numpy()).all()
 
 

@@ -80,7 +80,7 @@ PRIORS = [
     (model, each.name, table)
     for model, table in CASES.items()
     for each in fields(model)
-    if each.kw_only and each.name not in ("window", "anchor", "candidates")
+    if each.kw_only and each.name not in ("window", "anchor", "future_cohorts", "candidates")
 ]
 
 

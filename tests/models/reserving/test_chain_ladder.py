@@ -53,5 +53,6 @@ def test_it_is_the_method_of_link_ratios(table):
 
 @given(trapezoids(exposure=True))
 def test_on_any_mask_it_is_the_age_cohort_glm(table):
-    ours, glm = (model.fit(table).forecast("cell")["estimate"] for model in (apcd.ChainLadder(), apcd.Glm("AC")))
+    models = apcd.ChainLadder(future_cohorts=0), apcd.Glm("AC", future_cohorts=0)
+    ours, glm = (model.fit(table).forecast("cell")["estimate"] for model in models)
     np.testing.assert_allclose(ours, glm, rtol=1e-6)

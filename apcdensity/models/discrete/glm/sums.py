@@ -8,6 +8,7 @@ from apcdensity.arrays import Array, Mask
 from apcdensity.models.discrete.glm.designs import Form
 from apcdensity.numerics import lexis
 from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.noise import pearson_residuals
 from apcdensity.numerics.solvers import glm
 from apcdensity.numerics.solvers.composite import SummedCells, composite_likelihood
 from apcdensity.numerics.solvers.design import Design, Points, Term
@@ -56,7 +57,9 @@ def solve_sums(table: Table, design: Design, used: Mask, start: Array) -> tuple[
     solution = maximise(damped, start, gain_tolerance=1e-13 * np.abs(values).sum())
     # An effect whose estimate is zero is approached ever more slowly, long after the fitted values have settled.
     gain = solution.factor.solve(score := likelihood(solution.coefficients).score) @ score
-    return solution.coefficients, solution.converged or bool(gain < 1e-6 * np.abs(values).mean())
+    fitted = cells.total(cells.means(design.effects(solution.coefficients)))
+    scale = max(np.mean(pearson_residuals(values, fitted) ** 2), 1e-4 * np.abs(values).mean())
+    return solution.coefficients, solution.converged or bool(gain < 0.01 * scale)
 
 
 def refit_sums(table: Table, design: Design, tables: Cells, start: Array, used: Mask) -> tuple[Array, Mask]:

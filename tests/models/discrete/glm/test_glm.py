@@ -83,7 +83,7 @@ def test_forecast_variances_match_simulation(name, rho):
 
 
 def test_cohorts_not_yet_born_are_forecast_on_request_or_named():
-    plain, extended = apcd.Glm().fit(BELGIAN), apcd.Glm(future_cohorts=2).fit(BELGIAN)
+    plain, extended = apcd.Glm(future_cohorts=0).fit(BELGIAN), apcd.Glm(future_cohorts=2).fit(BELGIAN)
     assert any("lack their young ages from 1975" in note for note in plain.notes)
     assert extended.forecast("cell", 2).group_by("period").len()["len"].to_list() == [11, 11]
     assert_allclose(
