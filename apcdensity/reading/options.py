@@ -54,6 +54,7 @@ class Options:
     cohorts: Range = None
     ages: Range = None
     periods: Range = None
+    open_ages: Range = None
     max_delay: int | None = None
     where: str | Sequence[str] | Mapping[str, Any] | None = None
     sheet: str | int | None = None
@@ -98,7 +99,7 @@ class Options:
         return replace(self, **{name: value for name, value in defaults.items() if getattr(self, name) is None})
 
     def bounds(self, name: str) -> tuple[str | None, str | None]:
-        """The two ends of the range `cohorts`, `ages` or `periods`, as text."""
+        """The two ends of the range `cohorts`, `ages`, `periods` or `open_ages`, as text."""
         given = getattr(self, name)
         if given is None:
             return None, None

@@ -1,12 +1,11 @@
 """From a source to a table, or to a table for each segment."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -20,38 +19,36 @@ from apcdensity.reading.meaning.filters import conditions
 from apcdensity.reading.meaning.loading import load
 from apcdensity.reading.meaning.outline import with_labels_in_every_row
 from apcdensity.reading.meaning.respelling import respelled
-from apcdensity.reading.meaning.roles import find_roles
+from apcdensity.reading.meaning.roles import AXES, find_roles
+from apcdensity.reading.meaning.spans import without_uneven_groups
 from apcdensity.reading.meaning.split_dates import with_times_joined
 from apcdensity.reading.options import Options
-from apcdensity.reading.placing import lexis, run_off, triangles
+from apcdensity.reading.placing import run_off, triangles
 from apcdensity.reading.placing.draft import Draft
 from apcdensity.reading.placing.lags import has_lifetime_ages, settle_axes
+from apcdensity.reading.placing.lexis import planning, tabulating
+from apcdensity.reading.placing.lexis.population import Population
 from apcdensity.reading.points.binning import binned
 from apcdensity.reading.points.columns import find_points
 from apcdensity.reading.points.loading import Coordinates, load_points
+from apcdensity.reading.sources.raw import RawTable
 from apcdensity.reading.sources.source import Source
 from apcdensity.reading.spelling import names
 from apcdensity.reading.strata.measures import stated_as_rates
-from apcdensity.reading.wording import quoted
+from apcdensity.reading.wording import listed, quoted
 from apcdensity.table import Kind, Table
 
-Results = dict[tuple[Any, ...], Table | InputError]
+Segment = tuple[Any, ...]
+Results = dict[Segment, Table | InputError]
+Part = TypeVar("Part")
 
 
 def read_tables(given: Any, options: Options, groups: Sequence[str]) -> Results:
     """A table or an error for each segment. Without groups there is one segment, whose key is ()."""
     source = Source.of(given)
-    with _errors_naming(source):
-        try:
-            entries, keys, coordinates = _entries(source, options, groups, scanning=True)
-        except pl.exceptions.PolarsError:
-            entries, keys, coordinates = _entries(source, options, groups, scanning=False)
-        if coordinates is None:
-            entries = _with_kind(settle_axes(entries))
-        _note_columns(entries)
-        if coordinates is None:
-            tabulate, entries = _planned(entries)
-    exposures = _exposure_tables(entries, groups)
+    entries, keys, coordinates = _loaded(source, options, groups)
+    if coordinates is None:
+        tabulate, entries = _planned(source, entries, groups)
     provenance = {"source": source.name, "sha256": source.fingerprint(), "options": options.given()}
     results: Results = {}
     for number, (key, part) in enumerate(zip(keys or [()], _segments(entries, len(keys)), strict=True)):
@@ -61,14 +58,25 @@ def read_tables(given: Any, options: Options, groups: Sequence[str]) -> Results:
                     raise entries.failed[number]
                 if not len(part):
                     raise InputError("Every row of this segment is left out.")
-                if coordinates is None:
-                    table = _finished(_with_exposures(tabulate(part), exposures, key), part)
-                else:
-                    table = binned(coordinates, part)
+                table = _finished(tabulate(part, key), part) if coordinates is None else binned(coordinates, part)
                 results[key] = replace(table, provenance={**provenance, **table.provenance})
         except InputError as error:
             results[key] = error
     return results
+
+
+def _loaded(source: Source, options: Options, groups: Sequence[str]) -> tuple[Entries, list, Coordinates | None]:
+    """As `_entries`, with the axes and the kind settled."""
+    with _errors_naming(source):
+        try:
+            entries, keys, coordinates = _entries(source, options, groups, scanning=True)
+        except pl.exceptions.PolarsError:
+            entries, keys, coordinates = _entries(source, options, groups, scanning=False)
+        if coordinates is None:
+            entries = settle_axes(entries)
+            entries = _with_kind(entries if has_lifetime_ages(entries) else without_uneven_groups(entries))
+        _note_columns(entries)
+    return entries, keys, coordinates
 
 
 @contextmanager
@@ -94,6 +102,7 @@ def _entries(
     selecting = [raw.find(name) for name in (*groups, *(kept.column for kept in conditions(options)))]
     if roles := find_points(raw, options, [name for name in selecting if name], notes):
         return load_points(raw, roles, options, [raw.column(name, "group") for name in groups], notes)
+    _refuse_grouped_frame(raw, options)
     options = options.with_defaults(raw.defaults)
     raw = with_labels_in_every_row(raw, options, notes)
     named = (options.cohort, options.age, options.period, *groups, *(kept.column for kept in conditions(options)))
@@ -107,6 +116,17 @@ def _entries(
     if unpivoted := wide.as_long(raw, options, reserved, notes):
         return *load(*unpivoted, options, groups, notes), None
     return *load(raw, find_roles(raw, options, reserved, source.name, notes), options, groups, notes), None
+
+
+def _refuse_grouped_frame(raw: RawTable, options: Options) -> None:
+    """The labels of such a frame are only the first cells of its sums, and it does not say which axes were grouped."""
+    ends = [f"{axis}_end" for axis in AXES if f"{axis}_end" in raw.names]
+    if ends and {*AXES, "value"} <= set(raw.names) and {options.cohort, options.age, options.period}.isdisjoint(ends):
+        raise InputError(
+            f"This is the output of a grouped table: its values are sums over several cells, up to {listed(ends)}, and "
+            "would be taken for single cells. Read the file that it was made from, or write the groups as labels such "
+            "as 60-64 and 85+."
+        )
 
 
 def _is_column_name(exposure: Any) -> bool:
@@ -159,13 +179,24 @@ def _note_columns(entries: Entries) -> None:
     entries.notes.insert(0, note)
 
 
-def _planned(entries: Entries) -> tuple[Callable[[Entries], Draft], Entries]:
+def _planned(
+    source: Source, entries: Entries, groups: Sequence[str]
+) -> tuple[Callable[[Entries, Segment], Draft], Entries]:
     """Make the decisions that hold for the whole file. Returns the function that tabulates one segment."""
-    if has_lifetime_ages(entries):
-        ages, entries = lexis.plan(entries)
-        return partial(lexis.tabulate, ages), entries
-    delays, entries = run_off.plan(entries)
-    return partial(triangles.tabulate, delays), entries
+    second, by_age = _exposure_source(entries), has_lifetime_ages(entries)
+    population, parts = _population(*second, planning.time_axis(entries), groups) if second and by_age else (None, {})
+    with _errors_naming(source):
+        layout, entries = planning.plan(entries, population) if by_age else run_off.plan(entries)
+    tables = read_tables(second[0].content, second[1], groups) if second and population is None else None
+
+    def tabulate(part: Entries, key: Segment) -> Draft:
+        if isinstance(layout, run_off.RunOff):
+            draft = triangles.tabulate(layout, part)
+        else:
+            draft = tabulating.tabulate(layout, part, None if population is None else _exposures_of(parts, key))
+        return draft if tables is None else draft.with_exposures_from(_exposures_of(tables, key))
+
+    return tabulate, entries
 
 
 def _segments(entries: Entries, count: int) -> Iterator[Entries]:
@@ -184,8 +215,8 @@ def _segments(entries: Entries, count: int) -> Iterator[Entries]:
         )
 
 
-def _exposure_tables(entries: Entries, groups: Sequence[str]) -> Results | None:
-    """The tables of a separate source of exposures, read with those options that apply to it. None without one."""
+def _exposure_source(entries: Entries) -> tuple[Source, Options] | None:
+    """A separate source of exposures, and those options that apply to it. None without one."""
     options, given = entries.options, entries.options.exposure
     if given is None or entries.roles.exposure or (isinstance(given, str) and given.lower() == "none"):
         return None
@@ -210,16 +241,28 @@ def _exposure_tables(entries: Entries, groups: Sequence[str]) -> Results | None:
         kind="amounts",
     )
     entries.notes.append(f"The exposures come from {source.name}.")
-    return read_tables(source.content, second, groups)
+    return source, second
 
 
-def _with_exposures(draft: Draft, exposures: Results | None, key: tuple[Any, ...]) -> Draft:
-    if exposures is None:
-        return draft
-    exposure = exposures.get(key, InputError("The exposures have no such segment."))
-    if isinstance(exposure, InputError):
-        raise exposure
-    return draft.with_exposures_from(exposure)
+def _population(
+    source: Source, options: Options, axis: str, groups: Sequence[str]
+) -> tuple[Population | None, dict[Segment, Entries | InputError]]:
+    """Exposures by age and that axis, with their own groups, and the entries of each segment. None for any others."""
+    entries, keys, coordinates = _loaded(source, options, groups)
+    if coordinates or entries.values is None or not has_lifetime_ages(entries) or planning.time_axis(entries) != axis:
+        return None, {}
+    with _errors_naming(source):
+        population = planning.read_population(entries)
+    parts = enumerate(zip(keys or [()], _segments(population.entries, len(keys)), strict=True))
+    failed = {number: InputError(f"in the exposures, {error}") for number, error in entries.failed.items()}
+    return population, {key: failed.get(number, part) for number, (key, part) in parts}
+
+
+def _exposures_of(parts: Mapping[Segment, Part | InputError], key: Segment) -> Part:
+    part = parts.get(key, InputError("The exposures have no such segment."))
+    if isinstance(part, InputError):
+        raise part
+    return part
 
 
 def _finished(draft: Draft, entries: Entries) -> Table:

@@ -35,6 +35,7 @@ def read(
     cohorts: Range = None,
     ages: Range = None,
     periods: Range = None,
+    open_ages: Range = None,
     max_delay: int | None = None,
     where: str | Sequence[str] | Mapping[str, Any] | None = None,
     sheet: str | int | None = None,
@@ -86,7 +87,8 @@ def read(
         Leave out any number of rows that cannot be placed in a cell, including those with unreadable dates.
     grain : str or float, optional
         The width of a cohort and of a period: "day", "week", "month", "quarter", "half", "year", a multiple such as
-        "4w" or "5y", or a number in the units of the labels.
+        "4w" or "5y", or a number in the units of the labels. For ages by period, and for reports that come less often
+        than events, it may be finer than the labels: each value is then a sum over several cells.
     age_grain : str or float, optional
         A finer width for the ages, as with annual cohorts that develop by quarters.
     bins : int, optional
@@ -106,6 +108,9 @@ def read(
         The ages to keep, in the same form.
     periods : str or sequence, optional
         The periods to keep, in the same form.
+    open_ages : str or sequence, optional
+        The youngest age of an open group such as "<15" and the oldest of one such as "85+", in the same form. An end
+        that is left out is judged from the exposures, or else from the values.
     max_delay : int, optional
         Keep delays of at most this many periods.
     where : str, sequence of str or mapping, optional
@@ -130,7 +135,8 @@ def read(
     -------
     Table
         Incremental values of shape (cohorts, ages), with NaN in the unobserved cells. `Table.account` reconciles its
-        total with that of the source.
+        total with that of the source. Where a value is a sum over several cells, as that of an age group is, the table
+        has `spans`.
 
     Raises
     ------

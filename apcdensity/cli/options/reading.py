@@ -60,6 +60,7 @@ class ReadOptions:
     cohorts: Annotated[Text, _shape("FROM:TO", "Keep these cohorts. Either end may be left out.")] = None
     ages: Annotated[Text, _shape("FROM:TO", "Keep these ages.")] = None
     periods: Annotated[Text, _shape("FROM:TO", "Keep these periods.")] = None
+    open_ages: Annotated[Text, _shape("FROM:TO", "Where open age groups such as <15 and 85+ end.")] = None
     max_delay: Annotated[int | None, _shape("N", "Keep delays of at most N periods.")] = None
     where: Annotated[
         list[str] | None, _shape("COLUMN=VALUE", "Keep the rows that match; also !=, <, <=, >, >=. Repeatable.")

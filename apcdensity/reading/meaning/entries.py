@@ -37,8 +37,8 @@ class Key:
 
     @property
     def distinct(self) -> Array:
-        """The labels in use, sorted."""
-        return np.unique(self.labels.starts[self.used])
+        """The labels in use, sorted, without any open groups."""
+        return np.unique(self.labels.starts[self.used & ~np.isnan(self.labels.starts)])
 
     @property
     def starts(self) -> Array:

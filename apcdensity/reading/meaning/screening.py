@@ -58,15 +58,15 @@ def refuse_extra_fields(entries: Entries, too_long: Mask) -> None:
 
 
 def without_unlabelled(entries: Entries) -> Entries:
-    """Leave out open groups and missing labels, and refuse labels that cannot be read."""
+    """Leave out missing labels and open groups other than of ages, and refuse labels that cannot be read."""
     if entries.values is not None and np.isnan(entries.values).all():
         raise InputError(f"There is no number in the column {quoted(entries.value_name)}.")
     if entries.marks is not None:
         entries = _without_marked(entries, entries.unknown & _beyond_the_numbers(entries))
     for axis in entries.roles.axes:
         key = entries.keys[axis]
-        if groups := key.texts(key.labels.status == Status.OPEN):
-            entries = entries.leave_out(key.having(Status.OPEN), f"open groups have no width ({listed(groups, 5)})")
+        if axis != "age" or not key.distinct.size:
+            entries = without_open_groups(entries, axis)
         partial = entries.keys[axis].having(Status.PARTIAL)
         entries = entries.leave_out(partial, "the label says that the period is partial")
     for key in entries.axis_keys:
@@ -83,6 +83,13 @@ def without_unlabelled(entries: Entries) -> Entries:
             entries = entries.leave_out(unstated, "the age is not stated")
     unlabelled = _on_either_axis(entries, Status.MISSING, Status.UNREADABLE)
     return leave_out_unplaced(entries, unlabelled, "a date or label is missing")
+
+
+def without_open_groups(entries: Entries, axis: str) -> Entries:
+    key = entries.keys[axis]
+    if groups := key.texts(key.labels.status == Status.OPEN):
+        return entries.leave_out(key.having(Status.OPEN), f"open groups have no width ({listed(groups, 5)})")
+    return entries
 
 
 def without_unknown(entries: Entries) -> Entries:
@@ -111,9 +118,11 @@ def _without_marked(entries: Entries, chosen: Mask) -> Entries:
 def _beyond_the_numbers(entries: Entries) -> Mask:
     """Entries without a number whose label is missing, or outside those with one. They must not enlarge the table."""
     beyond, no_number = np.zeros(len(entries), bool), np.isnan(entries.numbers)
-    for starts in (key.starts for key in entries.axis_keys):
+    for key in entries.axis_keys:
+        starts, is_open = key.starts, key.having(Status.OPEN)
         known = starts[~no_number & ~entries.unknown & ~np.isnan(starts)]
-        beyond |= ~((starts >= known.min(initial=np.inf)) & (starts <= known.max(initial=-np.inf)))
+        within = (starts >= known.min(initial=np.inf)) & (starts <= known.max(initial=-np.inf))
+        beyond |= ~(within | (is_open & (is_open & ~no_number).any()))
     return beyond & no_number
 
 

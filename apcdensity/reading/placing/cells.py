@@ -1,5 +1,6 @@
 """Steps that run-off triangles and age x period tables share: the size limit, the account, and absent cells."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,8 @@ from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.wording import quoted
 from apcdensity.table import MAX_CELLS, Table
-from apcdensity.table.bookkeeping import closed, restated
+from apcdensity.table.bookkeeping import closed, ledger_of, line_of
+from apcdensity.table.ledger import Line
 from apcdensity.wording import counted
 
 # If one listed cell in twenty is 1 and none is 0, the zeros were left out when the table was made.
@@ -33,7 +35,7 @@ def require_room(entries: Entries, cohorts: int, ages: int) -> None:
 
 def with_account(table: Table, entries: Entries, rows: Array) -> Table:
     """Attach the entries' account to the table summed from them. `rows` counts the source's rows in each cell."""
-    is_even = (rows == 1)[table.observed].all()
+    is_even = (table.summed(rows) == 1).all()
     return closed(replace(table, source_rows=None if is_even else rows), entries.account.ledger)
 
 
@@ -56,8 +58,15 @@ def absent_is_zero(entries: Entries, cumulative: bool = False) -> bool:
     return bool(np.mean(values == 1) >= SHARE_OF_ONES and not (values % 1).any() and (values > 0).all())
 
 
+def count_observations(table: Table, cells: Mask) -> int:
+    """How many observations these cells belong to. An unobserved cell counts as one."""
+    if table.spans is None:
+        return int(cells.sum())
+    return len(np.unique(table.spans[cells & table.observed])) + int((cells & ~table.observed).sum())
+
+
 def note_absent(entries: Entries, table: Table, absent: Mask) -> None:
-    if number := absent.sum():
+    if number := count_observations(table, absent):
         taken, other = ("zero", "unobserved") if entries.options.absent == "zero" else ("unobserved", "zero")
         entries.notes.append(
             f"{counted(number, 'past cell')} with no value (first: {table.name_cell(*np.argwhere(absent)[0])}) "
@@ -65,7 +74,15 @@ def note_absent(entries: Entries, table: Table, absent: Mask) -> None:
         )
 
 
+def with_rates(table: Table, rates: Array) -> Table:
+    """The table with a rate in each cell, in place of the sum of the rates that were given for it."""
+    ledger, table = ledger_of(table), replace(table, values=rates, kind="rates")
+    held = line_of(table, table.observed, "").amount
+    change = 0.0 if math.isclose(held, ledger.held.amount, rel_tol=1e-12) else ledger.held.amount - held
+    return closed(table, ledger.less(Line("the change made by averaging rates", 0, change)))
+
+
 def with_mean_rates(table: Table, entries: Entries, means: Array) -> Table:
     """Rates without exposures cannot be summed into wider cells, so their means replace the sums."""
     entries.notes.append("The rate of a wide cell is the plain mean of the rates in it.")
-    return restated(table, means, "the change made by averaging rates")
+    return with_rates(table, means)

@@ -71,7 +71,7 @@ def has_lifetime_ages(entries: Entries) -> bool:
 
 def find_lags(entries: Entries, times: Times, scale: TimeScale) -> Lags:
     """How long a step of the ages is, and which age falls in the cohort's own period."""
-    age, width = entries.keys["age"], times.grain
+    age = entries.keys["age"]
     ages, unit = age.distinct, _stated_unit(entries)
     step = step_of(ages) or (ages[0] if ages[0] in MONTH_STEPS else 1.0)
     if unit and scale.is_calendar:
@@ -86,17 +86,20 @@ def find_lags(entries: Entries, times: Times, scale: TimeScale) -> Lags:
     lowest = ages[ages >= 0].min(initial=np.inf)
     if is_difference or lowest == np.inf or lowest % step == 0 == lowest:
         own = 0.0
-    elif lowest <= step or (step in MONTH_STEPS and ages[0] >= 0):
+    elif lowest <= step or (step in MONTH_STEPS and ages[0] >= 0) or _are_months_off_the_cycle(ages):
         own = (lowest - 1e-9) % step + 1e-9
     else:
         own = lowest % step
-    lags = Lags(round(own, 6), step, grain, age.name if not entries.roles.wide else "")
+    return Lags(round(own, 6), step, grain, age.name if not entries.roles.wide else "")
+
+
+def note_lags(entries: Entries, lags: Lags, width: Grain, scale: TimeScale) -> None:
+    step, grain = lags.step, lags.grain
     length = f"one {scale.name(grain)}" if scale.is_calendar else f"{grain.size / width.size:g} of a cohort's width"
     entries.notes.append(
         f"A step of {plain(step)} in the ages is taken as {length}, and age {plain(lags.own)} falls in the cohort's "
         "own period (--age-unit)."
     )
-    return lags
 
 
 def step_of(labels: Array) -> float:
@@ -110,7 +113,16 @@ def _stated_unit(entries: Entries) -> str | None:
     # "Development year" is the name of months (12, 24, 36) as often as of years (1, 2, 3).
     if named in ("year", "quarter") and step_of(age.distinct) in MONTH_STEPS and age.distinct[0] <= 12:
         named = None
-    return entries.options.age_unit or age.labels.unit or named
+    return (
+        entries.options.age_unit or age.labels.unit or ("month" if _are_months_off_the_cycle(age.distinct) else named)
+    )
+
+
+def _are_months_off_the_cycle(ages: Array) -> bool:
+    """As 12, 24 and 36 are beside 8, 20 and 32. Those that step by quarters are known by their step."""
+    rests = np.unique(ages % 12)
+    is_pair = len(ages) > 3 and len(rests) == 2 and rests[0] == 0 and 0 < ages[0] <= 12
+    return bool(is_pair and rests[1] % 3 and not rests[1] % 1)
 
 
 def _stated_grain(unit: str, step: float, name: str) -> Grain:
@@ -141,7 +153,7 @@ def _last_ages(entries: Entries, axis: str) -> tuple[Index, Array]:
     """The code of each label of the axis, and the highest age that has a number."""
     real = entries.has_number
     lasts = np.full(len(entries.keys[axis].labels.texts), -np.inf)
-    np.maximum.at(lasts, entries.keys[axis].codes[real], entries.keys["age"].starts[real])
+    np.fmax.at(lasts, entries.keys[axis].codes[real], entries.keys["age"].starts[real])
     codes = np.flatnonzero(np.isfinite(lasts))
     return codes, lasts[codes]
 
@@ -176,4 +188,4 @@ def _ages_are_periods(entries: Entries, keys: dict[str, Key]) -> bool:
         return False
     real = entries.has_number
     delays = age.starts[real] - cohort.starts[real]
-    return bool((delays >= 0).all() and (delays == 0).sum() >= len(cohort.distinct))
+    return bool(not (delays < 0).any() and (delays == 0).sum() >= len(cohort.distinct))

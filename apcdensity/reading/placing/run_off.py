@@ -1,23 +1,26 @@
 """Run-off data, whose cohorts develop over periods: the decisions that are made once for a whole file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from apcdensity.arrays import Index
+from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
-from apcdensity.reading.long_arrays import narrowed
 from apcdensity.reading.meaning.crossing import LIKELY, evidence_of_strata
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.screening import leave_out_unplaced
 from apcdensity.reading.placing import accumulation, cells, window
-from apcdensity.reading.placing.grains import DAY, Bins, months_of
-from apcdensity.reading.placing.lags import Lags, find_lags
-from apcdensity.reading.placing.time_scale import TimeScale
-from apcdensity.reading.placing.times import Times, aligned, choose_scale, read_times, without_outliers
+from apcdensity.reading.placing.grains import DAY, Bins, Grain
+from apcdensity.reading.placing.lags import Lags
+from apcdensity.reading.placing.reports import Reports
+from apcdensity.reading.placing.time_scale import TimeScale, plain
+from apcdensity.reading.placing.times import Times, choose_scale
+from apcdensity.reading.placing.timing import Timing, timed
 from apcdensity.reading.spelling import names
 from apcdensity.reading.strata.merging import as_records, one_for_each_cell, repeats
+from apcdensity.table import Axis, Table
+from apcdensity.table.table import DELAYS
 
 # Two dates with a value fill a table of cells if this share of its past cells is listed.
 FULL = 0.9
@@ -58,6 +61,8 @@ class RunOff:
         The two axes as the source labels them.
     lags
         What the ages mean, if the source has ages.
+    reports
+        The calendar of the reports, if each covers several periods.
     events
         Whether the entries are records of events, so that a cell without one is zero.
     bins
@@ -70,6 +75,7 @@ class RunOff:
     cohorts: Times
     periods: Times
     lags: Lags | None
+    reports: Reports | None
     events: bool
     bins: CellBins
     end: int
@@ -79,6 +85,18 @@ class RunOff:
         """The last whole period."""
         return self.bins.periods.last_whole(self.end)
 
+    def table(self, bins: CellBins, values: Array, first: int, delay: int) -> Table:
+        """A table whose first cell is at that cohort and delay. Its kind is settled later."""
+        scale, period, ratio = self.scale, bins.own_period(first) + delay, bins.ages_per_cohort
+        cohorts = scale.axis(bins.cohorts, first, self.cohorts.name, self.cohorts.as_years)
+        periods = scale.axis(bins.periods, period, self.periods.name, self.periods.as_years)
+        ages = Axis(delay)
+        if self.lags is not None:
+            ages = self.lags.axis(delay, bins.periods.grain)
+        elif ratio == 1 and cohorts.unit == periods.unit in (None, "year"):
+            ages = Axis(plain(round(delay * periods.step, 9)), periods.step)
+        return Table(values, cohorts, ages, periods, kind="amounts", ages_per_cohort=ratio, provenance={DELAYS: True})
+
 
 def plan(entries: Entries) -> tuple[RunOff, Entries]:
     """The plan, and the entries that lie in whole periods, with `cumulative` and `absent` settled in their options."""
@@ -86,7 +104,8 @@ def plan(entries: Entries) -> tuple[RunOff, Entries]:
     entries = entries.with_options(cumulative=cumulative)
     events = _are_events(entries)
     scale = choose_scale([entries.keys[axis] for axis in entries.roles.axes if axis != "age"], entries.options)
-    entries, cohorts, periods, lags = (_by_age if "age" in entries.keys else _by_period)(entries, scale, not events)
+    entries, timing = timed(entries, scale, not events)
+    cohorts, periods = timing.cohorts, timing.periods
     entries = _without_early(entries, cohorts, periods)
     if events and entries.values is not None:
         entries = as_records(entries)
@@ -95,10 +114,12 @@ def plan(entries: Entries) -> tuple[RunOff, Entries]:
         entries = one_for_each_cell(_as_of(entries, periods, scale) if presumed else entries, presumed)
         _refuse_padding(entries, cohorts, periods, scale)
         zero = cells.absent_is_zero(entries, presumed)
-        events = zero and not presumed and _are_sparse(entries, cohorts, periods)
+        events = zero and not presumed and _are_sparse(entries, timing)
         entries = entries.with_options(absent="zero") if zero else entries
-    layout = RunOff(scale, cohorts, periods, lags, events, *_bins_and_end(entries, scale, cohorts, periods, events))
+    bins, end = _bins_and_end(entries, scale, cohorts, periods, events)
+    layout = RunOff(scale, cohorts, periods, timing.lags, timing.reports, events, bins, end)
     entries = _within(entries, layout)
+    _note_reports(entries, layout)
     if cumulative is None:
         cumulative = not events and accumulation.judge(entries, periods.grain.unit == "day")
     return layout, entries.with_options(cumulative=cumulative)
@@ -132,65 +153,6 @@ def _as_of(entries: Entries, periods: Times, scale: TimeScale) -> Entries:
     return entries.leave_out(entries.ticks["period"] > end, "later than --as-of")
 
 
-def _by_period(entries: Entries, scale: TimeScale, of_cells: bool) -> tuple[Entries, Times, Times, None]:
-    """Work out the ticks of entries that have a cohort and a period."""
-    axes = "cohort", "period"
-    for axis in axes:
-        entries = without_outliers(entries, axis, scale, of_cells)
-    if of_cells:
-        entries = _without_interim(entries, read_times(entries, "period", scale, of_cells))
-    # A few dates are enough to show whole periods, provided that both columns show the same kind.
-    cohorts, periods = (read_times(entries, axis, scale, of_cells, evidence=3) for axis in axes)
-    if cohorts.grain.unit != periods.grain.unit or (cohorts.grain == DAY) != (periods.grain == DAY):
-        cohorts, periods = (read_times(entries, axis, scale, of_cells) for axis in axes)
-    if len(entries.keys["cohort"].distinct) == 1 and periods.grain.holds(cohorts.grain):
-        cohorts = replace(cohorts, native=replace(cohorts.native, grain=periods.grain))
-    cohorts, periods = aligned(cohorts, periods)
-    by_label = {"cohort": cohorts.native.start_of(cohorts.ticks), "period": periods.ticks}
-    ticks = {axis: entries.keys[axis].spread(narrowed(by_label[axis])) for axis in axes}
-    return replace(entries, ticks=ticks), cohorts, periods, None
-
-
-def _by_age(entries: Entries, scale: TimeScale, of_cells: bool) -> tuple[Entries, Times, Times, Lags]:
-    """Work out the ticks of entries that have an age, and a cohort or a period."""
-    axis = "cohort" if "cohort" in entries.keys else "period"
-    entries = without_outliers(entries, axis, scale, of_cells)
-    known = read_times(entries, axis, scale, of_cells)
-    lags = find_lags(entries, known, scale)
-    width, step = known.grain, lags.grain
-    if len(entries.keys[axis].distinct) == 1 and step.holds(width):
-        known, width = replace(known, native=replace(known.native, grain=step)), step
-    mismatch = f"The {axis}s are periods of one {scale.name(width)}, but the ages step by one {scale.name(step)}"
-    if not (width.holds(step) or (width.unit == step.unit and step.holds(width))):
-        raise InputError(
-            f"{mismatch}, and neither is a whole number of the other. Check --age-unit, or give both dates."
-        )
-    fine = Bins(step if width.holds(step) else width, 0 if step == DAY else known.native.anchor)
-    at = fine.index(known.native.start_of(known.ticks))[entries.keys[axis].codes]
-    delays = lags.delays(entries.keys["age"].labels.starts)[entries.keys["age"].codes] * (step.size // fine.grain.size)
-    if step != fine.grain and entries.values is not None:
-        raise InputError(
-            f"{mismatch}, so a diagonal is no single period. If the ages count something else, give --age-unit."
-        )
-    other = Times("", np.empty(0, np.intp), fine, known.as_years)
-    if axis == "cohort":
-        return replace(entries, ticks={"cohort": fine.start(at), "period": fine.start(at + delays)}), known, other, lags
-    if fine.grain != width:
-        raise InputError("The ages are finer than the periods, so the cohorts cannot be told. Give --cohort instead.")
-    return replace(entries, ticks={"cohort": fine.start(at - delays), "period": fine.start(at)}), other, known, lags
-
-
-def _without_interim(entries: Entries, periods: Times) -> Entries:
-    """Leave out a last valuation that comes before the regular date, since it covers only part of a period."""
-    key = entries.keys["period"]
-    ticks = np.unique(periods.ticks[key.used])
-    gaps = np.diff(months_of(ticks))
-    if not key.labels.span or len(gaps) < 3 or np.ptp(gaps[:-1]) or not 0 < gaps[-1] < gaps[0] or gaps[0] < 3:
-        return entries
-    why = f"the last valuation covers {gaps[-1]} of the {gaps[0]} months of a period"
-    return entries.leave_out((periods.ticks == ticks[-1])[key.codes], why)
-
-
 def _without_early(entries: Entries, cohorts: Times, periods: Times) -> Entries:
     ticks, native = entries.ticks, periods.native
     early = ticks["period"] < ticks["cohort"]
@@ -220,11 +182,14 @@ def _refuse_padding(entries: Entries, cohorts: Times, periods: Times, scale: Tim
         )
 
 
-def _are_sparse(entries: Entries, cohorts: Times, periods: Times) -> bool:
+def _are_sparse(entries: Entries, timing: Timing) -> bool:
     """Whether dated counts leave so many cells unlisted that they are best read as summed records."""
     dated = all(entries.keys[axis].labels.span for axis in entries.roles.axes if axis != "age")
     if not dated or entries.roles.wide or entries.exposures is not None:
         return False
+    cohorts, periods = timing.cohorts, timing.periods
+    if timing.reports is not None:
+        return timing.reports.are_regular and not names.says(periods.name, names.VALUATION)
     if not cohorts.grain.holds(periods.grain) or cohorts.grain.unit != periods.grain.unit:
         return True
     firsts, at = (periods.native.index(entries.ticks[axis]) for axis in ("cohort", "period"))
@@ -264,6 +229,26 @@ def _bins_and_end(
     end = window.find_end(ticks, periods.native, age_grain, scale, options)
     bins = window.choose_bins(grain, coarser, end, scale, options)
     return CellBins(bins, Bins(age_grain, bins.anchor)), end
+
+
+def _note_reports(entries: Entries, layout: RunOff) -> None:
+    reports, name, grain = layout.reports, layout.scale.name, layout.periods.grain
+    if reports is None or grain != layout.bins.periods.grain:
+        return
+    how = (
+        f"reports come once in each {name(reports.usual)}"
+        if reports.are_regular
+        else "valuations are not evenly spaced"
+    )
+    entries.notes.append(
+        f"The {how}. Each value is kept as a sum over the time since the one before, on a finer grid whose periods "
+        f"are of one {name(grain)}. --grain {name(max(reports.usual, layout.bins.cohorts.grain, key=_length))} sums "
+        "them into whole periods."
+    )
+
+
+def _length(grain: Grain) -> float:
+    return grain.length
 
 
 def _within(entries: Entries, layout: RunOff) -> Entries:

@@ -9,6 +9,7 @@ from apcdensity.errors import InputError
 from apcdensity.reading.long_arrays import summed
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.placing import cells
+from apcdensity.reading.placing.coarsening import coarsened
 from apcdensity.reading.placing.draft import Draft, age_limits
 from apcdensity.reading.placing.run_off import CellBins, RunOff
 from apcdensity.reading.placing.time_scale import plain
@@ -16,7 +17,8 @@ from apcdensity.reading.spelling import names
 from apcdensity.reading.strata.merging import CARRIED
 from apcdensity.reading.wording import first_rows
 from apcdensity.table import Axis, Table
-from apcdensity.table.bookkeeping import closed, ledger_of, line_of, restated
+from apcdensity.table.bookkeeping import restated
+from apcdensity.table.groups import SINGLE, Bands, Groups
 from apcdensity.wording import counted
 
 
@@ -35,17 +37,22 @@ def _holes(entries: Entries, bins: CellBins, corner: tuple[int, int], shape: tup
     return cells.marked(rows + first - corner[0], delays - corner[1], shape)
 
 
-def _table(layout: RunOff, bins: CellBins, values: Array, first: int, delay: int) -> Table:
-    """A table whose first cell is at that cohort and delay. Its kind is settled later."""
-    scale, period = layout.scale, bins.own_period(first) + delay
-    cohorts = scale.axis(bins.cohorts, first, layout.cohorts.name, layout.cohorts.as_years)
-    periods = scale.axis(bins.periods, period, layout.periods.name, layout.periods.as_years)
-    ages = Axis(delay)
-    if layout.lags is not None:
-        ages = layout.lags.axis(delay, bins.periods.grain)
-    elif bins.ages_per_cohort == 1 and cohorts.unit == periods.unit in (None, "year"):
-        ages = Axis(plain(round(delay * periods.step, 9)), periods.step)
-    return Table(values, cohorts, ages, periods, kind="amounts", ages_per_cohort=bins.ages_per_cohort)
+def _report_bands(layout: RunOff, bins: CellBins, first: int) -> Bands:
+    """The periods that each report covers, counted from the start of that cohort."""
+    return SINGLE if layout.reports is None else layout.reports.bands(bins.periods, bins.own_period(first))
+
+
+def _between_reports(table: Table, bands: Bands, are_rates: bool = False) -> Table:
+    """Let each value, which lies in the last period of its report, cover the cohort's cells since the report before."""
+    rows, columns = np.indices(table.shape)
+    lasts = columns + bands.last(table.period_index) - table.period_index
+    reported = np.where(lasts < table.shape[1], table.values[rows, np.minimum(lasts, table.shape[1] - 1)], np.nan)
+    values = np.where(np.isnan(reported), np.nan, table.filled)
+    groups = Groups(cohort=SINGLE, period=bands)
+    table = replace(
+        table, values=values, spans=rows * table.shape[1] + np.minimum(lasts, table.shape[1] - 1), groups=groups
+    )
+    return cells.with_rates(table, reported) if are_rates else table
 
 
 def _of_records(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
@@ -57,7 +64,8 @@ def _of_records(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
     limit = min(np.inf if options.max_delay is None else options.max_delay, max(age_limits(options)[1], 0))
     shape = int(bins.cohorts.index(int(last_cohort))) - first + 1, int(min(periods, limit + 1))
     cells.require_room(entries, *shape)
-    _note_start(layout, entries, int((rows * ratio + delays).min()))
+    bands = _report_bands(layout, bins, first)
+    _note_start(layout, entries, int(bands.first((rows * ratio + delays).min())))
     if shape[1] < periods and (late := delays >= shape[1]).any():
         entries = entries.leave_out(late, "beyond --max-delay or --ages")
         rows, delays = rows[~late], delays[~late]
@@ -68,7 +76,10 @@ def _of_records(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
     for row in range(shape[0]):
         values[row, periods - row * ratio :] = np.nan
     sizes = values if entries.values is None else summed(rows, delays, entries.sizes, shape)
-    draft = Draft(cells.with_account(_table(layout, bins, values, first, 0), entries, sizes))
+    table = layout.table(bins, values, first, 0)
+    draft = Draft(
+        cells.with_account(table if layout.reports is None else _between_reports(table, bands), entries, sizes)
+    )
     holes = _holes(entries, bins, (first, 0), shape)
     kept = draft.without(holes, "a value in the cell is not known").table
     if names.says(layout.cohorts.name, names.BIRTH):
@@ -103,14 +114,15 @@ def _of_cells(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
             raise InputError("Cumulative values need regular valuation dates, such as the ends of months or years.")
     bins = CellBins(fine_cohorts, fine_periods)
     first, rows, delays = bins.positions(entries.ticks)
-    delay = int(delays.min())
-    columns = delays - delay
+    bands = _report_bands(layout, bins, first)
+    delay = _first_delay(entries, bands, rows * bins.ages_per_cohort, delays)
+    columns, bands = delays - delay, bands.shifted(delay)
     shape = int(rows.max()) + 1, int(columns.max()) + 1
     cells.require_room(entries, *shape)
     sizes = summed(rows, columns, entries.sizes, shape)
     listed = sizes > 0
     values = np.where(listed, summed(rows, columns, np.nan_to_num(entries.numbers), shape), np.nan)
-    table = _with_ages_as_given(_table(layout, bins, values, first, delay), entries, columns)
+    table = _with_ages_as_given(layout.table(bins, values, first, delay), entries, columns)
     _note_early_end(layout, entries)
     if (dashes := entries.dashes).any():
         entries.notes.append(f"Took {counted(dashes.sum(), 'past cell')} with a dash or no value as zero (--absent).")
@@ -119,16 +131,50 @@ def _of_cells(layout: RunOff, entries: Entries) -> tuple[Draft, int, int]:
             table = replace(table, values=np.where(real, values, np.nan))
     past = table.period_index <= max(table.last_period, int((rows * table.ages_per_cohort + columns).max()))
     past &= ((table.period_index >= table.first_period) | listed) & ~_holes(entries, bins, (first, delay), shape)
-    filled = _filled(table, entries, past)
+    groups = Groups(cohort=SINGLE, period=bands) if layout.reports else _uneven_ages(table, entries)
+    filled = _filled(table, entries, past, _closing_cells(table, groups))
     # Values that are carried forward are not in the source, so they get their own line in the account.
     table = cells.with_account(replace(table, values=np.where(np.isnan(filled), np.nan, table.filled)), entries, sizes)
-    table = _increments(restated(table, filled, CARRIED), entries, delay)
+    table = restated(table, filled, CARRIED)
+    if entries.options.cumulative:
+        table = replace(_increments(table, entries, delay), groups=groups)
+    elif layout.reports is not None:
+        table = _between_reports(table, bands, entries.options.kind == "rates")
     exposure = None
     if entries.exposures is not None:
         exposure = np.where(listed, summed(rows, columns, entries.exposures, shape), np.nan)
+    draft = Draft(table, exposure).with_exposures_carried_back()
     if (fine_cohorts.grain, fine_periods.grain) == (layout.bins.cohorts.grain, layout.bins.periods.grain):
-        return Draft(table, exposure), int(layout.bins.cohorts.index(fine_cohorts.start(first))), delay
-    return _coarsened(layout, entries, Draft(table, exposure), bins, (first, delay))
+        return draft, int(layout.bins.cohorts.index(fine_cohorts.start(first))), delay
+    return coarsened(layout, entries, draft, bins, (first, delay))
+
+
+def _first_delay(entries: Entries, bands: Bands, starts: Index, delays: Index) -> int:
+    """The first delay that a value covers. `starts` has the period in which each entry's cohort starts."""
+    if entries.options.cumulative and entries.options.absent != "zero" and np.ptp(delays) > len(np.unique(delays)):
+        return 0
+    return int(np.maximum(bands.first(starts + delays) - starts, 0).min())
+
+
+def _uneven_ages(table: Table, entries: Entries) -> Groups | None:
+    """The groups of cumulative values at ages such as 3, 6, 12 and 24 months; None if they are evenly spaced."""
+    stops = np.flatnonzero(table.observed.any(axis=0)) + 1
+    if not entries.options.cumulative or entries.options.absent == "zero" or len(stops) == stops[-1]:
+        return None
+    starts = np.append(0, stops[:-1])
+    entries.notes.append(
+        f"The ages are not evenly spaced. Each increment is kept as a sum over the time since the age before, on a "
+        f"finer grid of the ages {table.ages.start}, {table.ages.label(1)} and so on."
+    )
+    return Groups(cohort=SINGLE, age=Bands(tuple(starts.tolist()), int(stops[-1] - starts[-1])))
+
+
+def _closing_cells(table: Table, groups: Groups | None) -> Mask:
+    """The cells at which a value is due: the last of each group."""
+    if groups is None:
+        return np.ones(table.shape, bool)
+    positions = table.period_index if groups.age is None else np.indices(table.shape)[1]
+    return groups.along(groups.axes[-1]).last(positions) == positions
 
 
 def _note_early_end(layout: RunOff, entries: Entries) -> None:
@@ -152,67 +198,34 @@ def _with_ages_as_given(table: Table, entries: Entries, columns: Index) -> Table
     return replace(table, ages=Axis(plain(start), plain(round(step, 9)), None, key.name))
 
 
-def _filled(table: Table, entries: Entries, past: Mask) -> Array:
+def _filled(table: Table, entries: Entries, past: Mask, due: Mask) -> Array:
     """The values, with absent past cells as zero increments if --absent is zero."""
-    absent = past & ~table.observed
-    cells.note_absent(entries, table, absent)
-    if not absent.any() or entries.options.absent != "zero":
+    options, absent = entries.options, past & due & ~table.observed
+    is_bridged = np.zeros(table.shape, bool)
+    if options.cumulative and options.absent != "zero":
+        is_bridged = np.logical_or.accumulate(table.observed[:, ::-1], axis=1)[:, ::-1]
+        _note_blanks(entries, table, is_bridged & due & ~table.observed)
+    cells.note_absent(entries, table, absent & ~is_bridged)
+    if not absent.any() or options.absent != "zero":
         return table.values
-    if not entries.options.cumulative:
+    if not options.cumulative:
         return np.where(absent, 0.0, table.values)
-    latest = np.maximum.accumulate(np.where(absent, 0, np.arange(table.shape[1])), axis=1)
-    carried = np.take_along_axis(np.where(absent, 0.0, table.values), latest, axis=1)
+    latest = np.maximum.accumulate(np.where(absent | ~due, 0, np.arange(table.shape[1])), axis=1)
+    carried = np.take_along_axis(np.where(absent | ~due, 0.0, table.values), latest, axis=1)
     return np.where(absent, carried, table.values)
 
 
-def _increments(table: Table, entries: Entries, delay: int) -> Table:
-    if not entries.options.cumulative:
-        return table
-    skipped = np.flatnonzero(~table.observed.any(axis=0))
-    if skipped.size > 1:
-        raise InputError(
-            f"The ages are not evenly spaced: no cohort has age {table.ages.label(skipped[0])}, nor "
-            f"{counted(skipped.size - 1, 'other')}, so the increments are unknown. Keep evenly spaced ages; or give "
-            "--absent zero and a --grain as wide as the widest step."
+def _note_blanks(entries: Entries, table: Table, blanks: Mask) -> None:
+    if blanks.any():
+        entries.notes.append(
+            f"{counted(blanks.sum(), 'past cell has', 'past cells have')} no cumulative value (first: "
+            f"{table.name_cell(*np.argwhere(blanks)[0])}), so only the sum of the increments up to the next value is "
+            "known, and is kept as one observation. If a blank means no change, give --absent zero."
         )
+
+
+def _increments(table: Table, entries: Entries, delay: int) -> Table:
     if delay:
         entries.notes.append(f"The first increment, at age {table.ages.start}, holds everything up to that age.")
-    return table.differenced()
-
-
-def _coarsened(
-    layout: RunOff, entries: Entries, fine: Draft, bins: CellBins, corner: tuple[int, int]
-) -> tuple[Draft, int, int]:
-    """Sum a table into the cells of the layout. A wide cell is observed only if all its narrow cells are."""
-    table = fine.table
-    starts = bins.periods.start(bins.own_period(corner[0]) + corner[1] + table.period_index)
-    past = starts <= layout.bins.periods.end(layout.last)
-    ticks = {"cohort": bins.cohorts.start(corner[0] + np.nonzero(past)[0]), "period": starts[past]}
-    first, rows, delays = layout.bins.positions(ticks)
-    delay = int(delays.min())
-    shape = int(rows.max()) + 1, int(delays.max()) - delay + 1
-    sizes = summed(rows, delays - delay, None, shape)
-
-    def totals(grid: Array) -> Array:
-        return np.where(sizes > 0, summed(rows, delays - delay, grid[past], shape), np.nan)
-
-    values = totals(table.values)
-    lost = np.zeros(table.shape, bool)
-    lost[past] = np.isnan(values)[rows, delays - delay] & table.observed[past]
-    ledger = ledger_of(table).less(line_of(table, lost, "cells that make up only part of a wider cell"))
-    if lost.any():
-        entries.notes.append(
-            f"Left out {counted(lost.sum(), 'cell')} (sum {table.values[lost].sum():,.10g}): they make up only "
-            f"part of a wider cell. A finer --grain keeps them."
-        )
-    if ticks["cohort"].min() > layout.bins.cohorts.start(first):
-        entries.notes.append(f"The first cohort is short: its data start at {table.cohorts.start}.")
-    source_rows = totals(1.0 * table.observed if table.source_rows is None else table.source_rows)
-    coarse = replace(_table(layout, layout.bins, values, first, delay), source_rows=source_rows, notes=table.notes)
-    coarse = closed(coarse, ledger)
-    if entries.options.kind == "rates" and fine.exposure is None:
-        coarse = cells.with_mean_rates(coarse, entries, values / np.maximum(sizes, 1))
-    kept = coarse.keep(coarse.observed)
-    block = coarse.block_of(kept)
-    exposure = None if fine.exposure is None else totals(fine.exposure)[block]
-    return Draft(kept, exposure), first + block[0].start, delay + block[1].start
+    # The blanks have their own notes, which tell a hole from the time between two valuations.
+    return replace(table.differenced(), notes=table.notes)

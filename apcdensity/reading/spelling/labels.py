@@ -272,5 +272,10 @@ def _of_numbers(numbers: list[Numbered | None]) -> tuple[Array, Array, str | Non
     ends = [number[:2] if number and number[2:] in (usual, ("", "")) else (np.nan, np.nan) for number in numbers]
     lows, highs = np.array(ends, float).reshape(-1, 2).T
     # 50-54 includes its end; 50-55 beside 55-60, and the financial year 2020/21, do not.
-    shared = np.isin(highs[highs > lows], lows).any() or (np.nanmax(highs - lows, initial=0) == 1 and len(lows) == 1)
-    return lows, highs - lows + (not shared), None, names.UNIT_OF_WORD.get(usual[1]) or names.unit_of(" ".join(usual))
+    is_group = highs > lows
+    meets, adjoins = np.isin(highs, lows), np.isin(highs + 1, lows)
+    # Beside the single ages of other years, 50-54 both meets 54 and adjoins 55.
+    shared = np.isin(highs[is_group], lows[is_group]).any() or (meets[is_group].any() and not adjoins[is_group].any())
+    shared = shared or (np.nanmax(highs - lows, initial=0) == 1 and len(lows) == 1)
+    widths = highs - lows + ((not shared) | (adjoins & ~meets))
+    return lows, widths, None, names.UNIT_OF_WORD.get(usual[1]) or names.unit_of(" ".join(usual))

@@ -1,0 +1,1 @@
+"""Lexis tables: people's ages by period, or by birth cohort."""
