@@ -225,6 +225,8 @@ def _exposure_source(entries: Entries) -> tuple[Source, Options] | None:
     with _errors_naming(source):
         raw = source.open(Options(**dialect), [])
     columns: dict[str, Any] = {**entries.roles.axes, "value": entries.roles.value}
+    if set(AXES) <= set(raw.names) and has_lifetime_ages(entries):
+        columns |= {axis: axis for axis in entries.roles.axes}
     # A source with both deaths and a population gives its population.
     named = [name for name in raw.names if names.is_exposure(name)]
     if len(named) == 1 and named[0] not in columns.values():

@@ -59,3 +59,16 @@ def day(number):
 def triangle(values, title=None):
     rows = [[2018 + i, *(int(value) for value in row[: len(row) - i])] for i, row in enumerate(values)]
     return [*([[title]] if title else []), ["origin", *range(1, len(values) + 1)], *rows]
+
+
+def adds_up(table):
+    """Whether the first line of the account is the sum of the others, and the last is what the table holds."""
+    account = table.account()
+    rows, amounts = account["rows"].to_numpy(), account["amount"].to_numpy()
+    assert not account["item"].str.contains("replacing").any()
+    held = np.isclose(amounts[-1], table.to_frame()["value"].sum())
+    return rows[0] == rows[1:].sum() and np.isclose(amounts[0], amounts[1:].sum()) and held
+
+
+def says(table, words):
+    return any(words in note for note in table.notes)

@@ -122,7 +122,7 @@ def test_periods_with_two_digit_years():
     assert sums.select("period", "value").rows() == [(1988, 3), (1993, 6), (1998, 9), (2003, 12)]
 
 
-def test_a_short_first_period_of_the_mortality_database_is_left_out():
+def test_a_short_first_period_of_the_mortality_database_is_kept():
     periods, ages = ["1947-1949", "1950-1954", "1955-1959", "1960-1964"], ["0", "1-4", "5-9", "10-14", "15-19", "20+"]
     rows = [
         ["Year", "Age", "Female", "Male", "Total"],
@@ -130,7 +130,9 @@ def test_a_short_first_period_of_the_mortality_database_is_left_out():
     ]
     title = "Atlantis, Deaths (period 5x5), \tLast modified: 02 Feb 2022;  Methods Protocol: v6 (2017)\n\n"
     table = read(title + text_of(rows, "   "), value="Male", ages="5:19")
-    assert (table.period_count, table.filled.sum()) == (3, 27)
+    assert (table.period_count, table.observations.tolist()) == (18, [3] * 12)
+    square = read(title + text_of(rows, "   "), value="Male", ages="5:19", grain="5y")
+    assert (square.period_count, square.filled.sum()) == (3, 27)
 
 
 def test_full_width_digits():

@@ -47,7 +47,6 @@ def test_the_reserve_is_right(reserve, line, expected):
     [
         ("looks_cumulative.csv", ["every row rises", "--cumulative", "--incremental"]),
         ("ambiguous_dates.csv", ["day first or month first", "--date-order"]),
-        ("five_year_ages.csv", ["not cohorts", "--grain 5y"]),
         ("annual_by_quarterly.csv --incremental --model product", ["equal width", "--grain year"]),
         ("negative_column.csv --model calendar", ["cohort 2020, age", "is -", "ChainLadder"]),
         ("no_such_file.csv", ["There is no file"]),
@@ -65,10 +64,14 @@ def test_cohorts_that_cannot_be_sized_are_named(reserve):
     assert np.isfinite(done.frame.item())
 
 
-def test_a_hole_in_cumulative_values_hides_two_increments():
+def test_a_hole_in_cumulative_values_leaves_the_sum_of_two_increments():
     table = apcd.read(DATA / "hole_in_cumulative.csv", cumulative=True)
-    np.testing.assert_array_equal(table.values[0], [np.nan, np.nan, 300, 100])
-    assert any("unobserved" in note for note in table.notes)
+    assert table.to_frame().filter(cohort=2020).select("age", "age_end", "value").rows() == [
+        (1, 2, 1600),
+        (3, 3, 300),
+        (4, 4, 100),
+    ]
+    assert any("only the sum" in note for note in table.notes)
 
 
 def test_a_year_without_claims_is_a_row_of_zeros():

@@ -104,8 +104,14 @@ def irregular_reports(entries: Entries, dates: Dates, cohorts: Index, year: Grai
     cohorts, ends = cohorts[real], dates.ends[dates.codes[real]]
     edges = np.unique(ends) + 1
     units = months_of(edges) if year.unit == "month" else edges
+    if len(units) == 2 and units[0] - year.size == (start := months_of(cohorts.min())) and len(np.unique(cohorts)) == 2:
+        units = np.append(start, units)  # In a book's second year, the first is the only sign of the cycle.
     gaps = np.diff(units)
-    if len(gaps) < 2 or gaps.min() > year.size or (year.unit == "month" and (first_days(units) != edges).any()):
+    if (
+        len(gaps) < 2
+        or gaps.min() > year.size
+        or (year.unit == "month" and (first_days(months_of(edges)) != edges).any())
+    ):
         return None
     sizes, counts = np.unique(gaps[gaps <= year.size], return_counts=True)
     commonest = sizes[counts == counts.max()]

@@ -11,7 +11,7 @@ from apcdensity.reading.meaning.crossing import LIKELY, evidence_of_strata
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.screening import leave_out_unplaced
 from apcdensity.reading.placing import accumulation, cells, window
-from apcdensity.reading.placing.grains import DAY, Bins, Grain
+from apcdensity.reading.placing.grains import DAY, Bins
 from apcdensity.reading.placing.lags import Lags
 from apcdensity.reading.placing.reports import Reports
 from apcdensity.reading.placing.time_scale import TimeScale, plain
@@ -232,23 +232,15 @@ def _bins_and_end(
 
 
 def _note_reports(entries: Entries, layout: RunOff) -> None:
-    reports, name, grain = layout.reports, layout.scale.name, layout.periods.grain
+    reports, scale, grain = layout.reports, layout.scale, layout.periods.grain
     if reports is None or grain != layout.bins.periods.grain:
         return
-    how = (
-        f"reports come once in each {name(reports.usual)}"
-        if reports.are_regular
-        else "valuations are not evenly spaced"
-    )
+    how = f"Each report covers {scale.length(reports.usual)}" if reports.are_regular else "The valuations are uneven"
+    whole = max(reports.usual, layout.bins.cohorts.grain, key=lambda each: each.length)
     entries.notes.append(
-        f"The {how}. Each value is kept as a sum over the time since the one before, on a finer grid whose periods "
-        f"are of one {name(grain)}. --grain {name(max(reports.usual, layout.bins.cohorts.grain, key=_length))} sums "
-        "them into whole periods."
+        f"{how}, so each value is kept as a sum over the time since the one before, on a finer grid with periods of "
+        f"{scale.length(grain)}. For a table of whole periods, give --grain {scale.name(whole)}."
     )
-
-
-def _length(grain: Grain) -> float:
-    return grain.length
 
 
 def _within(entries: Entries, layout: RunOff) -> Entries:

@@ -79,6 +79,11 @@ class TimeScale:
         letter, size = ("y", 12) if grain.unit == "month" else ("w", 7)
         return f"{grain.size // size}{letter}" if grain.size % size == 0 else f"{grain.size}{grain.unit[0]}"
 
+    def length(self, grain: Grain) -> str:
+        """The grain in a sentence."""
+        name = self.name(grain)
+        return name if name[0].isdecimal() else f"one {name}"
+
     def label(self, tick: int, as_year: bool = False) -> Label:
         if self.per_unit is not None:
             return plain(tick / self.per_unit)

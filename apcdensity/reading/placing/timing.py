@@ -70,6 +70,12 @@ def _both_times(entries: Entries, scale: TimeScale, of_cells: bool) -> tuple[Tim
     cohorts, periods = (read_times(entries, axis, scale, of_cells, evidence=3) for axis in axes)
     if cohorts.grain.unit != periods.grain.unit or (cohorts.grain == DAY) != (periods.grain == DAY):
         cohorts, periods = (read_times(entries, axis, scale, of_cells) for axis in axes)
+    key = entries.keys["period"]
+    if not of_cells and key.labels.span in ("month", "quarter") and 3 < len(key.distinct) < len(entries) / 3:
+        # Events of any month that are reported only in every third or twelfth.
+        seldom = read_times(entries, "period", scale, cells=True)
+        if YEAR.holds(seldom.grain) and reports.are_coarser(read_times(entries, "cohort", scale, cells=True), seldom):
+            periods = seldom
     if len(entries.keys["cohort"].distinct) == 1 and periods.grain.holds(cohorts.grain):
         cohorts = replace(cohorts, native=replace(cohorts.native, grain=periods.grain))
     return cohorts, periods
@@ -177,7 +183,7 @@ def _finer_than_reports(
 def _anchored(entries: Entries, scale: TimeScale, periods: Times, dates: Dates) -> Times:
     """With bins that end where the reports do, if there can be such bins."""
     native, edges, by_months = periods.native, dates.distinct + 1, periods.grain.unit == "month"
-    period = f"one {scale.name(native.grain)}{'' if by_months else ' (--week-end)'}"
+    period = f"{scale.length(native.grain)}{'' if by_months else ' (--week-end)'}"
     if (native.start_of(edges) == edges).all():
         are_starts = (native.start_of(dates.ticks) == dates.ticks)[dates.used].all()
         if are_starts and entries.keys["period"].labels.span == "day":

@@ -159,7 +159,8 @@ def _first_delay(entries: Entries, bands: Bands, starts: Index, delays: Index) -
 def _uneven_ages(table: Table, entries: Entries) -> Groups | None:
     """The groups of cumulative values at ages such as 3, 6, 12 and 24 months; None if they are evenly spaced."""
     stops = np.flatnonzero(table.observed.any(axis=0)) + 1
-    if not entries.options.cumulative or entries.options.absent == "zero" or len(stops) == stops[-1]:
+    options = entries.options
+    if "age" not in entries.keys or not options.cumulative or options.absent == "zero" or len(stops) == stops[-1]:
         return None
     starts = np.append(0, stops[:-1])
     entries.notes.append(

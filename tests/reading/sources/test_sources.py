@@ -76,9 +76,10 @@ def test_mortality_database_files_with_exposures(tmp_path):
     deaths = database_file(tmp_path / "Deaths_1x1.txt", "Deaths", lambda year, age: 10 * year + age + 1)
     exposures = database_file(tmp_path / "Exposures_1x1.txt", "Exposure to risk", lambda year, age: 1000 + age)
     table = apcd.read(deaths, value="Male", exposure=exposures)
-    assert table.to_frame().filter(period=1952, age=1).row(0) == (1951, 1, 1952, 44, 2002)
-    assert table.to_frame().height == 12
-    assert any('open groups have no width ("3+")' in note for note in table.notes)
+    frame = table.to_frame().select("cohort", "age", "period", "value", "exposure")
+    assert frame.filter(period=1952, age=1).row(0) == (1951, 1, 1952, 44, 2002)
+    assert frame.filter(period=1952, age=3).row(0)[3:] == (48, 2006)
+    assert (frame.height, table.groups.age.open_above) == (16, True)
 
 
 def test_the_layout_of_the_nci_web_tool():

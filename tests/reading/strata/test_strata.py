@@ -175,7 +175,8 @@ def test_a_missing_cumulative_value_can_be_carried_forward_or_left_out():
     carried, left_out = (read(rows, duplicates="sum", absent=absent) for absent in ("zero", "unobserved"))
     assert carried.values[1, 2] == PAID[1, 2]
     assert carried.filled.sum() == 4 * PAID[PAST].sum()
-    assert not left_out.observed[1, 2]
+    assert left_out.spans[1, 2] == left_out.spans[1, 3]
+    assert left_out.values[1, 2:4].sum() == 4 * PAID[1, 2:4].sum()
 
 
 def test_a_line_may_start_late():

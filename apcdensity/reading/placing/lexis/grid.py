@@ -22,7 +22,7 @@ def choose_grain(entries: Entries, axis: str, periods: Periods, ages: AgeGroups)
     options, scale, native = entries.options, periods.scale, periods.times.grain
     unit, closed = scale.per_year, entries.keys["age"].used & ages.are_closed
     widths = ages.widths[closed]
-    usual = round((widths.max() if len(widths) < 3 else np.median(widths)) * unit) or unit
+    usual = round(np.sort(widths)[len(widths) // 2] * unit) or unit
     common = scale.grain_of(int(np.lcm(usual, 1 if native.unit == "day" else native.size)))
     grain = None if options.grain is None else scale.grain(options.grain)
     are_days = native.unit == "day" and entries.values is not None if grain is None else grain.unit == "day"

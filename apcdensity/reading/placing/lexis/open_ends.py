@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from apcdensity.arrays import Array
+from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries
+from apcdensity.reading.meaning.spans import OLDEST_AGE
 from apcdensity.reading.options import Options
 from apcdensity.reading.placing.boxes import TOLERANCE, Extents
 from apcdensity.reading.placing.draft import age_limits
@@ -58,8 +60,11 @@ class AgeGrid:
 def asked_ends(options: Options) -> tuple[float, float]:
     """The youngest and the oldest age that --open-ages, or else --ages, gives to open groups; infinite if neither."""
     (low, high), (youngest, oldest) = age_limits(options), age_limits(options, "open_ages")
-    youngest = youngest if np.isfinite(youngest) or low > YOUNGEST or np.isinf(low) else YOUNGEST
-    return youngest, oldest if np.isfinite(oldest) or high < NEARLY_ALL else high
+    if any(np.isfinite(end) and not YOUNGEST <= end <= OLDEST_AGE for end in (youngest, oldest)) or youngest > oldest:
+        raise InputError(f"open_ages is {options.open_ages!r}; give ages from 0 to {OLDEST_AGE}, as in 12:99.")
+    if np.isinf(youngest) and -np.inf < low <= YOUNGEST:
+        youngest = YOUNGEST
+    return youngest, high if np.isinf(oldest) and NEARLY_ALL <= high <= OLDEST_AGE else oldest
 
 
 def find_ends(own: Amounts, exposures: Amounts | None, grid: AgeGrid) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from apcdensity.arrays import Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.meaning.screening import leave_out_unplaced
+from apcdensity.reading.meaning.spans import OLDEST_AGE
 from apcdensity.reading.placing import cells
 from apcdensity.reading.placing.boxes import Extents
 from apcdensity.reading.placing.draft import age_limits
@@ -117,7 +118,9 @@ def _selected(entries: Entries, axis: str, periods: Periods, ages: AgeGroups) ->
     lows = np.where(np.isneginf(ages.lows), youngest, ages.lows)
     outside = (lows < low) | ((np.floor(lows) if entries.values is None else lows) > high)
     entries = entries.leave_out(entries.keys["age"].spread(outside & ages.are_closed), "outside the range of --ages")
-    outside |= (np.isposinf(ages.highs) & (oldest > high)) | (np.isneginf(ages.lows) & (ages.highs - 1 > high))
+    outside |= (np.isposinf(ages.highs) & (min(oldest, OLDEST_AGE) > high)) | (
+        np.isneginf(ages.lows) & (ages.highs - 1 > high)
+    )
     entries = leave_out_labels(entries, outside, "open groups that are not within the range of --ages")
     outside = scale.outside(entries.ticks["time"], f"{axis}s", options)
     entries = entries.leave_out(outside, f"outside the range of --{axis}s")
@@ -149,11 +152,14 @@ def _note_groups(layout: Lexis, entries: Entries) -> None:
         if (extents.counts[used] > 1).any()
     }
     if years:
+        side = layout.scale.length(layout.bins.grain)
         groups = [f"the {name} span {joined([f'{size:.4g}' for size in sizes])} years" for name, sizes in years.items()]
         entries.notes.append(
             f"The table is grouped: {joined(groups)}. Each value is kept as a sum over the cells of a finer grid, "
-            f"of one {grain} by one {grain}."
+            f"of {side} by {side}."
         )
+        if not layout.scale.is_calendar:
+            entries.notes.append(f"The {layout.axis}s are not dates, and are taken to count years, as the ages do.")
     if entries.options.grain is None and layout.ages.width > 1:
         narrow = key.texts(ages & (placed.ages.lengths < 1 - 1e-6))
         summed = [f"the ages {listed(narrow, 4)}"] if narrow else []
