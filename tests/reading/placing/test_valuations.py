@@ -121,7 +121,7 @@ def test_a_change_of_year_end(cumulative):
 def test_a_book_in_its_second_year():
     table = read(layouts([12, 21], False)[0], cumulative=False)
     assert table.observations.tolist() == [PAID[0, :12].sum(), PAID[0, 12:21].sum(), PAID[1, 12:21].sum()]
-    assert table.groups.period == Bands((0, 4, 7, 8), 4)
+    assert table.groups.period.first([0, 5, 7, 9, 13]).tolist() == [0, 4, 7, 8, 12]
 
 
 @pytest.mark.parametrize("days", [1, 0, -29])
