@@ -12,7 +12,7 @@ from apcdensity.arrays import Array, Index, Mask
 from apcdensity.table.axis import Axis
 from apcdensity.table.groups import Groups
 
-DIGITS_KEPT = 14
+DIGITS_KEPT = 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +42,15 @@ class Sums:
         flat = cells.reshape(int(np.prod(cells.shape[:-1])), len(self.numbers))
         return (flat @ self._matrix).reshape(*cells.shape[:-1], len(self))
 
+    def exact_total(self, cells: Array) -> Array:
+        """Of one list of cells. A value that was spread over them comes back as it was written."""
+        return without_rounding_error(self._in_pairs(cells))
+
     def shares(self, pattern: Array) -> Array:
         """Each cell's share of its sum, in proportion to a pattern. They are equal where it has nothing."""
         pattern = np.nan_to_num(np.abs(pattern), posinf=0.0)
         pattern = np.where(self.total(pattern)[self.numbers] > 0, pattern, 1.0)
-        return pattern / self.total(pattern)[self.numbers]
+        return pattern / self._in_pairs(pattern)[self.numbers]
 
     def all(self, cells: Mask) -> Mask:
         """For each cell, whether its whole sum lies among these."""
@@ -65,12 +69,20 @@ class Sums:
         starts, ends = {}, {}
         for name, at in positions.items():
             first, last, bands = self.least(at), self.most(at), (groups or Groups()).along(name)
-            is_open = (last >= bands.starts[-1]) & bands.open_above
-            is_open_below = (bands.number(first) == 0) & bands.open_below
+            is_open = (last >= bands.starts[-1] + bands.width - 1) & bands.open_above
+            is_open_below = (first <= bands.starts[0]) & bands.open_below
             starts[name] = axes[name].labels(first)
             if (first < last).any() or is_open.any() or is_open_below.any():
                 ends[f"{name}_end"] = axes[name].ends(last).scatter(np.flatnonzero(is_open), None)
         return pl.DataFrame(starts | ends)
+
+    def _in_pairs(self, cells: Array) -> Array:
+        """`total`, with a rounding error that does not grow with the number of cells."""
+        return np.add.reduceat(cells[self._order], np.cumsum(self.sizes) - self.sizes) if len(cells) else cells
+
+    @cached_property
+    def _order(self) -> Index:
+        return np.argsort(self.numbers, kind="stable")
 
     @cached_property
     def _matrix(self) -> Any:

@@ -189,7 +189,8 @@ class Table:
 
     @cached_property
     def _totals(self) -> Array:
-        return read_only(without_rounding_error(self.summed(self.filled)))
+        assert self.sums is not None
+        return read_only(self.sums.exact_total(self.values[self.observed]))
 
     @cached_property
     def known_cumulative(self) -> Mask:
@@ -435,7 +436,8 @@ class Table:
         spans = np.full(self.shape, -1)
         spans[self.observed] = groups.keys(self.positions(self.observed))
         rows = self.observed * 1.0 if self.source_rows is None else self.source_rows
-        return replace(self, spans=spans, groups=groups, source_rows=rows)
+        table = replace(self, spans=spans, groups=groups, source_rows=rows)
+        return bookkeeping.closed(table, bookkeeping.ledger_of(table))
 
     def with_later_cohorts(self, cohorts: int) -> "Table":
         """The table with unobserved rows after its last observed one.
@@ -715,7 +717,7 @@ class Table:
             object.__setattr__(self, "spans", None)
             return
         spans, values = np.full(self.shape, -1), self.values.copy()
-        totals = without_rounding_error(sums.total(values[self.observed]))
+        totals = sums.exact_total(values[self.observed])
         spans[self.observed] = sums.numbers
         values[self.observed] = totals[sums.numbers] * sums.shares(self.weights[self.observed])
         object.__setattr__(self, "spans", read_only(spans))

@@ -105,13 +105,14 @@ def test_a_groups_rate_is_weighted_by_the_last_exposures():
 
 @pytest.mark.parametrize("model", [apcd.Product(), AgeMeans(), apcd.Product(apcd.Kernel(1))], ids=name)
 def test_the_draws_carry_the_loss_of_information(model):
-    cells = np.random.default_rng(1).poisson(200 * np.exp(np.sin(np.arange(40) / 5)), (20, 40))
-    table = by_period(cells, 1000.0)
-    spreads = [
-        apcd.resample(model.fit(each), 400, seed=1, horizon=1).samples("cell", fine=True).std(axis=0)[:5].mean()
+    means = 2e4 * np.exp(np.sin(np.arange(40) / 5))
+    table = by_period(np.random.default_rng(1).poisson(means, (20, 40)), 1.0)
+    single, grouped = (
+        apcd.resample(model.fit(each), 400, seed=1, horizon=1).forecast("cell", fine=True).sort("age")
         for each in (table, five_year_ages(table))
-    ]
-    assert spreads[1] > 1.15 * spreads[0]
+    )
+    assert (grouped["se"] / single["se"]).median() > 3
+    assert ((grouped["lower"].to_numpy() < means) & (means < grouped["upper"].to_numpy())).mean() >= 0.8
 
 
 @pytest.mark.parametrize("kind", ["counts", "amounts"])

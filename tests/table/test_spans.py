@@ -53,6 +53,11 @@ def test_no_cumulative_value_is_lost_to_a_blank(table, seed):
     assert adds_up(differenced)
 
 
+def test_a_sum_over_many_cells_stays_whole():
+    table = by_period(np.random.default_rng(1).poisson(9, (60, 90)), 7.0).grouped(ages=45, periods=20)
+    assert not (table.before(1).observations % 1).any()
+
+
 def test_a_cut_keeps_only_whole_observations():
     table = apcd.Table.from_triangle([[100, BLANK, 180], [110, 160], [120]], cumulative=True)
     assert table.before(1).to_frame()["value"].to_list() == [100, 110]

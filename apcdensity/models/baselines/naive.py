@@ -12,7 +12,6 @@ from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.exposure import last_observed_rows
 from apcdensity.models.model import Model
 from apcdensity.models.requirements import require_cycles
-from apcdensity.models.sums import within_one
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.noise import estimate_dispersion
 from apcdensity.table import Table
@@ -86,15 +85,12 @@ class Naive(Model):
             "A cohort's own size plays no part.",
         )
 
-    def fits_sums(self, table: Table) -> bool:
-        return within_one(table, "period")
-
     def estimate(self, table: Table) -> "NaiveFit":
         latest = Latest.of(table, self)
         steps = np.maximum(table.period_index - table.last_period, 0)
         ahead = latest.forecast(latest.values, np.arange(table.shape[1]), steps, table.period_index)
         surface = np.where(table.observed, ratio(table.filled, table.weights), ahead)
-        return NaiveFit(model=self, table=table, surface=surface, parameters=len(table.observations), latest=latest)
+        return NaiveFit(model=self, table=table, surface=surface, parameters=int(table.observed.sum()), latest=latest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,16 +163,10 @@ class NaiveFit(Fit):
     def noise_level(self) -> tuple[float, float]:
         """The dispersion and its degrees of freedom, from pairs of neighbouring cohorts: the fit has no residuals."""
         table = self.table
-        pairs, grids = table.observed[1:] & table.observed[:-1], [table.filled, table.weights]
-        if table.spans is not None and table.sums is not None:
-            # A pair is two observations of the same ages, each found by its first cell.
-            grids = [table.summed(grid)[table.spans] for grid in grids]
-            is_first = table.sums.least(np.flatnonzero(table.observed))[table.spans].ravel() == np.arange(grids[0].size)
-            sizes = np.where(is_first.reshape(table.shape), table.sums.sizes[table.spans], 0)
-            pairs &= (sizes[1:] == sizes[:-1]) & (sizes[1:] > 0)
+        pairs = table.observed[1:] & table.observed[:-1]
         if not pairs.any():
             return 1.0, np.inf
-        values, weights = (np.stack([cells[1:][pairs], cells[:-1][pairs]]) for cells in grids)
+        values, weights = (np.stack([cells[1:][pairs], cells[:-1][pairs]]) for cells in (table.filled, table.weights))
         expected = weights * values.sum(axis=0) / weights.sum(axis=0)
         return estimate_dispersion(values.ravel(), expected.ravel(), pairs.sum())
 

@@ -14,12 +14,14 @@ import polars as pl
 
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
+from apcdensity.models.carrying import DRAWN as DRAWN_OF_LATER
 from apcdensity.models.description.exhibits import Exhibit, TuningCurve
 from apcdensity.models.description.method import Method, sentences
 from apcdensity.models.description.options import Prior
 from apcdensity.models.fit import REFUSALS, Fit, Interval, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.components import summing_to_one
 from apcdensity.models.forecast.exposure import last_exposures
+from apcdensity.models.forecast.later_cohorts import cohorts_seen
 from apcdensity.models.forecast.region import By, Region
 from apcdensity.models.spread.single_cells import SingleCells
 from apcdensity.models.spread.spreading import Spreading
@@ -155,6 +157,14 @@ class SpreadFit(Fit):
 
     def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
         return super().methods(scheme)[0], *self.inner.methods(scheme)[1:]
+
+    def carried_on(self, table: Table) -> Array:
+        if self.table.ages_per_cohort > 1:
+            return super().carried_on(table)
+        return self.inner.carried_on(self.inner.table.with_later_cohorts(table.shape[0] - cohorts_seen(self.table)))
+
+    def _describe_later(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        return self.inner._describe_later()[0], (DRAWN_OF_LATER,)
 
     def analytic(
         self,

@@ -9,6 +9,7 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.models.effects.structure import LEAST_KAPPA, Structure
 from apcdensity.models.effects.terms import Member, PenalisedProblem
+from apcdensity.models.effects.within_groups import shape_errors
 from apcdensity.models.sums import within_one
 from apcdensity.numerics.solvers.newton import Cholesky
 from apcdensity.table import Axis, Table
@@ -65,7 +66,9 @@ class Spreading:
         Each has a row for every independent standard normal source of error.
         """
         cohort, age, period, _ = self.member.log_effects(self._root)
-        return [cohort[:, :: self.rows], age, period]
+        shapes = shape_errors(self.problem.table, self.member.log_effects(self.member.smooth.coefficients)[1])
+        cohort, period = (np.pad(each, ((0, len(shapes)), (0, 0))) for each in (cohort, period))
+        return [cohort[:, :: self.rows], np.vstack([age, shapes]), period]
 
     @cached_property
     def _root(self) -> Array:

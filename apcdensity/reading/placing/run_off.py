@@ -95,7 +95,8 @@ class RunOff:
             ages = self.lags.axis(delay, bins.periods.grain)
         elif ratio == 1 and cohorts.unit == periods.unit in (None, "year"):
             ages = Axis(plain(round(delay * periods.step, 9)), periods.step)
-        return Table(values, cohorts, ages, periods, kind="amounts", ages_per_cohort=ratio, provenance={DELAYS: True})
+        marks = {} if names.says(self.cohorts.name, names.BIRTH) else {DELAYS: True}
+        return Table(values, cohorts, ages, periods, kind="amounts", ages_per_cohort=ratio, provenance=marks)
 
 
 def plan(entries: Entries) -> tuple[RunOff, Entries]:

@@ -196,7 +196,10 @@ def _with_ages_as_given(table: Table, entries: Entries, columns: Index) -> Table
     step = (ages[columns.argmax()] - start) / columns.max() if columns.any() else 1
     if not (step > 0 and np.allclose(ages, start + step * columns)):
         return table
-    return replace(table, ages=Axis(plain(start), plain(round(step, 9)), None, key.name))
+    # A column called age, as in `Table.to_frame`, may hold people's ages. The table's shape then decides.
+    may_be_people = names.says(key.name, names.AGE) and not names.says(key.name, names.LAG)
+    provenance = {} if may_be_people and not entries.options.cumulative else table.provenance
+    return replace(table, ages=Axis(plain(start), plain(round(step, 9)), None, key.name), provenance=provenance)
 
 
 def _filled(table: Table, entries: Entries, past: Mask, due: Mask) -> Array:

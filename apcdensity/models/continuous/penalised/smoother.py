@@ -14,8 +14,10 @@ from apcdensity.models.description.method import simulated_tables
 from apcdensity.models.description.options import Prior, call_of, check_options, option, prior, priors_of
 from apcdensity.models.effects.structure import LEAST_KAPPA, Structure
 from apcdensity.models.effects.terms import CohortPrior, Member, PenalisedProblem
+from apcdensity.models.effects.within_groups import shape_errors
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme, batch_size
 from apcdensity.models.forecast.components import Factors
+from apcdensity.models.forecast.exposure import last_exposures
 from apcdensity.models.forecast.region import Region
 from apcdensity.models.model import Model
 from apcdensity.models.requirements import require_connected
@@ -23,6 +25,7 @@ from apcdensity.numerics import lexis
 from apcdensity.numerics.lexis import Triple
 from apcdensity.numerics.splines.smoothing import soft_capped
 from apcdensity.table import Table
+from apcdensity.table.sums import Sums
 
 KAPPA_SHARES = (0.04, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 # A kappa this far below the best in log marginal likelihood ends the search: longer ones only constrain more.
@@ -187,16 +190,19 @@ class PenalisedFit(Fit):
             *super().assumptions,
             "The effects are penalised for roughness, so a sudden jump is spread over its neighbours.",
             f"The youngest cohorts, which have few observed cells, are shrunk towards {youngest}.",
+            *([] if self.table.spans is None else ["An observation of several cells has the sum of their means."]),
         )
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         normal = "Each draw simulates the sums of independent cells, which are normal in a table this large."
         kappa = "Each draw picks kappa by the fit's posterior weights, and a quarter take the next shorter one."
+        shape = "Inside each age group the curve is tilted and bent at random, as much as it bends between the groups."
         return (
             normal if self._draws_sums_directly(scheme) else simulated_tables(scheme),
             "It refits by one Newton step, with a weaker penalty that is centred on a draw from its prior. The draws "
             "therefore include the smoother's bias.",
             *([kappa] if len(self.members) > 1 else []),
+            *([shape] if len(self._shape_errors) else []),
         )
 
     def _draws_sums_directly(self, scheme: Scheme) -> bool:
@@ -259,7 +265,20 @@ class PenalisedFit(Fit):
             coefficients = member.smooth.refit(sampling.rng, noise, extra)
             for effect, drawn in zip(effects, member.log_effects(coefficients), strict=True):
                 effect[draws] = drawn
-        return self.problem.factors(effects)
+        factors = self.problem.factors(effects)
+        return self._reshaped(sampling.rng, factors) if len(self._shape_errors) else factors
+
+    def _reshaped(self, rng: np.random.Generator, factors: Factors) -> Factors:
+        """With the error of the age curve inside the age groups."""
+        bands, exposure = self.table.bands("age").number(np.arange(self.table.shape[1])), last_exposures(self.table)
+        groups, errors = Sums(bands - bands[0]), self._shape_errors
+        age = factors.age * np.exp(rng.standard_normal((len(factors.age), len(errors))) @ errors)
+        restoring = lexis.ratio(groups.total(factors.age * exposure), groups.total(age * exposure))
+        return replace(factors, age=age * restoring[:, groups.numbers])
+
+    @cached_property
+    def _shape_errors(self) -> Array:
+        return shape_errors(self.table, np.log(np.maximum(self.factors.age, 1e-300)))
 
     def draws_in_a_batch(self, region: Region) -> int:
         cells = region.size + 4 * sum(self.table.shape) if self._has_normal_score else self.table.values.size

@@ -16,7 +16,7 @@ from apcdensity.models.discrete.glm.pooling import Pooling
 from apcdensity.models.discrete.glm.sums import cells_within, solve_sums, unidentified
 from apcdensity.models.requirements import TAKES_ANY_CELL, require_equal_widths
 from apcdensity.numerics import lexis
-from apcdensity.numerics.lexis import Triple
+from apcdensity.numerics.lexis import PERIOD, Triple
 from apcdensity.numerics.noise import pearson_residuals
 from apcdensity.numerics.solvers import glm
 from apcdensity.numerics.solvers.design import CellWeights, Design
@@ -245,7 +245,9 @@ def _unidentified(table: Table, name: str) -> int:
     form = DESIGNS[name]
     _require_room(form.size(lexis.margins(table.observed * 1.0)), name)
     pooling = Pooling.of(table, form)
-    return unidentified(table if pooling is None else pooling.pooled, form)
+    # A period at which nothing was valued has at best the residual of one sum, which the forecaster would extrapolate.
+    unvalued = (PERIOD in form.free) * (table.period_count - len(table.period_ends))
+    return unvalued or unidentified(table if pooling is None else pooling.pooled, form)
 
 
 def _require_room(parameters: int, name: str) -> None:
