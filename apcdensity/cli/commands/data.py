@@ -65,10 +65,15 @@ def models(output: Output) -> None:
 def _preview(table: "apcd.Table") -> str:
     """A small table as a triangle, and a large one by its first and last cells."""
     frame = table.to_frame()
-    if table.exposure is None and table.shape[0] <= MOST_ROWS_SHOWN and table.shape[1] <= MOST_AGES_ACROSS:
+    is_small = table.shape[0] <= MOST_ROWS_SHOWN and table.shape[1] <= MOST_AGES_ACROSS
+    if is_small and table.exposure is None and table.groups is None and "cohort_end" not in frame.columns:
+        title = "Increments by cohort (down) and age (across)"
+        if table.sums is not None:
+            frame = frame.with_columns(age=table.ages.labels(table.sums.most(table.positions(table.observed)["age"])))
+            title += ". One after a blank includes the blank's"
         ages = frame["age"].unique().sort()
         grid = frame.pivot("age", ages, index="cohort", values="value").sort("cohort")
-        return f"Increments by cohort (down) and age (across)\n{as_text(grid, sizes=grid.columns[1:])}"
+        return f"{title}\n{as_text(grid, sizes=grid.columns[1:])}"
     if frame.height <= MOST_ROWS_SHOWN:
         return as_text(frame)
     lines = as_text(frame.head(10).vstack(frame.tail(10))).split("\n")

@@ -22,17 +22,13 @@ from apcdensity.models.reserving.triangle import gaps_of, last_ages
 from apcdensity.models.review.thin_data import unsized_cohorts
 from apcdensity.models.sums import has_every_link, is_cumulative, known_links
 from apcdensity.numerics.lexis import ratio
-from apcdensity.numerics.links.gaps import Gaps
+from apcdensity.numerics.links.gaps import INTERPOLATION_SD, Gaps
 from apcdensity.numerics.links.ladder import chain_ladder, negligible_in
 from apcdensity.numerics.links.mack import RULES, LastVariance
 from apcdensity.numerics.noise import pearson_residuals
 from apcdensity.numerics.solvers.backfitting import backfit_product
 from apcdensity.table import Table
 from apcdensity.wording import counted
-
-# The standard deviation of the log odds of a share of a link that is interpolated, in the draws. It covers a first
-# nine months that hold 65% to 83% of the year.
-INTERPOLATION_SD = 0.3
 
 
 @dataclass(frozen=True, kw_only=True)

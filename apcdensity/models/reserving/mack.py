@@ -13,6 +13,7 @@ from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.models.reserving.triangle import gaps_of
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links import mack
+from apcdensity.numerics.links.gaps import INTERPOLATION_SD
 from apcdensity.numerics.links.ladder import negligible_in
 from apcdensity.table import Table
 
@@ -48,7 +49,11 @@ def _errors(table: Table, rule: str) -> mack.Errors:
     if missing.any():
         links.variance[is_link] = mack.RULES[rule](links.variance[is_link], missing)
     developed = np.cumsum(gaps.ladder(cumulative, negligible).pattern)
-    return mack.errors(cumulative, gaps.last, *mack.with_interpolated(links, gaps, developed))
+    errors = mack.errors(cumulative, gaps.last, *mack.with_interpolated(links, gaps, developed))
+    # The interpolation errs too, alike for all cohorts.
+    low, high = (gaps.ladder(cumulative, negligible, np.array([side * INTERPOLATION_SD])).ultimate for side in (-1, 1))
+    moves = (high - low) / 2
+    return errors._replace(estimation=errors.estimation + moves**2, shared=errors.shared + moves.sum() ** 2)
 
 
 def _quantile(mean: Array, se: Array, probability: float) -> Array:

@@ -32,9 +32,7 @@ from apcdensity.table.sums import Sums
 STAGE = "spreading"
 # Of a log error. Where almost nothing is expected it is barely known, and its exponential would dominate the draws.
 LARGEST_SD = 1.0
-SPREAD = (
-    "The model needs single cells, so each observation is first shared among its cells by a smooth fit to the sums."
-)
+SPREAD = "For a model that needs single cells, each observation is shared among its cells by a smooth fit to the sums."
 SUMMED = "The model is fitted to whole cohort widths that end with the last valuation, interpolated from the others."
 AT_RANDOM = "The model refuses cells that are spread smoothly, so it is fitted to one random sharing of each sum."
 DRAWN = (

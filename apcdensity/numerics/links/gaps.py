@@ -13,6 +13,10 @@ from apcdensity.arrays import Array, Index, Mask
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links.ladder import Ladder
 
+# The standard deviation of the log odds of a share of a link that is interpolated. It is a judgement, which lets the
+# first nine months of a year hold 65% to 83% of it.
+INTERPOLATION_SD = 0.3
+
 
 @dataclass(frozen=True, eq=False)
 class Gaps:

@@ -12,6 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")
 
 VERSION_1 = Path(__file__).parent / "data" / "draws-version-1.nc"
 VERSION_2 = VERSION_1.with_name("draws-version-2.nc")
+VERSION_3 = VERSION_1.with_name("draws-version-3.nc")
 CASES = {
     "amounts": ("taylor-ashe", apcd.ChainLadder(), {}),
     "dates and a horizon": ("hus", apcd.Product(), {"horizon": 4}),
@@ -93,6 +94,16 @@ def test_a_version_1_file_gains_assumptions_and_claims_no_method(tmp_path):
     saved_again = reloaded(old, tmp_path)
     assert (saved_again.fit.methods(), saved_again.warnings) == ((method,), old.warnings)
     assert_frame_equal(saved_again.forecast("cell"), old.forecast("cell"))
+
+
+def test_a_version_3_file_keeps_its_partial_sums_and_marks_them(tmp_path):
+    loaded = apcd.load_draws(VERSION_3)
+    loaded.save(tmp_path / "again.nc")
+    for draws in (loaded, apcd.load_draws(tmp_path / "again.nc")):
+        forecast = draws.forecast()
+        assert forecast["estimate"].round(3).to_list() == [1985.65, 2156.718]
+        assert forecast["upper"].round(3).to_list() == [2063.0, 2259.4]
+        assert forecast["partial"].all()
 
 
 def test_a_version_2_file_keeps_its_methods_and_warnings(tmp_path):

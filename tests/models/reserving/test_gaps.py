@@ -102,6 +102,11 @@ def test_macks_error_off_the_cycle_lies_between_those_of_the_year_ends():
     assert error(1) > error(2) > error(3) > 0.8 * error(4)
 
 
+def test_macks_error_holds_that_of_the_interpolation():
+    total = apcd.ChainLadder().fit(september_valuation()).mack("total").row(0, named=True)
+    assert total["lower"] < 1250 < total["upper"]
+
+
 def test_a_young_cohort_that_no_link_reaches_is_refused():
     rows = [[BLANK, BLANK, BLANK, 950, 1000], [BLANK, BLANK, BLANK, 960], [BLANK, BLANK, 900], [BLANK, 700], [400]]
     with pytest.raises(apcd.InputError, match="No link ratio starts before the age 3"):

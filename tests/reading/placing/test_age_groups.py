@@ -302,3 +302,18 @@ def test_segments_keep_their_own_groups():
 def test_the_frame_of_a_grouped_table_is_not_taken_for_single_cells(name):
     with pytest.raises(apcd.InputError, match=r"output of a grouped table.*age_end"):
         read(apcd.read(DATA / name).to_frame().write_csv())
+
+
+def test_a_small_cohort_moves_through_an_open_group():
+    def people(year, age):
+        return 1000 * 0.9 ** (age - 80) * (0.5 if year - age == 1920 else 1.0)
+
+    rows = [
+        {"year": year, "age": label, "deaths": 10, "population": sum(people(year, age) for age in ages)}
+        for year in range(2000, 2016)
+        for label, ages in [*((str(age), [age]) for age in range(80, 85)), ("85+", range(85, 105))]
+    ]
+    table = apcd.read(pl.DataFrame(rows))
+    cells = table.cell_labels(table.observed).with_columns(exposure=table.exposure[table.observed])
+    before, small, after = cells.filter(pl.col("period") == 2010, pl.col("age").is_between(89, 91))["exposure"]
+    assert small / (before * after) ** 0.5 == pytest.approx(0.5, rel=0.1)

@@ -68,7 +68,8 @@ def exposure_grid(placement: Placement, entries: Entries, corner: tuple[int, int
     """
     shape = openness.shape[0], openness.shape[1]
     boxes = placement.boxes(entries, corner)
-    amounts = spread(boxes, np.nan_to_num(entries.numbers), placement.openness[entries.keys["age"].codes])
+    sides = placement.openness[entries.keys["age"].codes]
+    amounts = spread(boxes, np.nan_to_num(entries.numbers), sides, placement.axis == "period")
     exposure, known = boxes.on_grid(amounts, shape), boxes.on_grid(boxes.areas, shape) >= WHOLE
     rows, columns = boxes.pieces.row, boxes.pieces.column
     inside = (rows >= 0) & (rows < shape[0])

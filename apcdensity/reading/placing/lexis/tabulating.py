@@ -57,7 +57,7 @@ def tabulate(layout: Lexis, entries: Entries, population: Entries | None = None)
         if np.isnan(exposure[covered > 0] if entries.values is not None else exposure).all():
             raise InputError("The exposures have no cell in common with the values. Check the labels of both.")
     elif entries.exposures is not None:
-        exposure = boxes.on_grid(spread(boxes, entries.exposures, sides), shape)
+        exposure = boxes.on_grid(spread(boxes, entries.exposures, sides, layout.axis == "period"), shape)
     draft = Draft(table, None if exposure is None else _by_cohort(layout, exposure))
     covered = covered if entries.values is not None else np.ones(shape)
     holes = _by_cohort(layout, _holes(layout, entries, corner, shape)) > 0
