@@ -93,7 +93,10 @@ def outcomes_at(case, table, draws, seed, seen):
     hidden |= hidden.any(axis=1, keepdims=True) & (case.kept is not whole and table.is_run_off)
     known = table.keep(~hidden & (table.period_index <= table.last_period - back + case.horizon))
     with warnings.catch_warnings(action="ignore", category=apcd.ApcWarning):
-        return apcd.backtest(known, horizon=case.horizon, cuts=1, target=case.target, draws=draws, seed=seed).outcomes
+        # Sums by period cover every age. Single cells are scored for the cohorts seen, as is usual for fertility.
+        models = {"Auto()": apcd.Auto(future_cohorts=0 if case.target == "cell" else None)}
+        options = {"horizon": case.horizon, "cuts": 1, "target": case.target, "draws": draws, "seed": seed}
+        return apcd.backtest(known, models, **options).outcomes
 
 
 def row_of(name, case, options):

@@ -94,7 +94,7 @@ class Subject(Result):
             **{axis: axis_name(self.table, axis) for axis in ("cohort", "age", "period")},
             **{f"q{probability:.10g}": f"{percent(probability)} quantile" for probability in self.quantiles},
             **{f"{axis}_end": "to" for axis in ("cohort", "age", "period")},
-            "partial": "Lacks later cohorts",
+            "partial": "Partial",
             "se": "Standard error",
             "lower": f"Lower ({percent(round((1 - self.level) / 2, 12))})",
             "upper": f"Upper ({percent(round((1 + self.level) / 2, 12))})",

@@ -66,15 +66,15 @@ class Sums:
 
     def labels(self, axes: Mapping[str, Axis], positions: Mapping[str, Index], groups: Groups | None) -> pl.DataFrame:
         """Where each sum starts on the axes of `positions`, and where it ends if any is wide. An open end is null."""
-        starts, ends = {}, {}
+        columns = {}
         for name, at in positions.items():
             first, last, bands = self.least(at), self.most(at), (groups or Groups()).along(name)
             is_open = (last >= bands.starts[-1] + bands.width - 1) & bands.open_above
             is_open_below = (first <= bands.starts[0]) & bands.open_below
-            starts[name] = axes[name].labels(first)
+            columns[name] = axes[name].labels(first)
             if (first < last).any() or is_open.any() or is_open_below.any():
-                ends[f"{name}_end"] = axes[name].ends(last).scatter(np.flatnonzero(is_open), None)
-        return pl.DataFrame(starts | ends)
+                columns[f"{name}_end"] = axes[name].ends(last).scatter(np.flatnonzero(is_open), None)
+        return pl.DataFrame(columns)
 
     def _in_pairs(self, cells: Array) -> Array:
         """`total`, with a rounding error that does not grow with the number of cells."""

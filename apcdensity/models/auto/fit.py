@@ -11,7 +11,7 @@ from apcdensity.models.auto import explanation
 from apcdensity.models.auto.baselines import on_distance
 from apcdensity.models.auto.blend import Blend
 from apcdensity.models.auto.model_error import ModelError
-from apcdensity.models.carrying import DRAWN
+from apcdensity.models.carrying import ASSUMED, DRAWN
 from apcdensity.models.description.exhibits import Exhibit
 from apcdensity.models.description.method import Method
 from apcdensity.models.description.options import Prior
@@ -103,8 +103,13 @@ class AutoFit(Fit):
 
     def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
         scheme = scheme or self.default_scheme
+        unused = {DRAWN, *([] if self.later else [ASSUMED])}
         of_members = (
-            method if self._keeps_own_noise(member) else method._replace(noise=())
+            method._replace(
+                assumptions=tuple(each for each in method.assumptions if each not in unused),
+                draws=tuple(each for each in method.draws if each not in unused),
+                noise=method.noise if self._keeps_own_noise(member) else (),
+            )
             for member in self.blend.members
             for method in member.methods(scheme)
         )

@@ -9,11 +9,13 @@ import polars as pl
 from apcdensity.bootstrap.intervals import describe
 from apcdensity.bootstrap.precision import errors_of, rounded
 from apcdensity.models.forecast.probabilities import named_probabilities
+from apcdensity.models.holdout import published_width
 from apcdensity.report.document import Block, Headline, Numbers, Paragraph, Picture, Points
 from apcdensity.report.names import users_word
 from apcdensity.report.numbers import decimals_for, number, percent, rough_number
 from apcdensity.report.plots.forecasts import plot_completed, plot_forecast, plot_next_period, plot_total
 from apcdensity.report.subject import Subject
+from apcdensity.table import Table
 
 NO_DRAWS = "These are point forecasts. No draws were made, so there are no intervals."
 
@@ -48,6 +50,7 @@ def _total(subject: Subject) -> Iterator[Block]:
         fan if draws else partial(fan, exposure=subject.exposure),
         "The observed sums by period, then the forecast"
         + (", which leaves out later cohorts." if subject.fit.later is None else ".")
+        + " The periods on either side of the last valuation may be shorter than the others." * _has_short_period(table)
         + (f" Only the first {shown} periods of the forecast are drawn." if shown != subject.horizon else ""),
     )
     if draws:
@@ -55,6 +58,10 @@ def _total(subject: Subject) -> Iterator[Block]:
             partial(plot_total, draws, level=subject.level, quantiles=sorted(subject.quantiles)[-1:]),
             f"The total in each of the {draws.size:,} draws, which include the chance variation of the outcome.",
         )
+
+
+def _has_short_period(table: Table) -> bool:
+    return table.period_ahead(1) - table.last_period < 0.9 * published_width(table)
 
 
 def _rates(subject: Subject) -> Iterator[Block]:

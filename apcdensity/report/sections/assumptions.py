@@ -41,9 +41,16 @@ def _how_drawn(subject: Subject, method: Method) -> tuple[str, ...]:
 
 def _of_region(subject: Subject) -> Iterator[str]:
     table = subject.fit.table
-    cohort, age = table.cohorts.label(table.shape[0] - 1), table.ages.label(table.shape[1] - 1)
+    youngest = max(table.shape[0] - 1, int(subject.region.rows.max(initial=0)))
+    cohort, age = table.cohorts.label(youngest), table.ages.label(table.shape[1] - 1)
+    is_open = table.bands("age").open_above and table.bands("age").starts[-1] < table.shape[1]
     yield f"The data are complete up to {end_of_data(table)}, and will not be revised."
-    yield f"Nothing is forecast for cohorts after {cohort}, or beyond the age {age}: there is no tail."
+    beyond = (
+        f". The open group is taken to end at the age {age}"
+        if is_open
+        else f", or beyond the age {age}: there is no tail"
+    )
+    yield f"Nothing is forecast for cohorts after {cohort}{beyond}."
     if not subject.is_whole_future:
         yield f"The forecast reaches only {counted(subject.horizon or 0, 'period')} ahead."
     if subject.holds_rates:

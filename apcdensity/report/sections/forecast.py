@@ -29,9 +29,11 @@ def _sums(subject: Subject) -> Iterator[Block]:
     remark = " Estimates add up to the total; limits and quantiles do not." if subject.draws else ""
     by_period, by_cohort = subject.forecast_table("period"), subject.forecast_table("cohort")
     remark = "" if subject.is_of_rates else remark
-    remark += " A period that lacks later cohorts lacks their young ages." * ("partial" in by_period.columns)
+    remark += " A partial period lacks the young ages of later cohorts." * ("partial" in by_period.columns)
     yield Numbers("By period", by_period, f"To come in each period.{remark}", subject.headings, total)
-    yield Numbers("By cohort", by_cohort, "To come for each cohort.", subject.headings, total, from_end=True)
+    is_cut = "partial" in by_cohort.columns
+    caption = "To come for each cohort." + " A partial one is forecast only up to the last period." * is_cut
+    yield Numbers("By cohort", by_cohort, caption, subject.headings, total, from_end=not is_cut)
     if subject.draws and not subject.is_of_rates:
         yield Numbers("Peak", subject.draws.peak(subject.level))
 
