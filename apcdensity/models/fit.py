@@ -34,7 +34,6 @@ from apcdensity.wording import last_periods
 __all__ = ["Fit", "Interval", "Replicates", "Sampling", "Scheme", "batch_size"]
 
 Interval = Literal["percentile", "basic", "bias-corrected", "robust"]
-LARGEST_SHARE_UNSEEN = 0.1
 # What a fit raises on a table that it cannot take.
 REFUSALS = (InputError, ArithmeticError, np.linalg.LinAlgError)
 
@@ -221,7 +220,7 @@ class Fit(Printed):
             region.sum(each, "period")
             for each in (cells * (region.rows >= later_cohorts.cohorts_seen(self.table)), cells)
         )
-        return max(int(np.append(later > LARGEST_SHARE_UNSEEN * whole, True).argmax()), 1)
+        return max(int(np.append(later > later_cohorts.LARGEST_SHARE_UNSEEN * whole, True).argmax()), 1)
 
     def components(self, component: str | None = None) -> pl.DataFrame:
         """The fitted effects, with their labels.
@@ -852,25 +851,13 @@ class Fit(Printed):
         table = self.table
         if not self.future.any():
             return ["Every cohort has reached the last age, so there is nothing to forecast."]
-        last, rows = table.cohorts.label(later_cohorts.cohorts_seen(table) - 1), (self.later or self).table.shape[0]
-        if (
-            self.later is not None
-            and self.cohorts_ahead is None
-            and np.isfinite(self.later.surface[self.later.future]).all()
-        ):
-            exposure = None if table.exposure is None else "last"
-            far = self.reach(None, exposure).labels("period")["period"][self.periods_seen(None, exposure) :]
-            return [
-                f"So that each period has every age, the cohorts after {last} are extrapolated"
-                + (f"; from {far[0]} on they hold a tenth of the forecast or more" if len(far) else "")
-                + ". --future-cohorts 0 leaves them out."
-            ]
-        if not table.is_by_period or (self.later is not None and self.cohorts_ahead is None):
-            return []
-        return [
-            f"The forecast leaves out the cohorts after {table.cohorts.label(rows - 1)}. Sums by period lack "
-            f"their young ages from {table.periods.label(max(rows, table.last_period + 1))} on, and are marked partial."
-        ]
+        if self.later is None or self.cohorts_ahead is not None:
+            return later_cohorts.on_leaving_out((self.later or self).table) if table.is_by_period else []
+        if not np.isfinite(self.later.surface[self.later.future]).all():
+            return [later_cohorts.on_extrapolating(table)]
+        exposure = None if table.exposure is None else "last"
+        far = self.reach(None, exposure).labels("period")["period"][self.periods_seen(None, exposure) :]
+        return [later_cohorts.on_extrapolating(table, far[0] if len(far) else None)]
 
     def _parts(self) -> list[Summary]:
         return [self.summary()]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from apcdensity.arrays import Array, Index
+from apcdensity.arrays import Array
 from apcdensity.errors import InputError
 
 MAX_CELLS = 50_000_000
@@ -40,19 +40,3 @@ def vary_like_counts(values: Array) -> bool:
     sums = values[1:] + values[:-1]
     ratios = np.diff(values, axis=0)[sums > 0] ** 2 / sums[sums > 0]
     return not (ratios.size and np.median(ratios) > MOST_DISPERSION_OF_COUNTS / 2)
-
-
-def between_valuations(cumulative: Array) -> tuple[Array, Index]:
-    """The increments of rows with blanks, each in the last of the cells that it covers, and the spans of those cells.
-
-    Examples
-    --------
-    >>> [grid.tolist() for grid in between_valuations(np.array([[np.nan, 5, 7, np.nan]]))]
-    [[[0.0, 5.0, 2.0, nan]], [[0, 0, 1, -1]]]
-    """
-    known = ~np.isnan(cumulative)
-    covered = np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
-    rows, values = np.nonzero(known)[0], cumulative[known]
-    increments = np.where(covered, 0.0, np.nan)
-    increments[known] = np.where(np.diff(rows, prepend=-1) == 0, np.diff(values, prepend=0.0), values)
-    return increments, np.where(covered, np.cumsum(known).reshape(known.shape) - known, -1)

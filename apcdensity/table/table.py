@@ -15,10 +15,11 @@ from apcdensity.errors import InputError, require_choice, require_type, require_
 from apcdensity.table import bookkeeping
 from apcdensity.table.axis import Axis, Label
 from apcdensity.table.by_period import ByPeriod, sheared
-from apcdensity.table.grids import between_valuations, frozen_grid, read_only, vary_like_counts
+from apcdensity.table.grids import frozen_grid, read_only, vary_like_counts
 from apcdensity.table.grouping import Grouping, groups_for
 from apcdensity.table.groups import SINGLE, Bands, Groups
 from apcdensity.table.ledger import Line
+from apcdensity.table.spans import between_valuations, closing_cells, in_first_cells, settled
 from apcdensity.table.sums import Sums, without_rounding_error
 from apcdensity.wording import counted
 
@@ -101,7 +102,9 @@ class Table:
         if self.source_rows is not None and self.source_rows.shape != self.shape:
             object.__setattr__(self, "source_rows", None)
         if self.spans is not None:
-            self._settle_spans(np.asarray(self.spans))
+            spans, values = settled(np.asarray(self.spans), self.values, self.weights)
+            object.__setattr__(self, "spans", None if spans is None else read_only(spans))
+            object.__setattr__(self, "values", read_only(values))
         if self.kind is None:
             object.__setattr__(self, "kind", self._judge_kind())
         require_choice("kind", self.kind, get_args(Kind))
@@ -197,10 +200,7 @@ class Table:
         """The mask of the cells at which the cohort's running sum from the first age is known."""
         known = np.logical_and.accumulate(self.observed, axis=1)
         if self.spans is not None and self.sums is not None:
-            rows, columns = np.nonzero(self.observed)
-            in_one_cohort = (self.sums.least(rows) == self.sums.most(rows))[self.spans]
-            reached = np.maximum.accumulate(self.sums.most(columns)[self.spans], axis=1)
-            known &= np.logical_and.accumulate(in_one_cohort, axis=1) & (reached == np.arange(self.shape[1]))
+            known &= closing_cells(self.spans, self.sums)
         return read_only(known)
 
     @cached_property
@@ -708,21 +708,6 @@ class Table:
             f"{self.future.sum():,} to forecast"
         )
 
-    def _settle_spans(self, given: Index) -> None:
-        """Number the observations in order, and spread each, so that `values` says no more than is known."""
-        if given.shape != self.shape or given.dtype.kind not in "iu":
-            raise InputError(f"spans must hold whole numbers in the shape {self.shape} of the values.")
-        sums = Sums.by_key(given[self.observed].astype(np.intp))
-        if sums.sizes.max() == 1:
-            object.__setattr__(self, "spans", None)
-            return
-        spans, values = np.full(self.shape, -1), self.values.copy()
-        totals = sums.exact_total(values[self.observed])
-        spans[self.observed] = sums.numbers
-        values[self.observed] = totals[sums.numbers] * sums.shares(self.weights[self.observed])
-        object.__setattr__(self, "spans", read_only(spans))
-        object.__setattr__(self, "values", read_only(values))
-
     def _refuse(self, cells: Mask, fault: str) -> None:
         if cells.any():
             raise InputError(f"The cell at {self.name_cell(*np.argwhere(cells)[0])} {fault}. Correct or remove it.")
@@ -731,15 +716,8 @@ class Table:
         cells = self.observations
         if (cells < 0).any() or (cells != np.rint(cells)).any():
             return "amounts"
-        return "counts" if self.exposure is not None or vary_like_counts(self._whole_values()) else "amounts"
-
-    def _whole_values(self) -> Array:
-        """Each observation in the first of its cells, so that like observations of adjacent cohorts are neighbours."""
-        if self.sums is None:
-            return self.values
-        grid = np.full(self.values.size, np.nan)
-        grid[self.sums.least(np.flatnonzero(self.observed))] = self.observations
-        return grid.reshape(self.shape)
+        whole = self.values if self.spans is None or self.sums is None else in_first_cells(self.spans, self.sums, cells)
+        return "counts" if self.exposure is not None or vary_like_counts(whole) else "amounts"
 
 
 def as_part_of(whole: Table, part: Table) -> Table:

@@ -1,17 +1,16 @@
 """Future exposures, which turn forecast rates into counts."""
 
-from datetime import date
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from apcdensity.arrays import Array, Index, Mask
+from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError
+from apcdensity.models.forecast import grouped_exposure
 from apcdensity.table import Table
 from apcdensity.table.frames import as_polars
-from apcdensity.table.sums import Sums
 from apcdensity.wording import counted
 
 
@@ -46,7 +45,7 @@ def _grid(table: Table, past: Array, source: Any) -> Array:
             return np.broadcast_to(own, table.shape)
         return np.broadcast_to(last_exposures(table), table.shape)
     if isinstance(source, Real):
-        return float(source) * _shares_of_groups(table)
+        return float(source) * grouped_exposure.shares(table, last_exposures(table))
     if isinstance(source, Table):
         exposure = (source.values if source.exposure is None else source.exposure)[source.observed]
         frame = source.cell_labels(source.observed).with_columns(exposure=exposure)
@@ -72,44 +71,6 @@ def last_exposures(table: Table) -> Array:
     return table.weights[last_observed_rows(table), np.arange(table.shape[1])]
 
 
-def _shares_of_groups(table: Table) -> Array:
-    """Each cell's share of the exposure of a whole group of ages and periods."""
-    if table.groups is None or table.groups.cohort is not None:
-        return np.ones(table.shape)
-    ages, periods, at = table.bands("age").number(np.arange(table.shape[1])), table.bands("period"), table.period_index
-    return Sums.by_key(ages - ages.min()).shares(last_exposures(table)) / (periods.last(at) - periods.first(at) + 1)
-
-
-def _by_group(table: Table, ages: Index, periods: Index, exposure: Array, is_spread: bool) -> Array:
-    """The grid for a table in groups of ages and periods. Exposures of single cells stay as they are given.
-
-    One row at a group's first labels is its total. So is the sum of rows that were spread from other groups, or that
-    reach another last age than the table's open group does.
-    """
-    by_age, by_period, last = table.bands("age"), table.bands("period"), table.shape[1] - 1
-    if by_age.open_below and by_age.number(0) == 0:
-        ages = np.maximum(ages, 0)
-    is_open = by_age.open_above and by_age.starts[-1] <= last
-    ages = np.minimum(ages, last) if is_open else ages
-    inside = (ages >= 0) & (ages <= last) & (periods > table.last_period) & (periods <= table.period_index[-1, -1])
-    size = int(by_period.last(table.period_index[-1, -1])) + 1, last + 1
-    given, is_given = np.zeros(size), np.zeros(size, dtype=bool)
-    np.add.at(given, (periods[inside], ages[inside]), exposure[inside])
-    is_given[periods[inside], ages[inside]] = True
-    at_period, at_age = np.indices(size).reshape(2, -1)
-    assert table.groups is not None
-    groups = Sums.by_key(table.groups.keys({"age": at_age, "period": at_period}))
-    listed = groups.total(is_given.ravel() * 1.0)
-    is_whole = listed == groups.sizes
-    is_total = is_given.ravel()[groups.least(np.arange(given.size))]
-    is_total &= (listed == 1) | is_whole | (is_open & (groups.most(at_age) == last))
-    totals = np.where(is_total, groups.total(given.ravel()), np.nan)[groups.numbers]
-    shared = totals * groups.shares(last_exposures(table)[at_age])
-    is_kept = (~is_total | (is_whole & (not is_spread)))[groups.numbers] & is_given.ravel()
-    by_cell = np.where(is_kept, given.ravel(), shared).reshape(size)
-    return by_cell[table.period_index, np.arange(last + 1)]
-
-
 def last_observed_rows(table: Table) -> Any:
     """For each age, the youngest cohort that has been observed at it."""
     return table.shape[0] - 1 - table.observed[::-1].argmax(axis=0)
@@ -129,7 +90,9 @@ def _with_usual_names(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
 def _from_frame(table: Table, frame: pl.DataFrame, is_spread: bool = False) -> Array:
     axes = {"cohort": table.cohorts, "age": table.ages, "period": table.periods}
     at = {
-        name: axis.positions(_starts(table, name, frame[name])) for name, axis in axes.items() if name in frame.columns
+        name: axis.positions(grouped_exposure.starts(table, name, frame[name]))
+        for name, axis in axes.items()
+        if name in frame.columns
     }
     if len(at) < 2 or "exposure" not in frame.columns:
         raise InputError(
@@ -146,14 +109,9 @@ def _from_frame(table: Table, frame: pl.DataFrame, is_spread: bool = False) -> A
         raise InputError(f"The future exposures give {table.name_cell(*places[repeats > 1][0])} more than once.")
     exposure = frame["exposure"].cast(pl.Float64, strict=False).to_numpy()
     if table.groups is not None and table.groups.cohort is None:
-        return _by_group(table, columns, at.get("period", rows + columns), exposure, is_spread)
+        return grouped_exposure.grid(
+            table, last_exposures(table), columns, at.get("period", rows + columns), exposure, is_spread
+        )
     grid = np.full(table.shape, np.nan)
     grid[rows[inside], columns[inside]] = exposure[inside]
     return grid
-
-
-def _starts(table: Table, axis: str, labels: pl.Series) -> pl.Series:
-    """Groups may be written as in the source, such as 60-64 and 85+."""
-    if table.groups is None or labels.dtype != pl.String or isinstance(table.axes[axis].start, date):
-        return labels
-    return labels.str.replace(r"^\s*(\d+)\s*(\+|[-\u2013]\s*\d+)\s*$", "${1}")
