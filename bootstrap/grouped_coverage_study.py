@@ -155,7 +155,7 @@ def trial(design, draws, seed):
 
 
 def main():
-    parser = study.parser(__doc__, samples=300, draws=200)
+    parser = study.parser(__doc__, samples=200, draws=200)
     parser.add_argument("--only", default="", help="run only the designs whose name holds this text")
     options = parser.parse_args()
     samples, draws = (1, 20) if options.quick else (options.samples, options.draws)

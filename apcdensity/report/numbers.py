@@ -99,7 +99,7 @@ def _cells(column: "pl.Series", decimals: int | None, is_share: bool, drawn: Seq
         return ["" if value is None else printable(str(value)) for value in values]
     if column.name in LABELS:
         return ["" if value is None else f"{value:.10g}" for value in values]
-    if column.name == "p_value":
+    if column.name in ("p_value", "p_fit"):
         return ["" if p is None else f"<{LEAST_P_VALUE}" if p < LEAST_P_VALUE else f"{p:.3f}" for p in values]
     write = rough_number if column.name in drawn else number
     if is_share:

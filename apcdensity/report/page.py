@@ -61,12 +61,13 @@ def _grid(numbers: Numbers) -> Grid:
         end = "last" if numbers.from_end else "first"
         remark = f"These are the {end} {ROWS_IF_TRUNCATED} of {frame.height:,} rows; the .xlsx report has them all."
         frame = frame.tail(ROWS_IF_TRUNCATED) if numbers.from_end else frame.head(ROWS_IF_TRUNCATED)
-    with_total = frame if numbers.total is None else pl.concat([frame, numbers.total], how="diagonal_relaxed")
+    parts = [frame] if numbers.total is None else [frame, numbers.total]
+    with_total = pl.concat(parts, how="diagonal_relaxed")
     columns = zip(frame_cells(with_total), with_total.dtypes, strict=True)
     rows = list(zip(*(map(_padded, cells) if dtype.is_float() else cells for cells, dtype in columns), strict=True))
     total = None if numbers.total is None else ("Total", *rows.pop()[1:])
-    headings = [numbers.headings.get(name) or name.replace("_", " ").capitalize() for name in frame.columns]
-    aligned = [index > 0 and dtype.is_numeric() for index, dtype in enumerate(frame.dtypes)]
+    headings = [numbers.headings.get(name) or name.replace("_", " ").capitalize() for name in with_total.columns]
+    aligned = [index > 0 and dtype.is_numeric() for index, dtype in enumerate(with_total.dtypes)]
     return Grid(headings, aligned, rows, total, remark)
 
 

@@ -164,3 +164,8 @@ def test_future_exposures_may_come_in_any_groups(exposure):
 def test_one_number_is_the_exposure_of_each_group():
     forecast = apcd.Naive().fit(five_year_ages(stationary())).forecast("cell", 1, exposure=1000)
     assert_allclose(forecast["estimate"], [25] * 6)
+
+
+def test_smoothing_without_a_model_is_refused():
+    with pytest.raises(apcd.InputError, match="needs single cells"):
+        apcd.local_polynomial(five_year_ages(stationary()))

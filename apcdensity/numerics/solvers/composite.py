@@ -73,7 +73,7 @@ class SummedCells:
         for direction in {term.direction for term in design.terms}:
             size = lexis.lengths(self.shape)[direction]
             flat = np.bincount(numbers * size + self._points[direction][used], cells[used], count * size)
-            margins[direction] = flat.reshape(count, size)
+            margins[direction] = flat.reshape(count, size).astype(float, copy=False)  # an empty count is of integers
         return design.reduce((margins[0], margins[1], margins[2]))
 
     @cached_property

@@ -82,7 +82,7 @@ def local_polynomial(table: Table, bandwidth: Any = None, degree: int = 1, ridge
     Raises
     ------
     InputError
-        If the observed cells do not have a positive total.
+        If the observed cells do not have a positive total, or an observation spans several.
 
     Notes
     -----
@@ -104,6 +104,11 @@ def local_polynomial(table: Table, bandwidth: Any = None, degree: int = 1, ridge
     require_choice("degree", degree, (1, 2))
     require_within("ridge", ridge, 0, 1)
     require_equal_widths(table, "local_polynomial")
+    if table.spans is not None:
+        raise InputError(
+            "local_polynomial needs single cells, and this table has sums of several. Only a model can share a sum "
+            "among its cells: use Product(Kernel()).fit(table).fitted(fine=True)."
+        )
     if table.filled.sum() <= 0:
         raise InputError(f"The observed cells sum to {table.filled.sum():,.10g}; a density needs a positive total.")
     widths, degree = as_bandwidth(bandwidth, "bandwidth"), int(degree)

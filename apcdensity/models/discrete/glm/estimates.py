@@ -233,11 +233,12 @@ def identifying(table: Table, name: str) -> Table:
                 f"design {name} would have effects that nothing identifies."
             )
     others = [other for other, form in DESIGNS.items() if form.free and not _unidentified(table, other)]
+    designs = f"the designs {joined(others)} (--design, or --against in tests), and " if others else ""
     raise InputError(
         f"The observations span several cells, and their sums do not identify the design {name}: they leave "
         f"{counted(missing, 'parameter')} open. It would be identified by single cells, as from a --grain as wide as "
-        f"the groups. These sums identify {f'the designs {joined(others)}, and ' if others else ''}the continuous "
-        "models, such as Calendar, whose effects are smooth."
+        f"the groups. These sums identify {designs}the continuous models, "
+        "such as Calendar, whose effects are smooth."
     )
 
 

@@ -84,7 +84,7 @@ class GlmFit(Fit):
             parameters=estimates.parameters,
             converged=estimates.converged,
             choices=notes.choices(projection),
-            remarks=tuple(notes.remarks(projection, surface)),
+            remarks=tuple(notes.remarks(projection, surface[table.future])),
             projection=projection,
             has_later_cohorts=has_later_cohorts,
         )

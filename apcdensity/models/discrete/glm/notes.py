@@ -41,7 +41,7 @@ def assumptions(projection: Projection) -> tuple[str, ...]:
     )
 
 
-def remarks(projection: Projection, surface: Array) -> Iterator[str]:
+def remarks(projection: Projection, forecasts: Array) -> Iterator[str]:
     estimates, table = projection.estimates, projection.estimates.table
     for direction in estimates.form.free:
         limits = estimates.limits[direction]
@@ -59,7 +59,7 @@ def remarks(projection: Projection, surface: Array) -> Iterator[str]:
     if len(estimates.null_space):
         yield (
             "The pattern of empty cells leaves some effects without a finite estimate. The deviance and the fitted "
-            f"values are valid{', but not every forecast is' if np.isnan(surface[table.future]).any() else ''}."
+            f"values are valid{', but not every forecast is' if np.isnan(forecasts).any() else ''}."
         )
     if (table.filled < 0).any():
         yield "A negative cell enters the deviance by y log(|y| / mean), and the scale is Pearson's."
