@@ -17,7 +17,11 @@ SAMPLES = [
     "abc", "auto", "berqsherm", "cc_sample", "friedland_auto_bi_insurer", "friedland_auto_freq_sev",
     "friedland_gl_insurer", "friedland_med_mal", "friedland_us_industry_auto", "friedland_wc_self_insurer",
     "friedland_xyz_auto_bi", "genins", "ia_sample", "liab", "m3ir5", "mcl", "mortgage", "mw2008", "mw2014", "quarterly",
-    "raa", "tail_sample", "ukmotor", "usaa", "usauto", "xyz",
+    "raa", "tail_sample", "ukmotor", "usaa", "usauto", "xyz", "mack_1997", "friedland_auto_salsub",
+    "friedland_autoprop", "friedland_berq_sher_auto", "friedland_qs", "friedland_us_auto", "friedland_uspp",
+    "friedland_us_industry_auto_case", "friedland_uspp_auto_increasing_case", "friedland_uspp_auto_increasing_claim",
+    "friedland_uspp_auto_steady_state", "friedland_uspp_increasing_claim_case", "friedland_xol", "prism_oqdm",
+    "prism_osdq", "prism_oydq",
 ]  # fmt: skip
 
 
