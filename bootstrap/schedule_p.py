@@ -28,7 +28,7 @@ import study
 LINES = ("commercial_auto", "private_passenger_auto", "workers_compensation", "other_liability")
 # Later years are kept for judging the method, and are never loaded.
 YEARS = 1988, 1997
-SIZE, DRAWS = 10, 2000
+SIZE, DRAWS, BLANK = 10, 2000, 4
 LEAST_PAID, LEAST_PAID_IF_THICK = 100, 1000
 UPPER = np.add.outer(np.arange(SIZE), np.arange(SIZE)) < SIZE
 PROBABILITIES = np.arange(1, 100) / 100
@@ -83,6 +83,10 @@ def ours(model, triangle, seed):
     return draws.samples("total")
 
 
+def without_early_diagonals(model, triangle, seed):
+    return ours(model, np.where(np.add.outer(np.arange(SIZE), np.arange(SIZE)) < BLANK, np.nan, triangle), seed)
+
+
 def their_mack(triangle, _):
     """Evenly spaced quantiles of the log-normal with Mack's two moments; of the normal, if the reserve is negative."""
     reserve, error = peers.mack(peers.as_triangle(triangle))
@@ -99,6 +103,7 @@ def their_bootstrap(triangle, seed):
 
 METHODS = {
     "Auto()": partial(ours, apcd.Auto()),
+    f"Auto(), without {BLANK} early diagonals": partial(without_early_diagonals, apcd.Auto()),
     "ChainLadder()": partial(ours, apcd.ChainLadder()),
     "chainladder: Mack, log-normal": their_mack,
     "chainladder: ODP bootstrap": their_bootstrap,

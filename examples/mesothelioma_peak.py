@@ -24,9 +24,9 @@ for name, model in others.items():
     period, size = model.fit(deaths).peak().row(0)
     print(f"{name}: {size:,.0f} deaths in {period}")
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.5), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 apcd.plot_data(deaths, ax=left).set_xlabel("Year")
 apcd.plot_forecast(draws, ax=right).set(xlabel="Year", ylabel="Deaths")
-left.set_title("Mesothelioma deaths, British men", loc="left", fontsize="medium", fontweight="bold")
+left.set_title("Mesothelioma deaths", loc="left", fontsize="medium", fontweight="bold")
 figure.savefig("forecast.png", dpi=100)
 print("Wrote forecast.png")
