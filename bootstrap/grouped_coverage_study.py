@@ -31,12 +31,16 @@ LINKS = (apcd.Auto(), apcd.Product(), apcd.ChainLadder())
 
 @dataclass(frozen=True)
 class Design:
-    """`draw` gives the whole square of outcomes, the exposures and the table of single cells."""
+    """`draw` gives the whole square of outcomes, the exposures and the table of single cells.
+
+    A small table is quick to fit, and gets `times` as many samples.
+    """
 
     draw: Callable
     publish: Callable
     models: tuple
     horizon: int | None = None
+    times: int = 1
 
 
 def sizes(rng, cohorts, step):
@@ -111,9 +115,13 @@ DESIGNS = {
         partial(run_off, cohorts=12, ages=12, scale=1.5, size=400, unit=1000.0),
         without_early_diagonals,
         (*LINKS, apcd.Glm("AC", "odp")),
+        times=4,
     ),
     "10 years of claims, last valued in September": Design(
-        partial(run_off, cohorts=10, ages=39, scale=4, size=400, width=4, short=1, unit=1000.0), off_cycle, LINKS
+        partial(run_off, cohorts=10, ages=39, scale=4, size=400, width=4, short=1, unit=1000.0),
+        off_cycle,
+        LINKS,
+        times=4,
     ),
 }
 
@@ -158,11 +166,11 @@ def main():
     parser = study.parser(__doc__, samples=200, draws=200)
     parser.add_argument("--only", default="", help="run only the designs whose name holds this text")
     options = parser.parse_args()
-    samples, draws = (1, 20) if options.quick else (options.samples, options.draws)
-    rows = []
+    draws, rows = 20 if options.quick else options.draws, []
     for name, design in DESIGNS.items():
         if options.only.lower() in name.lower():
-            seeds = range(options.seed * samples, (options.seed + 1) * samples)
+            count = 1 if options.quick else options.samples * design.times
+            seeds = range(options.seed * count, (options.seed + 1) * count)
             trials = tasks.run(partial(trial, design, draws), seeds, title=name, jobs=options.jobs)
             means = pl.DataFrame([row for each in trials for row in each]).group_by("model", maintain_order=True).mean()
             for model, *shares in means.rows():
