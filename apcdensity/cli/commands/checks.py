@@ -33,6 +33,7 @@ BACKTEST_VIEWS: dict[str, Callable[[Any], Any]] = {
     "calibration": lambda result: result.calibration(),
     "outcomes": lambda result: result.outcomes,
 }
+NO_TOTALS = "Rates have no total or peak without --future-exposure. --show forecasts gives the rates."
 SCORES = "Error, bias and crps are shares of the outcomes' sum. Coverage is the share of outcomes inside the intervals."
 ERRORS = "Standard errors (_se) are over the cuts. There are none if the cuts are too few for their overlap."
 TEST = (
@@ -111,7 +112,9 @@ class ViewOptions:
             blocks = frame.partition_by("component") if self.chosen == "components" else [frame]
             output.write_text(f"{title}: {self.chosen}", *map(side_by_side, blocks))
         else:
-            output.show(frame, title, SCORES if "error" in frame.columns else "")
+            lacks_totals = "total" in frame.columns and frame.height > 0 and not frame["total"].count()
+            footers = [SCORES] * ("error" in frame.columns) + [NO_TOTALS] * lacks_totals
+            output.show(frame, title, "\n".join(footers))
 
 
 def backtest(

@@ -60,3 +60,9 @@ def test_a_sum_is_shown_at_the_age_at_which_it_became_known(command):
     lines = command(f"table {shlex.quote(str(DATA / 'early_diagonals_missing.csv'))} --cumulative").out.splitlines()
     names, oldest = (next(line for line in lines if line.lstrip().startswith(start)) for start in ("cohort", "2019"))
     assert oldest.index("900") + 2 == names.index("3")
+
+
+def test_empty_totals_name_the_flag_that_fills_them(command):
+    line = "sensitivity sample:belgian-lung-cancer"
+    assert "--future-exposure" in command(line).out
+    assert "--future-exposure" not in command(f"{line} --future-exposure last").out
