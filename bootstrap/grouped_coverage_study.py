@@ -104,7 +104,7 @@ DESIGNS = {
         partial(by_period, deaths=500, exposed=False), five_year_ages, (*SMOOTH, KERNEL), 10
     ),
     "Five-year ages and periods, 2,000 deaths a year": Design(
-        partial(by_period, deaths=2000, exposed=True), partial(five_year_ages, periods=5), SMOOTH, 2
+        partial(by_period, deaths=2000, exposed=True), partial(five_year_ages, periods=5), SMOOTH, 2, times=4
     ),
     "Daily onsets, reported weekly": Design(
         partial(run_off, cohorts=84, ages=35, scale=3, size=60),

@@ -120,6 +120,11 @@ class Estimates:
     @cached_property
     def root(self) -> Array:
         """The covariance of the coefficients is root' root, wherever it is finite."""
+        return np.sqrt(self.scale) * self.unit_root
+
+    @cached_property
+    def unit_root(self) -> Array:
+        """The same for a scale of 1."""
         from scipy.linalg import solve_triangular
 
         if self.table.spans is None:
@@ -127,9 +132,10 @@ class Estimates:
         else:
             used = self.interior.used
             information = cells_within(self.table, used)[0].information(self.design, self._variances[used])
+            # This holds an effect that tends to zero where it is. Left free, it would act as if it could turn negative.
+            information += 1e-12 * np.abs(self.table.observations).sum() * np.eye(self.design.size)
         information += information.diagonal().mean() * self.null_space.T @ self.null_space
-        inverse = solve_triangular(Cholesky.of(information).lower, np.eye(self.design.size), lower=True)
-        return np.sqrt(self.scale) * inverse
+        return solve_triangular(Cholesky.of(information).lower, np.eye(self.design.size), lower=True)
 
     def contrasts(self, function: Linear) -> Contrasts:
         """The estimate and error of a function that is invariant to the paper's group g, its equation (2)."""
@@ -209,13 +215,17 @@ def estimate_design(table: Table, name: str, family: Family, engine: Engine = so
     if table.spans is not None:
         coefficients, converged = solve_sums(table, design, interior.used, coefficients)
         if not converged:
-            raise InputError(
-                f"The observations span several cells, and their sums barely identify the design {name}: it has no "
-                "best fit. Choose a smaller design, a --grain as wide as the groups, or a continuous model."
-            )
+            raise barely_identified(name, "it has no best fit")
     if not converged and interior.link.bounds and (interior.response < 0).any():
         raise InputError(f"The negative cells leave the design {name} without a best fit. {TAKES_ANY_CELL}")
     return Estimates(table, form, family, data, interior, limits, design, coefficients, converged, pooling)
+
+
+def barely_identified(name: str, sign: str) -> InputError:
+    return InputError(
+        f"The observations span several cells, and their sums barely identify the design {name}: {sign}. Choose a "
+        "smaller design, a --grain as wide as the groups, or a continuous model."
+    )
 
 
 def identifying(table: Table, name: str) -> Table:

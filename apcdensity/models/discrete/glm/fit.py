@@ -15,7 +15,7 @@ from apcdensity.models.description.method import on_dispersion, simulated_tables
 from apcdensity.models.discrete.glm import notes
 from apcdensity.models.discrete.glm.analytic import forecast_variances
 from apcdensity.models.discrete.glm.canonical import Canonical, detrended, observed_range
-from apcdensity.models.discrete.glm.estimates import Estimates, estimate_design
+from apcdensity.models.discrete.glm.estimates import Estimates, barely_identified, estimate_design
 from apcdensity.models.discrete.glm.projection import Projection
 from apcdensity.models.discrete.glm.refits import refit
 from apcdensity.models.discrete.glm.trends import Deviations, Trends
@@ -28,6 +28,9 @@ from apcdensity.numerics.lexis import AGE, COHORT, NAMES, PERIOD, ratio
 from apcdensity.numerics.solvers.glm_solver import solve
 from apcdensity.table import Label, Table
 from apcdensity.wording import counted, joined
+
+# Zeros within sums can send effects off to infinity. A forecast that follows them has a far larger relative error.
+LARGEST_ERROR = 10.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,6 +79,8 @@ class GlmFit(Fit):
         forecasters = {PERIOD: model.forecaster} | ({COHORT: model.cohort_forecaster} if needs_cohorts else {})
         projection = Projection(estimates, forecasters)
         surface = projection.surface()
+        if estimates.table.spans is not None and projection.relative_error(surface, table.future) > LARGEST_ERROR:
+            raise barely_identified(model.design, "its forecast rests on an effect that they all but leave open")
         return cls(
             model=model,
             table=table,

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from apcdensity.arrays import Array, Index
+from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.models.discrete.glm.estimates import Estimates
 from apcdensity.models.forecast.components import summing_to_one
@@ -75,6 +75,17 @@ class Projection:
         if estimates.pooling is not None:
             surface = surface[self.at(*np.indices(estimates.pooling.table.shape))]
         return np.where(np.isfinite(surface), surface, np.nan)
+
+    def relative_error(self, surface: Array, cells: Mask) -> float:
+        """The standard error of the estimate of the sum of some cells, over that sum. An exact fit has some too."""
+        estimates, means = self.estimates, np.nan_to_num(surface[cells])
+        if not means.any():
+            return 0.0
+        errors = self.completed(estimates.design.effects(estimates.unit_root))
+        points = zip(errors, (*(at := self.at(*np.nonzero(cells))), at[0] + at[1]), strict=True)
+        moves = sum(error @ np.bincount(each, means / means.sum(), error.shape[-1]) for error, each in points)
+        scale = max(estimates.scale, 1e-4 * np.abs(estimates.table.observations).mean() * estimates.family.has_scale)
+        return float(np.sqrt(scale) * np.linalg.norm(moves))
 
     def at(self, rows: Index, columns: Index) -> tuple[Index, Index]:
         """The cohort and age whose effects some cells have."""

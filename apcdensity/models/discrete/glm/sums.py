@@ -74,10 +74,16 @@ def refit_sums(table: Table, design: Design, tables: Cells, start: Array, used: 
         totals = table.summed(means)
         if (np.abs(totals - before).sum(axis=1) < REFIT_TOLERANCE * np.abs(totals - values).sum(axis=1)).all():
             break
-        score = design.reduce(lexis.margins(means * ratio(values - totals, totals)[:, table.spans]))
-        scale = np.sqrt(np.minimum(ratio(usual, sizes.reduce(lexis.margins(means))), 4.0))
+        score = _reduced(design, means * ratio(values - totals, totals)[:, table.spans])
+        scale = np.sqrt(np.minimum(ratio(usual, _reduced(sizes, means)), 4.0))
         coefficients, before = coefficients + np.clip(scale * factor.solve(scale * score), -1.0, 1.0), totals
     return coefficients, np.isfinite(coefficients).all(axis=1)
+
+
+def _reduced(design: Design, cells: Array) -> Array:
+    """Sums by period are the slowest, and are worked out only for a design that has such a term."""
+    has_periods = any(term.direction == lexis.PERIOD for term in design.terms)
+    return design.reduce((cells.sum(axis=-1), cells.sum(axis=-2), lexis.period_sums(cells) if has_periods else cells))
 
 
 def _damped(design: Design, cells: SummedCells, coefficients: Array) -> Array:

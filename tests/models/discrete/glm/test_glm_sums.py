@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 
 import apcdensity as apcd
-from tests.published import BLANK, EARLY_DIAGONALS_MISSING, by_period, five_year_ages, gompertz
+from tests.published import BLANK, EARLY_DIAGONALS_MISSING, by_period, five_year_ages, gompertz, weekly_reports
 
 pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")
 
@@ -76,3 +76,18 @@ def test_sums_that_would_leave_periods_unidentified_are_left_out_with_a_note():
 def test_a_family_that_sums_do_not_keep_is_refused():
     with pytest.raises(apcd.InputError, match='only the families "poisson" and "odp"'):
         apcd.Glm("AC", "lognormal").fit(with_holes())
+
+
+@pytest.mark.parametrize(("family", "unit"), [("poisson", 1), ("odp", 1), ("odp", 1e6)])
+def test_a_forecast_that_follows_an_infinite_effect_is_refused(family, unit):
+    # The one link from the first age starts at zero, so the youngest cohort could be of any size.
+    rows = [[BLANK, 6, 8, 11, 12], [BLANK, BLANK, BLANK, 5, 5], [0, BLANK, 4, 4], [BLANK, 9, 10], [BLANK, 1], [6]]
+    table = apcd.Table.from_triangle([[unit * each for each in row] for row in rows], cumulative=True)
+    with pytest.raises(apcd.InputError, match="barely identify"):
+        apcd.Glm("AC", family).fit(table)
+
+
+def test_ages_that_vanish_within_sums_do_not_inflate_the_standard_error():
+    fit = apcd.Glm("AC").fit(weekly_reports())
+    drawn = apcd.resample(fit, 400, seed=1).forecast("total")
+    assert fit.analytic("total")["se"].item() == pytest.approx(drawn["se"].item(), rel=0.25)
