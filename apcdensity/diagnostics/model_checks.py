@@ -20,6 +20,7 @@ from apcdensity.diagnostics.check_tables import long_tables, usual_tables
 from apcdensity.errors import InputError, ShapeError
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.components import axis_lengths
+from apcdensity.models.forecast.later_cohorts import cohorts_seen
 from apcdensity.models.model import Model, as_model
 from apcdensity.models.review import misfit
 from apcdensity.parallel.tasks import run
@@ -146,7 +147,7 @@ def _require(holds: Any, failure: str) -> None:
 
 
 def _shape(model: Model, fit: Fit) -> None:
-    lengths = axis_lengths(fit.table) | {"cohort": np.flatnonzero(fit.table.observed.any(axis=1))[-1] + 1}
+    lengths = axis_lengths(fit.table) | {"cohort": cohorts_seen(fit.table)}
     for name, effect in fit.effects.items():
         axis = fit.describe_component(name).axis
         wanted = (int(lengths.get(axis, np.size(effect))),)

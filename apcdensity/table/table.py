@@ -379,7 +379,7 @@ class Table:
         numpy.ndarray
             The same values; for rates without exposures, the means over the cells.
         """
-        is_mean = self.sums is not None and self.kind == "rates" and self.exposure is None
+        is_mean = self.kind == "rates" and self.exposure is None
         return without_rounding_error(sums / self.sums.sizes) if self.sums and is_mean else sums
 
     def spread(self, surface: Array) -> Array:

@@ -9,6 +9,7 @@ import polars as pl
 from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError
 from apcdensity.models.forecast import grouped_exposure
+from apcdensity.models.forecast.later_cohorts import cohorts_seen
 from apcdensity.table import Table
 from apcdensity.table.frames import as_polars
 from apcdensity.wording import counted
@@ -56,7 +57,7 @@ def _grid(table: Table, past: Array, source: Any) -> Array:
         grid = np.asarray(source, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"The future exposures, a {type(source).__name__}, are no number, array or frame.") from error
-    seen = int(np.flatnonzero(table.observed.any(axis=1))[-1]) + 1, table.shape[1]
+    seen = cohorts_seen(table), table.shape[1]
     if grid.ndim != 2 or grid.shape[1] != seen[1] or len(grid) < seen[0]:
         raise InputError(
             f"An array of future exposures must have the table's shape {seen}, and may have further rows for later "

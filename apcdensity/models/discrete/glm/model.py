@@ -11,6 +11,7 @@ from apcdensity.models.discrete.glm.designs import DESIGNS
 from apcdensity.models.discrete.glm.estimates import Engine, estimate_design, identifying
 from apcdensity.models.discrete.glm.families import FAMILIES
 from apcdensity.models.discrete.glm.fit import FITS, GlmFit
+from apcdensity.models.forecast.later_cohorts import cohorts_seen
 from apcdensity.models.model import Model, future_cohorts_option
 from apcdensity.numerics.forecasters import FORECASTERS
 from apcdensity.numerics.solvers.glm_solver import solve
@@ -129,7 +130,7 @@ def glm_for(table: Table) -> Glm:
 def without_youngest(table: Table, cohorts: int) -> Table:
     if not cohorts:
         return table
-    seen = int(np.flatnonzero(table.observed.any(axis=1))[-1]) + 1
+    seen = cohorts_seen(table)
     if cohorts >= seen:
         raise InputError(f"drop_cohorts is {cohorts}, but the table has only {seen} cohorts. Leave out fewer.")
     kept = table.keep(np.arange(table.shape[0])[:, None] < seen - cohorts)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from apcdensity.arrays import Array
 from apcdensity.models.description.summary import listed
 from apcdensity.models.discrete.glm.projection import Projection
+from apcdensity.models.forecast.later_cohorts import cohorts_seen
 from apcdensity.numerics.lexis import AGE, COHORT, NAMES, PERIOD
 from apcdensity.table import Table
 from apcdensity.wording import counted, joined
@@ -74,7 +75,7 @@ def _on_extrapolations(projection: Projection) -> Iterator[str]:
         name, known = NAMES[direction], extrapolation.known
         if not extrapolation.steps:
             continue
-        last = table.last_period if direction == PERIOD else np.flatnonzero(table.observed.any(axis=1))[-1]
+        last = table.last_period if direction == PERIOD else cohorts_seen(table) - 1
         if gaps := last + 1 - known[0] - len(known):
             yield f"The forecast of the {name} effect interpolates over {counted(gaps, name)} with no finite estimate."
         if len(extrapolation.series) == extrapolation.forecaster.least_points:

@@ -9,6 +9,7 @@ import numpy as np
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
 from apcdensity.models.discrete.glm.estimates import Estimates
+from apcdensity.models.discrete.glm.sums import least_scale
 from apcdensity.models.forecast.components import summing_to_one
 from apcdensity.models.forecast.later_cohorts import cohorts_seen
 from apcdensity.numerics.forecasters import FORECASTERS, Extrapolation
@@ -82,9 +83,10 @@ class Projection:
         if not means.any():
             return 0.0
         errors = self.completed(estimates.design.effects(estimates.unit_root))
-        points = zip(errors, (*(at := self.at(*np.nonzero(cells))), at[0] + at[1]), strict=True)
+        rows, columns = self.at(*np.nonzero(cells))
+        points = zip(errors, (rows, columns, rows + columns), strict=True)
         moves = sum(error @ np.bincount(each, means / means.sum(), error.shape[-1]) for error, each in points)
-        scale = max(estimates.scale, 1e-4 * np.abs(estimates.table.observations).mean() * estimates.family.has_scale)
+        scale = max(estimates.scale, least_scale(estimates.table.observations) * estimates.family.has_scale)
         return float(np.sqrt(scale) * np.linalg.norm(moves))
 
     def at(self, rows: Index, columns: Index) -> tuple[Index, Index]:
@@ -106,10 +108,8 @@ class Projection:
         first, last = self.estimates.table.first_period, self.estimates.table.last_period
         cohort, age, period = self.identified(effects)
         pooling = self.estimates.pooling
-        cohorts, ages = (
-            cohorts_seen((pooling or self.estimates).table),
-            slice(None) if pooling is None else pooling.ages,
-        )
+        cohorts = cohorts_seen((pooling or self.estimates).table)
+        ages = slice(None) if pooling is None else pooling.ages
         cohort, age = (cohort + limits[COHORT])[..., :cohorts], (age + limits[AGE])[..., ages]
         factors = {"cohort": _shares(cohort), "age": _shares(age)}
         if PERIOD in self.estimates.form.directions:

@@ -58,8 +58,13 @@ def solve_sums(table: Table, design: Design, used: Mask, start: Array) -> tuple[
     # An effect whose estimate is zero is approached ever more slowly, long after the fitted values have settled.
     gain = solution.factor.solve(score := likelihood(solution.coefficients).score) @ score
     fitted = cells.total(cells.means(design.effects(solution.coefficients)))
-    scale = max(np.mean(pearson_residuals(values, fitted) ** 2), 1e-4 * np.abs(values).mean())
+    scale = max(np.mean(pearson_residuals(values, fitted) ** 2), least_scale(values))
     return solution.coefficients, solution.converged or bool(gain < 0.01 * scale)
+
+
+def least_scale(values: Array) -> float:
+    """The dispersion that a fit is judged by even if it is exact."""
+    return float(1e-4 * np.abs(values).mean())
 
 
 def refit_sums(table: Table, design: Design, tables: Cells, start: Array, used: Mask) -> tuple[Array, Mask]:
