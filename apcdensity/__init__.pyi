@@ -16,7 +16,10 @@ from .diagnostics.simulation.running import study as study
 from .errors import ApcWarning as ApcWarning
 from .errors import InputError as InputError
 from .models.auto import Auto as Auto
+from .models.baselines.damped_trend import DampedTrend as DampedTrend
+from .models.baselines.lee_carter import LeeCarter as LeeCarter
 from .models.baselines.naive import Naive as Naive
+from .models.baselines.nordpred import Nordpred as Nordpred
 from .models.continuous.calendar import Calendar as Calendar
 from .models.continuous.kernel.smoother import Kernel as Kernel
 from .models.continuous.kernel.unstructured import LocalPolynomial as LocalPolynomial
@@ -38,6 +41,7 @@ from .models.model import Model as Model
 from .models.reserving.chain_ladder import ChainLadder as ChainLadder
 from .models.reserving.credibility import Credibility as Credibility
 from .models.reserving.development import Development as Development
+from .models.reserving.recent_ladder import RecentLadder as RecentLadder
 from .models.sampling import Replicates as Replicates
 from .models.sampling import Sampling as Sampling
 from .portfolio.fitting import fit_portfolio as fit_portfolio
@@ -59,6 +63,9 @@ from .report.plots.maps import plot_surface as plot_surface
 from .report.plots.studies import plot_coverage as plot_coverage
 from .report.plots.studies import plot_error as plot_error
 from .report.plots.studies import plot_tuning as plot_tuning
+from .report.plots.summaries import plot_life_expectancy as plot_life_expectancy
+from .report.plots.summaries import plot_standardised as plot_standardised
+from .report.plots.summaries import plot_total_fertility as plot_total_fertility
 from .report.plots.tuning import plot_kappa as plot_kappa
 from .report.plots.tuning import plot_sensitivity as plot_sensitivity
 from .report.writing import write_report as write_report

@@ -13,6 +13,8 @@ from apcdensity.arrays import Array
 from apcdensity.bootstrap import empty_rows, measures, review
 from apcdensity.bootstrap.intervals import corrected, describe, limits
 from apcdensity.bootstrap.samples import Samples
+from apcdensity.bootstrap.summaries.source import Source
+from apcdensity.bootstrap.summaries.views import Question, Summaries
 from apcdensity.errors import ApcWarning, InputError, require_probability
 from apcdensity.models.description.summary import Summary
 from apcdensity.models.forecast.components import component_frame
@@ -21,7 +23,7 @@ from apcdensity.models.forecast.region import By
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Draws(Samples):
+class Draws(Samples, Summaries):
     """What `resample` returns: draws of the future cells and of the components.
 
     Attributes
@@ -184,18 +186,9 @@ class Draws(Samples):
         InputError
             If the draws stop at a horizon before the last future cell.
         """
-        region = self.plan.region.at_grain(fine=True)
-        if not self.is_whole_future:
-            raise InputError("Completed cohorts need draws of the whole future. Resample without a horizon.")
-        frame = self.fit.completed(exposure=self.plan.region.exposure_grid)
-        samples = np.zeros((self.size, region.table.shape[0]))
-        if region.holds_rates:
-            np.add.at(samples.T, region.rows, self.samples("cell", fine=True).T)
-        else:
-            samples[:, region.groups("cohort")] = self.samples("cohort", fine=True)
-        samples = samples[:, : frame.height] + (frame["observed"] + frame["imputed"]).to_numpy()
+        frame, samples = self._completed()
         columns = self._describe(samples, frame["estimate"].to_numpy(), level, quantiles)
-        self._check_tails(level, quantiles, None if region.holds_rates else self.samples("total"))
+        self._check_tails(level, quantiles, None if self.plan.region.holds_rates else self.samples("total"))
         return frame.drop("estimate").hstack(columns)
 
     def peak(self, level: float = 0.9, *, horizon: int | None = None) -> pl.DataFrame:
@@ -399,6 +392,16 @@ class Draws(Samples):
         from apcdensity.bootstrap.storage.saving import save_draws
 
         save_draws(self, path, cells)
+
+    def _source(self, horizon: int | None) -> Source:
+        def describe(samples: Array, estimate: Array, level: float, quantiles: Sequence[float]) -> pl.DataFrame:
+            self._check_tails(level, quantiles)
+            return self._describe(samples, estimate, level, quantiles)
+
+        return Source(self.fit, self._region(horizon), horizon, self, describe)
+
+    def _answer(self, question: Question, horizon: int | None) -> pl.DataFrame:
+        return question(self._source(horizon))
 
     def _describe(
         self, samples: Array, estimate: Array, level: float, quantiles: Sequence[float], **options: Any

@@ -9,13 +9,15 @@ import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.rounding import RoundedDraws
+from apcdensity.bootstrap.summaries.source import Source
+from apcdensity.bootstrap.summaries.views import Question, Summaries
 from apcdensity.errors import require_type
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.region import By, Region
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Summaries):
     """A fit with its draws, if it has any. ``portfolio[key]`` is one.
 
     The methods give the frames of `Draws` or, without draws, those of `Fit`, which have no intervals.
@@ -176,3 +178,10 @@ class Result:
             Its means, standard errors, limits and quantiles are rounded. Point estimates are not.
         """
         return replace(self, draws=self.draws and RoundedDraws(self.draws.plan, self.draws.kept, self.draws.interval))
+
+    def _source(self, horizon: int | None) -> Source:
+        horizon = self.horizon if horizon is None else horizon
+        return self.draws._source(horizon) if self.draws else Source(self.fit, self.fit.reach(horizon, self.exposure))
+
+    def _answer(self, question: Question, horizon: int | None) -> pl.DataFrame:
+        return question(self._source(horizon))

@@ -5,12 +5,14 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.bootstrap.intervals import AS_DRAWN, corrected, corrected_outcomes
 from apcdensity.bootstrap.plan import OUTCOME, Batch, Kept, Plan, cell_stages
 from apcdensity.errors import InputError
 from apcdensity.models.fit import Fit, Interval, Scheme
+from apcdensity.models.forecast.completion import years_of_a_rate
 from apcdensity.models.forecast.region import By, Region
 
 
@@ -73,7 +75,13 @@ class Samples:
         return [name for what, name in self.kept if what == "component"]
 
     def samples(
-        self, by: By = "total", *, horizon: int | None = None, exposure: Any = None, fine: bool = False
+        self,
+        by: By = "total",
+        *,
+        horizon: int | None = None,
+        exposure: Any = None,
+        fine: bool = False,
+        completed: bool = False,
     ) -> Array:
         """Draws from the predictive distribution, with process noise.
 
@@ -87,13 +95,24 @@ class Samples:
             Other future exposures than those given to `resample`. The draws are made again from the same seed.
         fine : bool, default False
             As in `Fit.forecast`.
+        completed : bool, default False
+            By cohort or in total, add what is known so far: ultimates, eventual totals or cohort fertility.
 
         Returns
         -------
         numpy.ndarray
-            Shape (draws,) for the total, and otherwise (draws, rows of `forecast`).
+            Shape (draws,) for the total, and otherwise (draws, rows of `forecast`). Completed cohorts have the rows of
+            `Draws.completed`.
         """
         draws = self._with_exposure(exposure)
+        if completed:
+            if by not in ("cohort", "total") or horizon is not None:
+                raise InputError(
+                    'completed=True sums over all ages, so it takes by="cohort" or "total", and no horizon.'
+                )
+            if by == "total":
+                draws.plan.region.labels(by)  # refuses rates
+            return draws._completed()[1].sum(axis=1) if by == "total" else draws._completed()[1]
         outcomes = draws._outcomes(by, draws._region(horizon).at_grain(fine))
         return outcomes[:, 0] if by == "total" else outcomes
 
@@ -118,6 +137,20 @@ class Samples:
         if component not in self.drawn_components:
             raise InputError(f"{self.fit.name} has no draws of a component {component!r}.")
         return corrected(self.kept["component", component], self.fit.effects[component], self.interval)
+
+    def _completed(self) -> tuple[pl.DataFrame, Array]:
+        """The frame of `Fit.completed`, and draws of its estimates."""
+        region = self.plan.region.at_grain(fine=True)
+        if not self.is_whole_future:
+            raise InputError("Completed cohorts need draws of the whole future. Resample without a horizon.")
+        frame = self.fit.completed(exposure=self.plan.region.exposure_grid)
+        samples = np.zeros((self.size, region.table.shape[0]))
+        if region.holds_rates:
+            np.add.at(samples.T, region.rows, self.samples("cell", fine=True).T)
+        else:
+            samples[:, region.groups("cohort")] = self.samples("cohort", fine=True)
+        known = (frame["observed"] + frame["imputed"]).to_numpy()
+        return frame, samples[:, : frame.height] * years_of_a_rate(region) + known
 
     def _estimate(self, by: By, region: Region) -> Array:
         return region.sum(self.fit.expected(region), by)

@@ -12,8 +12,8 @@ import typer
 
 from apcdensity.errors import InputError
 
-READS = "source", "exposure", "future_exposure"
-WRITES = "output", "report", "save_draws", "plots"
+READS = "source", "exposure", "future_exposure", "standard"
+WRITES = "output", "report", "save_draws", "plots", "plot"
 OF_MODEL = "of_model_"
 
 

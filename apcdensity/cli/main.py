@@ -13,7 +13,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from apcdensity import __version__
-from apcdensity.cli.commands import checks, data, discrete, documents, forecast, results, simulation
+from apcdensity.cli.commands import checks, data, discrete, documents, forecast, results, simulation, summaries
 from apcdensity.cli.flags import ModelFlags, expanded, flag_name, flags_of
 from apcdensity.cli.options.catalogue import model_class, package_models
 from apcdensity.cli.output.streams import tell
@@ -31,6 +31,12 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
         results.peak,
         results.risk,
         results.components,
+    ),
+    "Rates and nowcasts": (
+        summaries.standardised,
+        summaries.life_expectancy,
+        summaries.total_fertility,
+        summaries.nowcast,
     ),
     "Check": (checks.backtest, checks.compare, checks.sensitivity, simulation.study, checks.check_model),
     "Discrete models": (

@@ -4,13 +4,19 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from apcdensity.bootstrap.summaries.ages import AgeGroups, in_years
+from apcdensity.bootstrap.summaries.fertility import looks_like_fertility
+from apcdensity.bootstrap.summaries.life_table import looks_like_mortality
 from apcdensity.errors import InputError
 from apcdensity.models.auto import Auto
 from apcdensity.models.auto.baselines import usual_glm
+from apcdensity.models.baselines.lee_carter import LeeCarter
 from apcdensity.models.baselines.naive import Naive
+from apcdensity.models.baselines.nordpred import Nordpred
 from apcdensity.models.continuous.calendar import Calendar
 from apcdensity.models.continuous.product import Product
 from apcdensity.models.discrete.glm.model import glm_for
+from apcdensity.models.holdout import published_width
 from apcdensity.models.model import Model, as_model
 from apcdensity.models.reserving.chain_ladder import ChainLadder
 from apcdensity.table import Table
@@ -20,14 +26,34 @@ Models = Model | Sequence[Model] | Mapping[str, Model]
 
 NAIVE = Naive()
 BASELINES = (ChainLadder(), NAIVE)
+RECENT_DAYS = 60
+RECENT_LADDER = ChainLadder(window=RECENT_DAYS)
 
 
 def usual_models(table: Table) -> list[Model]:
     return [Auto(), Product(), Calendar(), glm_for(table)]
 
 
+def customary(table: Table) -> list[Model]:
+    """What practitioners would use on this kind of table, unless that is among `BASELINES`, as frozen fertility is."""
+    if not table.is_by_period:
+        is_daily = (table.periods.unit, table.periods.step) == ("day", 1)
+        return [RECENT_LADDER] if is_daily and table.period_count > RECENT_DAYS else []
+    if not table.is_of_rates:
+        return []
+    if not in_years(table):
+        return [LeeCarter()]
+    groups = AgeGroups.of(table, "A baseline for rates")
+    if looks_like_fertility(table, groups):
+        return []
+    if looks_like_mortality(table, groups) or table.kind != "counts":
+        return [LeeCarter()]
+    # A single disease, or deaths that stop before old age.
+    return [Nordpred()] if (table.periods.years or 1) * published_width(table) >= 5 else [LeeCarter(), Nordpred()]
+
+
 def baselines_for(table: Table) -> list[Model]:
-    return [model for model in (usual_glm(table), *BASELINES) if model]
+    return [model for model in (*customary(table), usual_glm(table), *BASELINES) if model]
 
 
 def named(models: Models, beside: Sequence[Model] = ()) -> dict[str, Model]:
@@ -51,7 +77,8 @@ def baseline_among(wanted: str | Model | None, scored: Sequence[str], models: Ma
     """The name of the wanted model among those with scores. Left out, the first of the usual baselines."""
     names, choose = list(dict.fromkeys([*scored, *models])), f"Choose one of {', '.join(scored)}."
     if wanted is None:
-        usual = [name for model in BASELINES for name in _names_of(model, names, models) if name in scored]
+        preferred = (LeeCarter(), Nordpred(), RECENT_LADDER, *BASELINES)
+        usual = [name for model in preferred for name in _names_of(model, names, models) if name in scored]
         if not usual:
             raise InputError(f"Neither the chain ladder nor the naive forecast has scores to test against. {choose}")
         return usual[0]

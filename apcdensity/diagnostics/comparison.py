@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from apcdensity.diagnostics.backtesting import Backtest, backtest
-from apcdensity.diagnostics.candidates import BASELINES, Models, named, usual_models
+from apcdensity.diagnostics.candidates import BASELINES, Models, customary, named, usual_models
 from apcdensity.diagnostics.cuts import NoCutError, published_periods
 from apcdensity.diagnostics.overlay import SeveralFits, identified, shared_cells, stacked
 from apcdensity.errors import InputError, require_whole
@@ -129,7 +129,9 @@ def compare(
         From `read` or `Table.from_triangle`.
     models : Model, list of Model or dict of str to Model, optional
         Left out: `Auto`, `Product`, `Calendar` and the APC `Glm`. The chain ladder and the naive forecast are always
-        added. A model that cannot be fitted is left out, with a note.
+        added, and so is the method that is usual for the table: `LeeCarter` for death rates, `Nordpred` for those of a
+        disease, and the chain ladder of the last 60 days for daily reports. A model that cannot be fitted is left out,
+        with a note.
     horizon : int, optional
         Forecast only the next so many periods. The back-test looks as far ahead, up to a third of the table.
     exposure : frame, array_like, float or "last", optional
@@ -163,7 +165,7 @@ def compare(
     """
     require_table("compare", table)
     require_whole("horizon", horizon)
-    candidates = named(usual_models(table) if models is None else models, beside=BASELINES)
+    candidates = named(usual_models(table) if models is None else models, beside=[*customary(table), *BASELINES])
     fits, notes = fit_all(table, candidates, jobs)
     for fit in fits.values():
         fit.reach(horizon, exposure)  # checks the future exposures before the back-test, which is slow

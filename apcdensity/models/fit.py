@@ -154,7 +154,8 @@ class Fit(Printed):
         Parameters
         ----------
         exposure : frame, array_like, float or "last", optional
-            As in `forecast`. With exposures and no future ones, all the columns are sums of rates.
+            As in `forecast`. With exposures and no future ones, all the columns are sums of rates. Those
+            of five-year age groups count five times.
 
         Returns
         -------

@@ -13,6 +13,7 @@ from apcdensity.bootstrap import review
 from apcdensity.bootstrap.intervals import describe
 from apcdensity.bootstrap.precision import errors_of, rounded
 from apcdensity.bootstrap.result import Result
+from apcdensity.bootstrap.summaries.views import Question, Summaries
 from apcdensity.errors import ApcWarning, InputError
 from apcdensity.models.description.summary import Printed, Summary, listed
 from apcdensity.models.forecast.partial import concatenated
@@ -27,7 +28,7 @@ AXES = ("cohort", "age", "period")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Portfolio(Printed):
+class Portfolio(Printed, Summaries):
     """What `fit_portfolio` returns: a fit and draws for each segment, and their sum.
 
     ``portfolio[key]`` has one segment's `fit` and `draws`. Iterating gives the keys of the segments that were fitted.
@@ -296,6 +297,9 @@ class Portfolio(Printed):
 
     def _describe(self, samples: Array, level: float, quantiles: Sequence[float], simultaneous: bool) -> dict[str, Any]:
         return describe(samples, level, quantiles, simultaneous)
+
+    def _answer(self, question: Question, horizon: int | None) -> pl.DataFrame:
+        return self.segments.stack(lambda each: each._answer(question, horizon))
 
     def _notes_on_last_periods(self) -> list[str]:
         tables = [self[key].fit.table for key in self]

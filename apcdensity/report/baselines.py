@@ -19,7 +19,7 @@ DRAWS_AT_A_CUT, LEAST_DRAWS_AT_A_CUT, MOST_CELLS_DRAWN_AT_A_CUT = 200, 40, 50_00
 
 
 def beside_baselines(subject: Subject) -> Comparison:
-    """The reported fit beside the GLM, the chain ladder and the naive forecast, with a back-test of them all."""
+    """The reported fit beside the GLM and the baselines that suit its table, with a back-test of them all."""
     fit = subject.fit
     baselines = {name: model for name, model in named(baselines_for(subject.table)).items() if name != fit.name}
     tested = None

@@ -11,7 +11,16 @@ from apcdensity.errors import ApcWarning, InputError
 from apcdensity.report.baselines import beside_baselines
 from apcdensity.report.document import Block, Document, Paragraph, Points, Section
 from apcdensity.report.names import end_of_data
-from apcdensity.report.sections import answer, assumptions, comparison, components, diagnostics, forecast, origins
+from apcdensity.report.sections import (
+    answer,
+    assumptions,
+    comparison,
+    components,
+    diagnostics,
+    forecast,
+    origins,
+    summaries,
+)
 from apcdensity.report.subject import Subject
 
 DIAGNOSTICS = "Diagnostics and warnings"
@@ -22,6 +31,7 @@ def compose(subject: Subject, title: str | None, compare: bool | Comparison) -> 
     # These are generators, so their work is done below, while warnings are recorded.
     parts = {
         "Answer": answer.answer(subject),
+        "Summary of the rates": summaries.summaries(subject),
         "Forecast": forecast.forecast(subject),
         "Comparison": comparison.comparison(subject, compared) if compared else (),
         "Back-test": comparison.backtest(subject, compared) if compared else (),

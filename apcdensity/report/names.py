@@ -1,8 +1,32 @@
 """Headings for a table's axes and values: the names in the user's data, or generic ones."""
 
 from datetime import date, timedelta
+from typing import NamedTuple
 
 from apcdensity.table import Table
+
+
+class Wording(NamedTuple):
+    """What a summary of the rates is called, its unit, and whether its plot starts at zero."""
+
+    title: str
+    unit: str
+    from_zero: bool = True
+
+
+TOTAL_FERTILITY = Wording("Total fertility", "Sum of the rates over all ages")
+
+
+def life_expectancy_words(at: float) -> Wording:
+    return Wording(f"Life expectancy at {f'{at:g}' if at else 'birth'}", "Years", from_zero=False)
+
+
+def standardised_words(standard: object, ages: object, per: float) -> Wording:
+    name = f"{standard if isinstance(standard, str) else 'own'} standard"
+    if isinstance(ages, str):
+        ages = f"{ages[:-1]}+" if ages.endswith(":") else ages.replace(":", "-")
+    title = f"Standardised rate ({name}{'' if ages is None else f', ages {ages}'})"
+    return Wording(title, "Rate" if per == 1 else f"Rate per {per:,.10g}")
 
 
 def axis_name(table: Table, axis: str) -> str:

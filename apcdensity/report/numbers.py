@@ -13,7 +13,7 @@ MOST_DECIMALS = 8
 # Columns of labels, which get no thousands separator: 2014, not 2,014.
 LABELS = {"cohort", "age", "period", "at", "cut", "period_lower", "period_upper", "probability", "kappa", "bandwidth"}
 LABELS |= {"cohort_end", "age_end", "period_end"}
-LABELS |= {"cohort_bandwidth", "age_bandwidth", "level"}
+LABELS |= {"cohort_bandwidth", "age_bandwidth", "level", "output_type_id", "reference_date", "target_end_date"}
 # Columns in the unit of the data, which share one number of decimals.
 SIZES = re.compile(
     r"estimate|mean|se|se_\w+|\w+_se|lower|upper|q[\d.e-]+|observed|imputed|future|value|fitted|outcome|\w+_at_risk"

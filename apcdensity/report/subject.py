@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -31,6 +32,7 @@ class Subject(Result):
     jobs: int = 1
     command: str | None = None
     rounds_tables: bool = False
+    standard: Any = "world"
 
     @property
     def for_tables(self) -> Result:

@@ -9,6 +9,7 @@ import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.result import Result
+from apcdensity.bootstrap.summaries.standards import require_standard
 from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.errors import InputError
 from apcdensity.files import write_file
@@ -35,6 +36,7 @@ def write_report(
     exposure: Any = None,
     command: str | None = None,
     jobs: int = 1,
+    standard: Any = "world",
 ) -> Path:
     """Write a report: one self-contained page, or a workbook with the same tables as numbers.
 
@@ -51,8 +53,8 @@ def write_report(
     title : str, optional
         Left out, it names the table's source.
     compare : bool or Comparison, default True
-        True compares the model with the GLM, the chain ladder and the naive forecast, and back-tests them, which refits
-        it several times. Give a result of `compare` to choose the models and cuts, or False for no comparison.
+        True compares the model with the GLM and the baselines of `compare`, and back-tests them, which refits it
+        several times. Give a result of `compare` to choose the models and cuts, or False for no comparison.
     horizon : int, optional
         For a `Fit`, as in `Fit.forecast`. Draws keep the one given to `resample`.
     exposure : frame, array_like, float or "last", optional
@@ -61,6 +63,8 @@ def write_report(
         The command that makes this report, to be shown with the seed and the versions.
     jobs : int, default 1
         The number of processes; -1 uses every core. The result does not depend on it.
+    standard : str or frame, default "world"
+        For the age-standardised rate of a table of rates, as in `Draws.standardised`.
 
     Returns
     -------
@@ -85,6 +89,7 @@ def write_report(
     target = require_report_path(path)
     named_probabilities(level, quantiles)  # refuses any that is not a probability
     require_jobs(jobs)
+    require_standard(standard)
     _require_comparison(compare, result.fit)
     if result.draws is None:
         result = Result(result.fit, None, horizon, exposure)
@@ -93,7 +98,16 @@ def write_report(
     region, is_page = result.region, target.suffix.lower() != ".xlsx"
     exposure = None if region.exposure is None else _exposures(region)
     subject = Subject(
-        result.fit, result.draws, result.horizon, exposure, level, sorted(set(quantiles)), jobs, command, is_page
+        result.fit,
+        result.draws,
+        result.horizon,
+        exposure,
+        level,
+        sorted(set(quantiles)),
+        jobs,
+        command,
+        is_page,
+        standard,
     )
     document = compose(subject, title, compare)
     write_file(target, as_page(document) if is_page else as_workbook(document))

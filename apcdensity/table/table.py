@@ -273,6 +273,11 @@ class Table:
         return not self.is_run_off and DELAYS not in self.provenance and self.ages_per_cohort == 1
 
     @property
+    def is_of_rates(self) -> bool:
+        """Whether its cells are rates, or have the exposures that make them rates."""
+        return self.exposure is not None or self.kind == "rates"
+
+    @property
     def is_run_off(self) -> bool:
         """Whether the oldest cohort is seen from its start, as in a claims triangle and unlike a period x age table."""
         return bool(self.observed[0].any() and self.first_period < max(1, self.shape[1] // 2))

@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 import pytest
@@ -73,3 +75,11 @@ def test_draws_cuts_and_segments_are_the_same_for_any_number_of_jobs():
 def test_a_worker_that_dies_is_reported():
     with pytest.raises(WorkerError, match="died"):
         gathered(os._exit, [1, 1], jobs=2)
+
+
+def test_a_model_from_a_script_has_its_name_in_a_worker():
+    @dataclass(frozen=True)
+    class Local(apcd.Naive):
+        pass
+
+    assert list(run(attrgetter("name"), [Local(2), Local()], title="", jobs=2)) == ["Local(average=2)", "Local()"]

@@ -31,6 +31,8 @@ CASES = [
     ("triangle", apcd.Glm("AC", family="lognormal")),
     ("triangle", apcd.Bayes(samples=100, tune=100, chains=2)),
     ("long", apcd.Auto()),
+    ("long", apcd.RecentLadder()),
+    *(("rates", model()) for model in (apcd.LeeCarter, apcd.Nordpred, apcd.DampedTrend)),
     ("rates", apcd.Auto()),
     ("rates", apcd.Glm()),
 ]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import apcdensity as apcd
 from apcdensity.cli.commands.job import SAVED_DRAWS, Job
 from apcdensity.cli.flags import panel, refuse_flags
+from apcdensity.cli.options.standard import Standard, standard_of
 from apcdensity.cli.output.streams import tell
 from apcdensity.errors import InputError
 from apcdensity.files import require_writable
@@ -29,6 +30,7 @@ class DocumentOptions:
     report: Annotated[Path | None, _flag("FILE", "Also write a report: FILE.html or FILE.xlsx.")] = None
     title: Annotated[str | None, _flag("TEXT", "The report's title.")] = None
     save_draws: Annotated[Path | None, _flag("FILE.nc", "Also keep the draws, to be given as SOURCE later.")] = None
+    standard: Standard = None
 
     def check(self, job: Job) -> None:
         """Check the flags and paths before the work, which may be long."""
@@ -36,8 +38,9 @@ class DocumentOptions:
         if job.grouping.group:
             refuse_flags("with --group; choose one segment with --where COLUMN=VALUE", **vars(self))
         if self.report is None:
-            refuse_flags("without --report", title=self.title)
+            refuse_flags("without --report", title=self.title, standard=self.standard)
         else:
+            standard_of(self.standard)
             require_report_path(self.report)
         if self.save_draws is not None:
             require_writable(self.save_draws)
@@ -51,6 +54,7 @@ class DocumentOptions:
             tell(f"Wrote the draws to {self.save_draws}")
         if self.report is not None:
             keywords: dict[str, Any] = {"title": self.title, "command": _command(result, job), "jobs": job.work.count}
+            keywords["standard"] = standard_of(self.standard)
             keywords |= {"quantiles": quantiles} if quantiles else {}
             keywords |= {} if result.draws else {"horizon": result.horizon, "exposure": result.exposure}
             with progress("Writing the report"):

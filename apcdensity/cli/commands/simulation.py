@@ -1,6 +1,5 @@
 """The command `study`: models on tables drawn from a known truth."""
 
-import io
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,9 +13,9 @@ from apcdensity.cli.options.catalogue import own_module
 from apcdensity.cli.options.draws import Horizon, Level
 from apcdensity.cli.options.models import ModelNames, ModelOptions
 from apcdensity.cli.options.work import WorkOptions
-from apcdensity.cli.output.streams import Output, tell, tell_notes
+from apcdensity.cli.output.pictures import require_picture, write_picture
+from apcdensity.cli.output.streams import Output, tell_notes
 from apcdensity.errors import InputError, require_choice
-from apcdensity.files import require_writable, write_file
 from apcdensity.wording import roughly
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ if TYPE_CHECKING:
 _truth, _run, _what = panel("The truth"), panel("Simulation"), panel("What to show")
 
 VIEWS = ("scores", "points", "tuning", "failures")
-PICTURES = ("png", "pdf", "svg")
+
 DESIGN = "A design such as calendar-6, seasonal-2 or recovery-linear; or a Truth of your own, as module:name."
 SCORES = (
     "In brackets are Monte Carlo standard errors. Cohort and age are scored as densities on [0, 1], and forecasts in "
@@ -89,9 +88,7 @@ def study(
 ) -> None:
     """Score models on tables drawn from a known truth: error, bias, variance and the coverage of their bands."""
     require_choice("--show", show, VIEWS)
-    if plots is not None:
-        require_choice("The suffix of --plots", plots.suffix[1:].lower(), PICTURES)
-        require_writable(plots)
+    require_picture("--plots", plots)
     if running.over == "bandwidth":
         tuning = ModelOptions({"smoother": "kernel"} | tuning.given)
     models = tuning.build_listed(model or ["product" if running.over == "bandwidth" else "auto"]) or []
@@ -105,9 +102,7 @@ def study(
     if plots is not None:
         from apcdensity.report.plots.studies import study_figure
 
-        study_figure(result).savefig(picture := io.BytesIO(), format=plots.suffix[1:].lower())
-        write_file(plots, picture.getvalue())
-        tell(f"Wrote the plots to {plots}")
+        write_picture(study_figure(result), plots, "plots")
 
 
 def _with_errors(scores: "pl.DataFrame") -> "pl.DataFrame":

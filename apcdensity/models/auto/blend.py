@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from apcdensity.arrays import Array, Index
+from apcdensity.models.auto.fading import Fading, surface_on
 from apcdensity.models.auto.own_sizes import OwnSizes
 from apcdensity.models.fit import Fit, Replicates, Sampling
+from apcdensity.models.forecast.later_cohorts import cohorts_seen
 from apcdensity.models.forecast.region import Region
 from apcdensity.table import Table
 
@@ -62,6 +64,23 @@ class Blend:
     members: tuple[Fit, ...]
     weights: Weights
     own_sizes: OwnSizes | None = None
+    fading: Fading | None = None
+
+    def surfaces(self, table: Table) -> tuple[Array, Array]:
+        """The members' surfaces on the table's grid, which may have later cohorts, and the factors that fade them."""
+        surfaces = np.array([surface_on(table, member) for member in self.members])
+        return surfaces, np.ones(surfaces.shape) if self.fading is None else self.fading.factors(
+            table, self.members, surfaces
+        )
+
+    def with_later_cohorts(self, table: Table) -> "Blend":
+        """On a grid with rows for later cohorts, to which each member carries on by its own rule."""
+        later = table.shape[0] - cohorts_seen(table)
+        return replace(self, table=table, members=tuple(replace(each, cohorts_ahead=later) for each in self.members))
+
+    @cached_property
+    def _faded(self) -> Array:
+        return self.surfaces(self.table)[1]
 
     @cached_property
     def overruled(self) -> Array:
@@ -73,6 +92,8 @@ class Blend:
     def forecasts(self, region: Region) -> Array:
         """Shape (members, cells), before any exposures."""
         forecasts = np.array([member.expected(_on_grid_of(member, region)) for member in self.members])
+        if self.fading is not None:
+            forecasts *= self._faded[:, region.rows, region.columns]
         if self.own_sizes is not None:
             forecasts += self.overruled[:, region.rows] * (self.own_sizes.expected(region) - forecasts)
         return forecasts
@@ -102,6 +123,8 @@ class Blend:
             if refits.outcomes is not None:
                 own_noise = np.full(cells.shape, np.nan) if own_noise is None else own_noise
                 own_noise[near == index] = (refits.outcomes - drawn)[near[used] == index]
+            if self.fading is not None:
+                drawn = drawn * self._faded[index, region.rows, region.columns]
             if self.own_sizes is not None and self.overruled[index].max() > NEGLIGIBLE_SHARE:
                 own = self.own_sizes.draw(sampling.rng, len(drawn), region)
                 drawn = drawn + self.overruled[index, region.rows] * (own - drawn)
@@ -139,13 +162,14 @@ class Blend:
 
 def _on_grid_of(member: Fit, region: Region) -> Region:
     """The same cells without exposures, which the blend applies once for all members."""
-    own = region.on(member.table)
+    has_later = region.rows.max(initial=0) >= cohorts_seen(region.table)
+    own = region.on(member.later.table if has_later and member.later else member.table)
     return own if own.exposure is None else replace(own, exposure=None)
 
 
 def _draws_of(member: Fit, size: int, sampling: Sampling) -> Replicates:
     """A member's own draws, after its anchor."""
     region = _on_grid_of(member, sampling.region)
-    stages, effects, outcomes = member.replicate(member.sampling(sampling.rng, size, region, sampling.scheme))
+    stages, effects, outcomes = member.replicate_reach(member.sampling(sampling.rng, size, region, sampling.scheme))
     anchored = {name: member.adjusted(cells, region) for name, cells in stages.items()}
     return Replicates(anchored, effects, None if outcomes is None else member.adjusted(outcomes, region))

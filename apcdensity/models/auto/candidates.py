@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.errors import InputError
 from apcdensity.models.auto import reliability
+from apcdensity.models.baselines.damped_trend import DampedTrend
 from apcdensity.models.baselines.naive import Naive
 from apcdensity.models.continuous.calendar import Calendar
 from apcdensity.models.continuous.penalised.smoother import Penalised
@@ -19,6 +21,7 @@ from apcdensity.models.model import Model, attempt
 from apcdensity.models.reserving.chain_ladder import ChainLadder
 from apcdensity.models.reserving.credibility import Credibility
 from apcdensity.models.reserving.development import Development
+from apcdensity.models.reserving.recent_ladder import RecentLadder
 from apcdensity.numerics.lexis import ratio
 from apcdensity.table import Table
 
@@ -34,6 +37,15 @@ LEAST_CYCLES = 4
 LEAST_WEIGHT = 1e-3
 # In a run-off table the youngest cohorts are barely seen, and a trend carried into them overshoots.
 WALK = Penalised("random-walk")
+# Each is made for one kind of table, and is a candidate only there.
+SPECIALISTS = (DampedTrend, RecentLadder)
+
+
+class Shares(NamedTuple):
+    """Of the weight before the back-test: that of a specialist, and the naive forecasts' share of the rest."""
+
+    specialist: float
+    naive: float
 
 
 def has_long_past(table: Table) -> bool:
@@ -47,29 +59,33 @@ def _runs_off_quickly(table: Table) -> bool:
     return (table.periods.years or 1) < 1 and by_age[: table.period_count // 2].sum() >= NEARLY_ALL * by_age.sum()
 
 
-def usual_candidates(table: Table, horizon: int, links: Development, naive_share: float) -> tuple[list[Fit], Array]:
+def usual_candidates(
+    table: Table, horizon: int, links: Development, families: Shares, is_of_timing: bool = False
+) -> tuple[list[Fit], Array]:
     """The default's candidates that can be fitted, and their prior weights. The first covers the whole table."""
     if table.is_run_off and not has_long_past(table):
         fits = _for_short_run_off(table, links)
         return fits, _faded_links(fits, np.full(len(fits), 1 / len(fits)))
-    whole, *others = _for_run_off(table, horizon, links) if table.is_run_off else _for_periods(table, horizon)
+    whole, *others = (
+        _for_run_off(table, horizon, links) if table.is_run_off else _for_periods(table, horizon, is_of_timing)
+    )
     first = try_fit(whole, table) or try_fit(Credibility(), table) or ChainLadder().fit_quietly(table)
     if (width := published_width(table)) > 1:  # a window counts periods as published
         others = [replace(each, window=max(-(-each.window // width), 2)) if each.window else each for each in others]
     others = [model for model in dict.fromkeys(others) if (model.window or 0) * width < table.period_count]
     fits = [first, *_fit_all(others, table)]
     if not table.is_run_off:
-        return fits, _by_family(fits, np.ones(len(fits)), naive_share)
-    return _faded_to_credibility(fits, naive_share)
+        return fits, _by_family(fits, np.ones(len(fits)), families)
+    return _faded_to_credibility(fits, families)
 
 
-def given_candidates(table: Table, models: Sequence[Model], naive_share: float) -> tuple[list[Fit], Array, list[str]]:
+def given_candidates(table: Table, models: Sequence[Model], families: Shares) -> tuple[list[Fit], Array, list[str]]:
     """The same for a user's candidates, with the reason for each that is left out."""
     tried = {model.name: _as_candidate(model, table) for model in models}
     fits = [fit for fit in tried.values() if isinstance(fit, Fit)]
     left_out = [f"The candidate {name} is left out: {why}" for name, why in tried.items() if isinstance(why, str)]
     shares = [reliability.of_tail(fit) if has_long_past(table) else 1.0 for fit in fits]
-    weights = _by_family(fits, np.array(shares), naive_share) if fits else np.zeros(0)
+    weights = _by_family(fits, np.array(shares), families) if fits else np.zeros(0)
     weights = weights if has_long_past(table) else _faded_links(fits, weights)
     kept = [index for index, weight in enumerate(weights) if weight > LEAST_WEIGHT / 2]
     thin = (fit.name for index, fit in enumerate(fits) if index not in kept)
@@ -105,11 +121,16 @@ def _fit_all(models: Iterable[Model], table: Table) -> list[Fit]:
     return [fit for model in models if (fit := try_fit(model, table))]
 
 
-def _by_family(fits: list[Fit], shares: Array, naive_share: float) -> Array:
-    """The naive forecasts share one part of the weight and the other models the rest: they fail in different ways."""
-    is_naive, shares = np.array([isinstance(fit.model, Naive) for fit in fits]), shares + 1e-300
-    of_family = np.where(is_naive, naive_share, 1 - naive_share)
-    weights = of_family * shares / np.where(is_naive, shares[is_naive].sum(), shares[~is_naive].sum())
+def _by_family(fits: list[Fit], shares: Array, families: Shares) -> Array:
+    """Each family shares one part of the weight, since they fail in different ways.
+
+    `shares` say how far each fit can be relied on. What a specialist lacks of that passes to the other families.
+    """
+    family = np.array([2 if isinstance(fit.model, SPECIALISTS) else int(isinstance(fit.model, Naive)) for fit in fits])
+    shares = shares + 1e-300
+    special = families.specialist * shares[family == 2].max(initial=0)
+    of_family = np.array([(1 - special) * (1 - families.naive), (1 - special) * families.naive, special])
+    weights = of_family[family] * shares / np.bincount(family, shares)[family]
     return weights / weights.sum()
 
 
@@ -123,11 +144,11 @@ def _faded_links(fits: list[Fit], weights: Array) -> Array:
     return weights
 
 
-def _faded_to_credibility(fits: list[Fit], naive_share: float) -> tuple[list[Fit], Array]:
+def _faded_to_credibility(fits: list[Fit], families: Shares) -> tuple[list[Fit], Array]:
     """As a long run-off table thins out, its short windows lose their weight first, and then all the others."""
     table, dispersion = fits[0].table, fits[0].dispersion
     shares = np.array([reliability.of_volume(fit, dispersion) * reliability.of_tail(fit) for fit in fits])
-    enough, weights = shares[0], _by_family(fits, shares, naive_share)
+    enough, weights = shares[0], _by_family(fits, shares, families)
     if fits[0].model == Credibility():
         weights = np.append(1 - enough * (1 - weights[0]), enough * weights[1:])
     elif 1 - enough > LEAST_WEIGHT and (thin := try_fit(Credibility(), table)):
@@ -144,9 +165,10 @@ def _for_short_run_off(table: Table, links: Development) -> list[Fit]:
     return [first, *(_fit_all([links], table) if reliability.of_links(first) > LEAST_WEIGHT else [])]
 
 
-def _for_periods(table: Table, horizon: int) -> list[Model]:
-    windows = [Product(window=max(length, 3)) for length in (2 * horizon, horizon)]
-    return [Calendar() if has_long_past(table) else Product(), *windows, Naive(), Naive(drift=horizon)]
+def _for_periods(table: Table, horizon: int, is_of_timing: bool) -> list[Model]:
+    # A window of cohort effects takes a postponed event for a lost one.
+    recent = [DampedTrend()] if is_of_timing else [Product(window=max(length, 3)) for length in (2 * horizon, horizon)]
+    return [Calendar() if has_long_past(table) else Product(), *recent, Naive(), Naive(drift=horizon)]
 
 
 def _for_run_off(table: Table, horizon: int, links: Development) -> list[Model]:
@@ -159,6 +181,8 @@ def _for_run_off(table: Table, horizon: int, links: Development) -> list[Model]:
     models.append(_smooth(week, max(horizon, 2 * (week or 0))))
     if table.kind == "amounts":
         models.append(links)
+    if (table.periods.unit, table.periods.step) == ("day", 1) and table.spans is None:
+        models.append(RecentLadder())
     return [
         *models,
         *(Naive(4 * horizon, rescale=last, cycle=week) for last in ((3, 7) if week else (1, 3))),

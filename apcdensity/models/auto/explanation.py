@@ -5,6 +5,7 @@ import numpy as np
 from apcdensity.arrays import Array
 from apcdensity.models.auto.blend import Blend
 from apcdensity.models.auto.candidates import has_long_past
+from apcdensity.models.auto.fading import Fading
 from apcdensity.models.auto.model_error import LARGEST_FACTOR, ModelError
 from apcdensity.models.description.summary import listed
 from apcdensity.models.fit import Fit
@@ -30,6 +31,8 @@ def choices(
         found["own sizes"] = (
             f"the cells of {listed(overruled)} show another size than some models give, and overrule them"
         )
+    if blend.fading is not None:
+        found["far ahead"] = _far_ahead(blend.fading)
     if model_error is None:
         found |= {name: choice for member in blend.members for name, choice in member.choices.items()}
     else:
@@ -47,6 +50,8 @@ def assumptions(blend: Blend, cuts: int) -> tuple[str, ...]:
             if cuts
             else "The weights were not tested on the table's own past.",
         ]
+    if blend.fading is not None:
+        found.append(f"Far ahead, {_far_ahead(blend.fading)}.")
     if _overruled_cohorts(blend):
         found.append(
             "A cohort whose cells differ from a model's forecast far beyond the usual noise has changed in size, and "
@@ -71,7 +76,23 @@ def draws(blend: Blend, model_error: ModelError | None, cuts: int) -> tuple[str,
             f"Between {horizon} and {2 * horizon} periods ahead any narrowing fades, and the calendar's step rises to "
             f"{model_error.least_far_step:.1%} a period if it was less."
         )
+    if model_error is not None and model_error.drift:
+        found.append(
+            f"Beyond {counted(blend.weights.horizon, 'period')} the yearly trend errs too: by {model_error.drift:.2%} "
+            "at all ages, and by as much again in each part of the age profile."
+        )
     return tuple(found)
+
+
+def _far_ahead(fading: Fading) -> str:
+    change, within = fading.change, f"within about {fading.recent_years:g} years"
+    if change.is_of_timing:
+        return f"all trends end {within}, since the rates form a hump whose changes no cohort effect explains"
+    if change.lasting is None:
+        return f"all trends end {within}, since no cohort effect explains the table's changes"
+    whose = "the naive forecasts' trends" if change.is_of_cohorts else "the models' own trends"
+    fades = f". A fall fades over {fading.lasting_years:g} years, and a rise over half as many"
+    return f"{whose} give way {within} to that of the whole table's cohorts" + fades * change.lasting.table.is_of_rates
 
 
 def _in_words(fit: Fit) -> str:
@@ -101,7 +122,7 @@ def _why(blend: Blend, model_error: ModelError | None, cuts: int, is_given: bool
 
 def _model_error(model_error: ModelError, cuts: int) -> str:
     shock, calendar, age = model_error.typical
-    struck = "single periods and to the level" if model_error.lasting else "single periods"
+    struck = "single periods and to the level" if model_error.lasting > 0.5 else "single periods"
     return (
         f"shocks of {shock:.1%} to {struck}, and random walks of the calendar ({calendar:.1%} a period) and of the "
         f"age profile ({age:.1%}): {'learnt from the past errors' if cuts else 'their prior sizes'}"

@@ -58,13 +58,14 @@ class AutoFit(Fit):
         surface, blend, seen = super().carried_on(table), self.blend, cohorts_seen(self.table)
         if (blend.weights.near @ blend.overruled)[seen - 1] > explanation.NOTABLE_SHARE:
             return surface
-        later = np.array([_later_rows(member, table, seen) for member in blend.members])
+        later = np.multiply(*blend.surfaces(table))[:, seen:]
         steps = table.period_index[seen:] - table.last_period
         surface[seen:] = blend.weights.combine(later.reshape(len(later), -1), steps.ravel()).reshape(steps.shape)
         return surface
 
     def _describe_later(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
-        return ("Each model carries on to the cohorts not yet seen, and they are blended like the others.",), (DRAWN,)
+        drawn = "Each model draws the cohorts not yet seen by its own rule." if self._draws_later_by_member else DRAWN
+        return ("Each model carries on to the cohorts not yet seen, and they are blended like the others.",), (drawn,)
 
     def describe_priors(self) -> tuple[Prior, ...]:
         return self.priors_in_force
@@ -103,7 +104,7 @@ class AutoFit(Fit):
 
     def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
         scheme = scheme or self.default_scheme
-        unused = {DRAWN, *([] if self.later else [ASSUMED])}
+        unused = {DRAWN, ASSUMED} if not self.later else set() if self._draws_later_by_member else {DRAWN}
         of_members = (
             method._replace(
                 assumptions=tuple(each for each in method.assumptions if each not in unused),
@@ -135,11 +136,29 @@ class AutoFit(Fit):
         return self.blend.members[0].draws_in_a_batch(region)
 
     def replicate(self, sampling: Sampling) -> Replicates:
+        return self._replicate(self.blend, self.surface, sampling)
+
+    def replicate_reach(self, sampling: Sampling) -> Replicates:
+        # The model error grows with the horizon. A later cohort cannot borrow it from one that was seen.
+        if not self._draws_later_by_member or (later := self._later_of(sampling.region)) is None:
+            return super().replicate_reach(sampling)
+        return self._replicate(self._wider_blend, later.surface, sampling)
+
+    @property
+    def _draws_later_by_member(self) -> bool:
+        return self.table.is_by_period and self.model_error is not None
+
+    @cached_property
+    def _wider_blend(self) -> Blend:
+        assert self.later is not None
+        return self.blend.with_later_cohorts(self.later.table)
+
+    def _replicate(self, blend: Blend, surface: Array, sampling: Sampling) -> Replicates:
         if self.model_error is None:
-            return self.blend.draw_apart(sampling)
-        mixture = self.blend.draw(sampling, with_components=True)
-        narrowing, factors = self.model_error.draw(sampling.rng, sampling.size, sampling.region, self.blend.weights)
-        estimate = self.surface[sampling.region.cells]
+            return blend.draw_apart(sampling)
+        mixture = blend.draw(sampling, with_components=True)
+        narrowing, factors = self.model_error.draw(sampling.rng, sampling.size, sampling.region, blend.weights)
+        estimate = surface[sampling.region.cells]
         stages = {"estimation": estimate + narrowing * mixture.errors}
         stages["choice of model"] = estimate + narrowing * (mixture.cells - estimate)
         cells = stages["calendar effect"] = stages["choice of model"] * factors
@@ -148,11 +167,3 @@ class AutoFit(Fit):
         usual = self.realise(np.nan_to_num(cells), sampling)
         outcomes = np.where(np.isnan(mixture.own_noise), usual, cells + mixture.own_noise)
         return Replicates(stages, mixture.first.effects, outcomes)
-
-
-def _later_rows(member: Fit, table: Table, seen: int) -> Array:
-    """A member's surface for the table's cohorts after the first so many, with its anchor."""
-    later, columns = np.zeros((table.shape[0] - seen, table.shape[1])), table.block_of(member.table)[1]
-    rows = member.carried_on(member.table.with_later_cohorts(len(later)))[-len(later) :]
-    later[:, columns] = rows if member.anchoring is None else rows * member.anchoring
-    return later

@@ -8,7 +8,15 @@ import numpy as np
 from apcdensity.errors import InputError
 from apcdensity.models.auto import explanation
 from apcdensity.models.auto.blend import Blend
-from apcdensity.models.auto.candidates import given_candidates, has_long_past, usual_candidates
+from apcdensity.models.auto.candidates import (
+    SPECIALISTS,
+    Shares,
+    given_candidates,
+    has_long_past,
+    usual_candidates,
+)
+from apcdensity.models.auto.change import Change
+from apcdensity.models.auto.fading import Fading
 from apcdensity.models.auto.fit import AutoFit
 from apcdensity.models.auto.model_error import ErrorPrior, ModelError
 from apcdensity.models.auto.own_sizes import OwnSizes
@@ -20,10 +28,12 @@ from apcdensity.models.holdout import default_horizon
 from apcdensity.models.model import Model, as_model
 from apcdensity.models.reserving.credibility import Credibility
 from apcdensity.models.reserving.development import Development
+from apcdensity.models.reserving.recent_ladder import RecentLadder
 from apcdensity.table import Table
 
 # The prior median of a shock, and of a year's step of each walk, unless a run-off table calls for more.
 USUAL_SD, RUN_OFF_SHOCK_SD = 0.02, 0.1
+RECENT_YEARS = 10.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,12 +56,23 @@ class Auto(Model):
         The prior median of a shock to one period. Left out, it is 0.1 in a run-off table and 0.02 otherwise.
     age_sd : float, default 0.02
         The prior median of a year's step of the age profile's random walk.
+    drift_sd : float, default 0.007
+        In a table of ages by period, the standard deviation of an error of the yearly trend beyond the back-test's
+        horizon. All ages share one such error, and each part of the age profile has another. It is halved in a table
+        that bears out its cohort effects.
     error_spread, untested_spread : float, default 1.1 and 0.5
         The prior standard deviation of the logarithms of those three, with a back-test and without one.
     calm_probability : float, default 0.5
         The prior probability that a back-tested table of ages by period has none of the three.
     naive_share : float, default 0.5
         The naive forecasts' share of the weight before the back-test.
+    specialist_share : float, default 0.8
+        That of a model made for this kind of table: `DampedTrend` or `RecentLadder`. `naive_share` divides the rest.
+    recent_years : float, optional
+        In a table of ages by period, how long a candidate's own trend lasts beyond the back-test's horizon. After so
+        many years, 37% of it is left. Left out, it is 10, and `candidates` that are given keep their trends.
+    lasting_years : float, default 60
+        The same for the trend of the whole table's rates, to which theirs give way.
     tolerance, far_tolerance : float, default 0.35 and 0.2
         A candidate whose log error exceeds the best one's by d keeps ``exp(-(d / tolerance)**2 / 2)`` of its weight:
         within the back-test's horizon, and beyond it.
@@ -87,6 +108,11 @@ class Auto(Model):
     age_sd: float = prior(
         USUAL_SD, "The median size of a year's step of the age profile.", "It is taken to drift as fast as the level."
     )
+    drift_sd: float = prior(
+        0.007,
+        "The standard deviation of an error of the yearly trend, beyond the back-test's horizon.",
+        "In back-tests of death rates, errors grew in proportion to the horizon, and not to its root.",
+    )
     error_spread: float = prior(
         1.1,
         "The standard deviation of the log sizes of the shocks and walks.",
@@ -110,6 +136,24 @@ class Auto(Model):
         "The naive forecasts' share of the weight before the back-test.",
         "They and the models of cohort and age fail in different ways, and neither is better in general.",
         (0.01, 0.99),
+    )
+    specialist_share: float = prior(
+        0.8,
+        "The share of the weight, before the back-test, of a model made for this kind of table.",
+        "On other tables of its kind it beat each general model, which a few cuts of one table cannot show.",
+        (0.01, 0.99),
+    )
+    recent_years: float | None = prior(
+        None,
+        "The years in which a candidate's own trend gives way to that of the whole table.",
+        "A judgement: 10, since most candidates have seen only 5 or 10 years.",
+        (0.1, 1e6),
+    )
+    lasting_years: float = prior(
+        60.0,
+        "The years in which a lasting fall of the rates fades. A rise fades in half as many.",
+        "A judgement: mortality has fallen for a century, but no trend is known to last for ever.",
+        (0.1, 1e6),
     )
     tolerance: float = prior(
         0.35,
@@ -138,19 +182,20 @@ class Auto(Model):
 
     def estimate(self, table: Table) -> AutoFit:
         horizon = default_horizon(table)
-        left_out: list[str] = []
+        families, left_out, fading = Shares(self.specialist_share, self.naive_share), list[str](), self._fading(table)
         if self.candidates:
-            members, shares, left_out = given_candidates(table, self.candidates, self.naive_share)
+            members, shares, left_out = given_candidates(table, self.candidates, families)
         else:
             links = Development() if self.calendar_sd is None else Development(calendar_sd=self.calendar_sd)
-            members, shares = usual_candidates(table, horizon, links, self.naive_share)
+            is_of_timing = fading is not None and fading.change.is_of_timing
+            members, shares = usual_candidates(table, horizon, links, families, is_of_timing)
         models, first = [as_model(member.model) for member in members], members[0]
         is_credibility = np.array([isinstance(model, Credibility) for model in models])
         is_long = has_long_past(table) and not is_credibility.all()
         cuts = backtest_candidates(table, models, horizon) if is_long and table.future.any() else []
         weights = backtest_weights(cuts, shares, horizon, (self.tolerance, self.far_tolerance))
-        blend = Blend(table, tuple(members), weights, OwnSizes.on(first, horizon) if is_long else None)
-        error_prior, model_error = self._error_prior(table, is_tested=bool(cuts)), None
+        blend = Blend(table, tuple(members), weights, OwnSizes.on(first, horizon) if is_long else None, fading)
+        error_prior, model_error = self._error_prior(blend, is_tested=bool(cuts)), None
         if is_long or not all(member.draws_its_own_outcomes for member in members):
             # The draws of `Credibility` hold a shock of their own.
             model_error = ModelError.learnt(table, cuts, weights, error_prior).scaled(1 - shares @ is_credibility)
@@ -171,11 +216,18 @@ class Auto(Model):
             model_error=model_error,
             cuts=len(cuts),
             past_errors=errors,
-            priors_in_force=self._in_force(models, error_prior if model_error else None, is_tested=bool(cuts)),
+            priors_in_force=self._in_force(blend, error_prior if model_error else None, is_tested=bool(cuts)),
             left_out=tuple(left_out),
         )
 
-    def _error_prior(self, table: Table, is_tested: bool) -> ErrorPrior:
+    def _fading(self, table: Table) -> Fading | None:
+        if not table.is_by_period or (self.candidates and self.recent_years is None):
+            return None
+        return Fading(Change.of(table), default_horizon(table), self.recent_years or RECENT_YEARS, self.lasting_years)
+
+    def _error_prior(self, blend: Blend, is_tested: bool) -> ErrorPrior:
+        table, is_steady = blend.table, blend.fading is not None and blend.fading.change.is_of_cohorts
+        is_ladder = [isinstance(member.model, RecentLadder) for member in blend.members]
         shock_sd = RUN_OFF_SHOCK_SD if table.is_run_off else USUAL_SD
         calendar_sd = Development.calendar_sd if table.is_run_off and table.kind == "amounts" else USUAL_SD
         calendar_sd = calendar_sd if self.calendar_sd is None else self.calendar_sd
@@ -186,14 +238,29 @@ class Auto(Model):
             spread=self.error_spread if is_tested else self.untested_spread,
             calm_probability=self.calm_probability if is_tested and not table.is_run_off else 0.0,
             least_far_step=min(calendar_sd, USUAL_SD),
+            drift_sd=self.drift_sd * table.is_by_period * (0.5 if is_steady else 1.0),
+            self_reliant=float(blend.weights.near[is_ladder].sum()),
         )
 
-    def _in_force(self, models: list[Model], error: ErrorPrior | None, is_tested: bool) -> tuple[Prior, ...]:
+    def _in_force(self, blend: Blend, error: ErrorPrior | None, is_tested: bool) -> tuple[Prior, ...]:
         values = {"tolerance": self.tolerance, "far_tolerance": self.far_tolerance} if is_tested else {}
-        if len({isinstance(model, Naive) for model in models}) == 2:
+        general = [member.model for member in blend.members if not isinstance(member.model, SPECIALISTS)]
+        if len({isinstance(model, Naive) for model in general}) == 2:
             values["naive_share"] = self.naive_share
+        if 0 < len(general) < len(blend.members):
+            values["specialist_share"] = self.specialist_share
+        if blend.fading is not None:
+            values["recent_years"] = blend.fading.recent_years
+            if blend.fading.change.lasting is not None and blend.table.is_of_rates:
+                values["lasting_years"] = self.lasting_years
         if error is not None:
-            values |= error._asdict() | {"error_spread" if is_tested else "untested_spread": error.spread}
+            values |= (
+                error._asdict()
+                | {"drift_sd": self.drift_sd}
+                | {"error_spread" if is_tested else "untested_spread": error.spread}
+            )
             if error.calm_probability != self.calm_probability:
                 del values["calm_probability"]
+            if not error.drift_sd:
+                del values["drift_sd"]
         return tuple(each._replace(value=values[each.name]) for each in priors_of(self) if each.name in values)

@@ -6,7 +6,7 @@ one member, and the mean of several errs less than one does.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import NamedTuple
 
@@ -28,12 +28,17 @@ LARGEST_FACTOR = 10.0
 # The age profile walks in so many overlapping parts.
 AGE_BUMPS = 8
 DRAWS_AT_A_CUT = 100
+# Trends fade, and so do their errors: these add up to so many years' worth.
+DRIFT_YEARS = 40
 # Neighbouring cuts share most of their periods, so each counts for less than one.
 WORTH_OF_A_CUT = 0.75
 
 
 class ErrorPrior(NamedTuple):
-    """The median sizes for a year, the standard deviation of their logarithms, and the probability of none at all."""
+    """The median sizes for a year, the standard deviation of their logarithms, and the probability of none at all.
+
+    `self_reliant` is the weight of a member whose own draws hold a lasting shock, and are not to be narrowed.
+    """
 
     shock_sd: float
     calendar_sd: float
@@ -41,14 +46,16 @@ class ErrorPrior(NamedTuple):
     spread: float
     calm_probability: float
     least_far_step: float
+    drift_sd: float = 0.0
+    self_reliant: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class ModelError:
     """`sds` has rows of (shock, calendar step, age step). `weights` has shape (narrowings, those rows).
 
-    `lasting` is 1 if one more shock moves all periods together, and otherwise 0. Far ahead, the calendar's step is at
-    least `least_far_step`.
+    One more shock moves all periods together, with `lasting` times the variance. Far ahead, the calendar's step is at
+    least `least_far_step`, and a year's trend errs by `drift`. A period is `years` long.
     """
 
     sds: Array
@@ -56,12 +63,17 @@ class ModelError:
     ages: int
     lasting: float
     least_far_step: float
+    drift: float = 0.0
+    years: float = 1.0
+    narrowings: Array = field(default_factory=NARROWINGS.copy)
 
     @classmethod
     def learnt(cls, table: Table, cuts: Sequence[Cut], weights: Weights, prior: ErrorPrior) -> "ModelError":
         root_years = np.sqrt(table.periods.years or 1 / table.ages_per_cohort)
         # In a run-off table the youngest cohorts may be misjudged, which moves all future periods.
-        lasting, least_far_step = float(table.is_run_off), prior.least_far_step * root_years
+        lasting = table.is_run_off * (1 - prior.self_reliant) ** 2
+        narrowings = NARROWINGS + prior.self_reliant * (1 - NARROWINGS)
+        least_far_step = prior.least_far_step * root_years
         usual = np.array([prior.shock_sd, prior.calendar_sd * root_years, prior.age_sd * root_years])
         sds = usual * np.exp(prior.spread * SCORES)
         log_prior = -(SCORES**2).sum(axis=1) / 2
@@ -71,10 +83,11 @@ class ModelError:
         rng = np.random.default_rng(0)  # fixed, so that a fit depends on its table alone
         evidence = np.zeros((len(NARROWINGS) if cuts else 1, len(sds)))
         for cut in cuts:
-            evidence += _log_likelihood(cut, weights, sds**2, lasting, rng)
+            evidence += _log_likelihood(cut, weights, sds**2, lasting, rng, narrowings)
         log_weights = WORTH_OF_A_CUT * evidence + log_prior
         posterior = np.exp(log_weights - log_weights.max())
-        return cls(sds, posterior / posterior.sum(), table.shape[1], lasting, least_far_step)
+        posterior /= posterior.sum()
+        return cls(sds, posterior, table.shape[1], lasting, least_far_step, prior.drift_sd, root_years**2, narrowings)
 
     def scaled(self, share: float) -> "ModelError":
         return replace(self, sds=share * self.sds, least_far_step=share * self.least_far_step)
@@ -95,9 +108,14 @@ class ModelError:
         noise = rng.standard_normal((size, steps.max(initial=0) + 1, AGE_BUMPS + 2))
         calendar = np.maximum(calendar, self.least_far_step * weights.fading(1 + np.arange(noise.shape[1])))
         by_period = shock * noise[..., 0] + np.cumsum(calendar * noise[..., 1], axis=1)
-        by_period += self.lasting * shock * rng.standard_normal((size, 1))
+        by_period += np.sqrt(self.lasting) * shock * rng.standard_normal((size, 1))
         logs = (age[..., None] * np.cumsum(noise[..., 2:], axis=1)) @ _bumps(self.ages).T + by_period[..., None]
-        kept = 1 - (1 - NARROWINGS[narrowing, None]) * (1 - weights.fading(region.steps))
+        if self.drift:
+            trends = self.drift * rng.standard_normal((size, 1, AGE_BUMPS + 1))
+            untested = np.maximum(1 + np.arange(noise.shape[1]) - weights.horizon, 0)[:, None] * self.years
+            reach = DRIFT_YEARS * np.tanh(untested / DRIFT_YEARS)
+            logs += reach * (trends[..., :1] + trends[..., 1:] @ _bumps(self.ages).T)
+        kept = 1 - (1 - self.narrowings[narrowing, None]) * (1 - weights.fading(region.steps))
         return kept, np.exp(np.minimum(logs[:, steps, region.columns], np.log(LARGEST_FACTOR)))
 
 
@@ -108,7 +126,12 @@ def _bumps(ages: int) -> Array:
 
 
 def _log_likelihood(
-    cut: Cut, weights: Weights, variances: Array, lasting: float, rng: np.random.Generator
+    cut: Cut,
+    weights: Weights,
+    variances: Array,
+    lasting: float,
+    rng: np.random.Generator,
+    narrowings: Array = NARROWINGS,
 ) -> Array | float:
     """Of one cut's errors within the horizon, for each narrowing and each row of `variances`."""
     holdout = replace(cut.holdout, horizon=min(cut.holdout.horizon, weights.horizon))
@@ -126,7 +149,7 @@ def _log_likelihood(
     drawn, forecast, dispersion = holdout.summed(drawn), holdout.summed(forecast), blend.noise_level[0]
     noise = dispersion * (np.abs(forecast) + dispersion / 10) + (1e-6 * np.abs(forecast).mean()) ** 2
     errors, gaps, steps = holdout.summed(holdout.outcomes) - forecast, drawn - forecast, holdout.last_of(region.steps)
-    kept = NARROWINGS[:, None, None] ** 2
+    kept = narrowings[:, None, None] ** 2
     of_cells = _of_cells(
         errors, forecast, kept * (gaps**2).mean(axis=0) + noise, steps, variances * [1 + lasting, 1, 1]
     )

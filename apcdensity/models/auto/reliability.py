@@ -4,6 +4,7 @@ import numpy as np
 
 from apcdensity.models.fit import Fit
 from apcdensity.models.reserving.development import DevelopmentFit
+from apcdensity.models.reserving.recent_ladder import RecentLadderFit
 from apcdensity.models.spread.fit import SpreadFit
 from apcdensity.numerics.lexis import ratio
 
@@ -29,6 +30,11 @@ def of_volume(fit: Fit, dispersion: float) -> float:
 
 
 def of_tail(fit: Fit) -> float:
-    """The back-test judges point forecasts alone. The upper tail of link ratios explodes as their variance passes 1."""
+    """The back-test judges point forecasts alone. The upper tail of link ratios explodes as their variance passes 1.
+
+    Early in an outbreak the back-test has seen nothing, and recent link ratios explode as their leverage passes 1.
+    """
     fit = fit.inner if isinstance(fit, SpreadFit) else fit
+    if isinstance(fit, RecentLadderFit):
+        return float(np.exp(-(min(fit.leverage, 10) ** 4)))
     return float(np.exp(-(fit.links.variance.sum() ** 2))) if isinstance(fit, DevelopmentFit) else 1.0

@@ -1,7 +1,7 @@
 """A model's options and priors, each declared once. Its check, its flag and its line in the report follow from that."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import MISSING, Field, field, fields, is_dataclass
+from dataclasses import Field, field, fields, is_dataclass
 from typing import Any, NamedTuple
 
 from apcdensity.errors import InputError, require_choice, require_whole, require_within
@@ -130,9 +130,10 @@ def priors_of(owner: Any) -> tuple[Prior, ...]:
 
 def call_of(owner: Any, show: Callable[[Any], str] = repr) -> str:
     """The shortest call that makes an equal model or smoother."""
+    # A class from a script reaches a worker as a copy, whose fields hold a copy of `dataclasses.MISSING`.
     changed = [
         f"{each.name}={show(getattr(owner, each.name))}"
         for each in sorted(fields(owner), key=lambda each: each.kw_only is True)
-        if getattr(owner, each.name) != (each.default if each.default_factory is MISSING else each.default_factory())
+        if getattr(owner, each.name) != (each.default_factory() if callable(each.default_factory) else each.default)
     ]
     return f"{type(owner).__name__}({', '.join(changed)})"

@@ -30,7 +30,15 @@ def completed_frame(region: Region, history: Table, surface: Array, expected: Ar
     cohorts = np.arange(fitted_rows.start, fitted_rows.start + completed_cohorts(region))
     observed = np.append(past.sum(axis=1), np.zeros(len(cohorts)))[cohorts]
     parts = {"observed": observed, "imputed": imputed[cohorts], "future": future[cohorts]}
+    parts = {name: years_of_a_rate(region) * sums for name, sums in parts.items()}
     return pl.DataFrame({"cohort": history.cohorts.labels(cohorts), **parts, "estimate": sum(parts.values())})
+
+
+def years_of_a_rate(region: Region) -> float:
+    """A yearly rate of a five-year age group counts five times in its cohort's total. Anything else counts once."""
+    table = region.table
+    is_rate = table.is_by_period and table.is_of_rates and region.exposure is None
+    return float(table.ages.step) if is_rate and table.ages.unit == "year" else 1.0
 
 
 def completed_cohorts(region: Region) -> int:

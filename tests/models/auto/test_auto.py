@@ -88,7 +88,7 @@ def test_daily_forecasts_keep_the_weekend():
     truth = from_components(np.ones(70), 0.8 ** np.arange(20), season=[5, 4, 4, 4, 3, 0.2, 0.1], events=8000)
     table = apcd.read(truth.draw(1).records("day"), max_delay=19)
     assert_allclose(
-        apcd.Auto().fit(table).forecast(horizon=7)["estimate"], truth.forecast(horizon=7)["truth"], rtol=0.35
+        apcd.Auto().fit(table).forecast(horizon=7)["estimate"], truth.forecast(horizon=7)["truth"], rtol=0.2, atol=0.5
     )
     exact = apcd.Naive(10, rescale=2, cycle=7).fit(truth.table.recent(28))
     assert_allclose(exact.forecast()["estimate"], truth.forecast()["truth"])

@@ -115,8 +115,14 @@ def test_a_short_triangles_reserve_is_an_even_mixture_of_credibilitys_and_develo
 @pytest.mark.parametrize(
     ("table", "prior"),
     [
-        (period_table(np.random.default_rng(1).poisson(300, (8, 4))), ErrorPrior(0.02, 0.02, 0.02, 0.5, 0, 0.02)),
-        (period_table(np.random.default_rng(1).poisson(300, (12, 4))), ErrorPrior(0.02, 0.02, 0.02, 1.1, 0.5, 0.02)),
+        (
+            period_table(np.random.default_rng(1).poisson(300, (8, 4))),
+            ErrorPrior(0.02, 0.02, 0.02, 0.5, 0, 0.02, 0.007),
+        ),
+        (
+            period_table(np.random.default_rng(1).poisson(300, (12, 4))),
+            ErrorPrior(0.02, 0.02, 0.02, 1.1, 0.5, 0.02, 0.007),
+        ),
         (noisy_triangle(20, 4, 300, kind="counts"), ErrorPrior(0.1, 0.02, 0.02, 1.1, 0, 0.02)),
         (noisy_triangle(20, 4, 300, kind="amounts"), ErrorPrior(0.1, 0.1, 0.02, 1.1, 0, 0.02)),
     ],

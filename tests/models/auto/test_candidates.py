@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import apcdensity as apcd
+from tests.rates import births, daily_means, daily_table, deaths
 from tests.tables import NEW_LINE, upper_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")
@@ -18,8 +19,9 @@ THIN = apcd.Table.from_triangle(NEW_LINE, cumulative=True)
 
 
 def totals(model, table):
-    fit = model.fit(table)
-    return np.append(fit.forecast("total").item(), apcd.resample(fit, 60, seed=1).samples())
+    fit, exposure = model.fit(table), None if table.exposure is None else "last"
+    drawn = apcd.resample(fit, 60, seed=1, exposure=exposure).samples()
+    return np.append(fit.forecast("total", exposure=exposure).item(), drawn)
 
 
 def in_force(fit):
@@ -29,7 +31,7 @@ def in_force(fit):
 @pytest.mark.parametrize("table", [PAID, DEATHS, LONG], ids=["short", "by period", "long"])
 def test_the_defaults_candidates_give_the_default(table):
     listed = [member.model for member in apcd.Auto().fit(table).members.values()]
-    assert_allclose(totals(apcd.Auto(candidates=listed), table), totals(apcd.Auto(), table), rtol=1e-6)
+    assert_allclose(totals(apcd.Auto(candidates=listed, recent_years=10), table), totals(apcd.Auto(), table), rtol=1e-6)
 
 
 @pytest.mark.parametrize("table", [PAID, DEATHS], ids=["short", "by period"])
@@ -70,11 +72,15 @@ def test_candidates_must_be_a_list_of_models(candidates):
         apcd.Auto(candidates=candidates)
 
 
+REPORTS = daily_table(np.random.default_rng(1).poisson(daily_means(35)))
+OTHER_TABLES = {"untested_spread": DEATHS.recent(8), "specialist_share": REPORTS, "lasting_years": deaths(8, 30)}
 CASES = {
     apcd.Credibility(): THIN,
     apcd.Development(): PAID,
     apcd.Naive(drift=3): DEATHS,
     apcd.Auto(): DEATHS,
+    apcd.DampedTrend(): replace(births(periods=12), exposure=None),
+    apcd.RecentLadder(): REPORTS,
 }
 PRIORS = [
     (model, each.name, table)
@@ -86,7 +92,7 @@ PRIORS = [
 
 @pytest.mark.parametrize(("model", "name", "table"), PRIORS, ids=[f"{model.name}.{name}" for model, name, _ in PRIORS])
 def test_each_prior_is_listed_with_a_reason_and_changes_the_result(model, name, table):
-    table = table.recent(8) if name == "untested_spread" else table
+    table = OTHER_TABLES.get(name, table)
     (prior,) = (each for each in model.fit(table).describe_priors() if each.name == name)
     assert prior.reason
     changed = replace(model, **{name: 0.8 * prior.value})

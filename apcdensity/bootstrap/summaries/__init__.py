@@ -1,0 +1,1 @@
+"""What demographers and epidemiologists report: summaries of the rates by period, and nowcasts by date."""
