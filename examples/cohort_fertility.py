@@ -40,6 +40,8 @@ completed = draws.completed().filter(pl.col("cohort").is_between(last_year - 39,
 print("Children per woman by age 44")
 print(completed.select("cohort", "observed", "estimate", "lower", "upper"))
 
+print(draws.total_fertility(horizon=10).tail(11).select("period", "estimate", "lower", "upper", "status"))
+
 # Freezing the last rates (Naive) is hard to beat, so check before trusting any model.
 print(apcd.backtest(rates, cuts=3, draws=0).scores().select("model", "error", "bias"))
 

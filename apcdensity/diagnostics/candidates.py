@@ -37,8 +37,7 @@ def usual_models(table: Table) -> list[Model]:
 def customary(table: Table) -> list[Model]:
     """What practitioners would use on this kind of table, unless that is among `BASELINES`, as frozen fertility is."""
     if not table.is_by_period:
-        is_daily = (table.periods.unit, table.periods.step) == ("day", 1)
-        return [RECENT_LADDER] if is_daily and table.period_count > RECENT_DAYS else []
+        return [RECENT_LADDER] if table.periods.is_daily and table.period_count > RECENT_DAYS else []
     if not table.is_of_rates:
         return []
     if not in_years(table):

@@ -18,7 +18,7 @@ from apcdensity.models.description.exhibits import Exhibit, TuningCurve
 from apcdensity.models.description.options import SET_BY_THE_USER, Prior, options_of, priors_of
 from apcdensity.models.description.summary import Printed, Summary
 from apcdensity.models.forecast import components, later_cohorts
-from apcdensity.models.forecast.completion import completed_frame
+from apcdensity.models.forecast.completion import completed_frame, on_imputing
 from apcdensity.models.forecast.components import Component
 from apcdensity.models.forecast.later_cohorts import Later
 from apcdensity.models.forecast.partial import PartialTotal
@@ -450,7 +450,7 @@ class Fit(Printed):
     @property
     def notes(self) -> tuple[str, ...]:
         """The table's notes, the model's remarks, and what the forecast leaves out."""
-        return (*self.table.notes, *self.remarks, *self._notes_on_region())
+        return (*self.table.notes, *self.remarks, *self._notes_on_region(), *on_imputing(self.history))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

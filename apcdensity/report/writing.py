@@ -9,7 +9,7 @@ import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.result import Result
-from apcdensity.bootstrap.summaries.standards import require_standard
+from apcdensity.bootstrap.summaries.populations import require_standard
 from apcdensity.diagnostics.comparison import Comparison
 from apcdensity.errors import InputError
 from apcdensity.files import write_file

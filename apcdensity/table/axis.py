@@ -60,6 +60,11 @@ class Axis:
         """The length of one step in years, where the unit is known."""
         return None if self.unit is None else self.step * DAYS_IN[self.unit] / DAYS_IN["year"]
 
+    @property
+    def is_daily(self) -> bool:
+        """Whether a step is one day."""
+        return (self.unit, self.step) == ("day", 1)
+
     def labels(self, positions: ArrayLike) -> pl.Series:
         """The labels at some positions.
 

@@ -12,12 +12,13 @@ from numpy.testing import assert_allclose
 from polars.testing import assert_frame_equal
 
 import apcdensity as apcd
-from apcdensity.bootstrap.summaries.standards import STANDARDS
+from apcdensity.bootstrap.summaries.populations import STANDARDS
 from tests.rates import birth_rates, births, daily_means, daily_table, death_rates, deaths, rate_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")
 
 DEATHS, BIRTHS = deaths(8), births(periods=10)
+ABRIDGED = DEATHS.grouped(ages=[0, 1, *range(5, 86, 5)], open_top=True)
 REPORTS = daily_table(np.random.default_rng(1).poisson(daily_means(30)))
 
 
@@ -64,6 +65,7 @@ def test_an_observed_rate_has_the_poisson_error():
         {"Age": ["40-44", "45-49", "50-54"], "Population": [6, 6, 5]},
         {"age": [50, 40, 45], "weight": [5, 6, 6]},
         {"age": [40, 45, 50], "age_end": [44, 49, 54], "n": [6, 6, 5]},
+        {"age": ["40-45", "45-50", "50-55"], "weight": [6, 6, 5]},
         {"age": [0, 40, 45, 50, 55], "weight": [0, 6, 6, 5, 0]},
     ],
 )
@@ -147,6 +149,11 @@ def test_a_period_that_lacks_ages_is_left_out_and_named():
         assert 1982 not in drawn(holed).total_fertility()["period"]
 
 
+def test_old_ages_that_were_not_published_are_not_taken_as_empty():
+    table = DEATHS.keep((np.arange(100) < 90) | (DEATHS.period_index > DEATHS.first_period))
+    assert drawn(table).life_expectancy()["period"][0] == 1981
+
+
 @pytest.mark.parametrize(
     ("table", "model", "ask", "why"),
     [
@@ -156,6 +163,9 @@ def test_a_period_that_lacks_ages_is_left_out_and_named():
         (DEATHS, None, lambda draws: draws.standardised({"age": [0, "x"], "weight": [1, 1]}), "Row 2"),
         (DEATHS, None, lambda draws: draws.standardised({"age": [0, 0], "weight": [1, 1]}), "each age once"),
         (DEATHS, None, lambda draws: draws.standardised(ages="64:35"), "first and the last age"),
+        (DEATHS, None, lambda draws: draws.standardised({"age": ["0-20", "15-30"], "w": [1, 1]}), "each age once"),
+        (ABRIDGED, None, lambda draws: draws.standardised("europe-2013", ages="90:"), "within the table's last group"),
+        (replace(ABRIDGED, exposure=ABRIDGED.exposure / 1e3), None, lambda draws: draws.life_expectancy(), "per 1,000"),
         (deaths(3, 60), None, lambda draws: draws.life_expectancy(), "needs older ages"),
         (BIRTHS, None, lambda draws: draws.life_expectancy(), "at 0 needs the ages"),
         (rate_table(1e3 * death_rates(3)), None, lambda draws: draws.life_expectancy(), "per 1,000"),
@@ -210,3 +220,40 @@ def test_saved_draws_and_portfolios_give_the_same(tmp_path):
     assert_frame_equal(apcd.load_draws(tmp_path / "draws.nc").total_fertility(), draws.total_fertility())
     portfolio = apcd.fit_portfolio({"a": BIRTHS, "b": births(2)}, apcd.DampedTrend(), draws=50, horizon=2)
     assert_allclose(portfolio.total_fertility().filter(segment="a")["estimate"], draws.total_fertility()["estimate"])
+
+
+def test_ages_between_the_groups_of_a_standard_have_no_weight():
+    draws, gapped = drawn(DEATHS), {"age": ["<15", "45-64", ">79"], "weight": [2, 6, 1]}
+    filled = {"age": ["0", "15", "45", "65", "80 and older"], "weight": [2, 0, 6, 0, 1]}
+    assert_frame_equal(draws.standardised(gapped), draws.standardised(filled))
+
+
+def test_wide_groups_and_a_young_open_one_get_warnings():
+    draws = drawn(DEATHS.grouped(ages=[0, 15, 45, 65], open_top=True))
+    with pytest.warns(apcd.ApcWarning, match="standardise in part"):
+        draws.standardised()
+    with pytest.warns(apcd.ApcWarning, match="open group starts at 65"):
+        draws.life_expectancy()
+
+
+def test_published_death_rates_keep_their_open_group():
+    rows = ABRIDGED.to_frame().select(
+        year="period",
+        age=pl.format("{}-{}", "age", "age_end").fill_null("85+"),
+        rate=pl.col("value") / pl.col("exposure"),
+    )
+    found, expected = (drawn(each).life_expectancy()["estimate"] for each in (apcd.read(rows), ABRIDGED))
+    assert_allclose(found[:8], expected[:8])
+    assert_allclose(found[8:], expected[8:], atol=0.3)
+
+
+def test_counts_in_another_unit_keep_their_noise():
+    plain, scaled = (drawn(replace(DEATHS, values=unit * DEATHS.values), draws=400) for unit in (1, 1e5))
+    assert scaled.standardised()["se"][0] == pytest.approx(1e5 * plain.standardised()["se"][0], rel=0.25)
+
+
+@pytest.mark.parametrize(("row", "horizons"), [(28, [-3, -2]), (29, [-3, -2, -1])])
+def test_a_date_that_was_not_observed_is_not_nowcast_as_zero(row, horizons):
+    draws = drawn(REPORTS.keep(np.arange(30)[:, None] != row), apcd.RecentLadder(), None)
+    with pytest.warns(apcd.ApcWarning, match=f"left out.*2024-01-{row + 1}"):
+        assert draws.nowcast(0.5, last=4, sum_over=2)["horizon"].to_list() == horizons

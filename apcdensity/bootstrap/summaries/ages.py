@@ -9,6 +9,9 @@ from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
 from apcdensity.table import Table
 
+# A younger open group hides too much of how the rates rise with age.
+LEAST_OPEN_AGE = 80
+
 
 class AgeGroups(NamedTuple):
     """Each group's first age and width, as it was published, and the group of each of the table's ages."""
@@ -39,6 +42,11 @@ class AgeGroups(NamedTuple):
     def end(self) -> float:
         """Where the last group's cells end."""
         return float(self.starts[-1] + self.widths[-1])
+
+    @property
+    def if_open(self) -> str:
+        """For a warning that the table ends too early."""
+        return f'If the last group is meant to be open, label it "{self.starts[-1]:g}+".'
 
     def __str__(self) -> str:
         return f"{self.starts[0]:g} to {f'{self.starts[-1]:g}+' if self.is_open else f'{self.end - 1:g}'}"

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from apcdensity.arrays import Array
-from apcdensity.bootstrap.summaries.ages import AgeGroups
+from apcdensity.bootstrap.summaries.ages import LEAST_OPEN_AGE, AgeGroups
 from apcdensity.bootstrap.summaries.schedules import Measure, Schedules, rates_of
 from apcdensity.errors import ApcWarning, InputError, require_within
 from apcdensity.numerics.lexis import ratio
@@ -15,7 +15,7 @@ from apcdensity.table import Table
 NAME = "Life expectancy"
 # Rates at older ages are too noisy to be used apart.
 HIGHEST_OPEN_AGE = 100
-LONGEST_LIFE, LARGEST_RATE = 130, 2.0
+LONGEST_LIFE, LARGEST_RATE = 130, 1.5
 OLD, RATES_OF_THE_OLD = 75, (0.02, 1.0)
 # Gompertz's law is fitted to so many of the last years of age, and carried on to a rate that stays below 1.
 FITTED_YEARS, YEARS_CARRIED_ON = 15, 80
@@ -35,9 +35,12 @@ def life_expectancy(schedules: Schedules, at: float, extrapolate: bool) -> Measu
     if len(seen := whole[~schedules.is_future[whole]]):
         cells = schedules.events[[seen[-1], whole[-1]]], schedules.exposure[[seen[-1], whole[-1]]]
         as_open, carried_on = table(False, *cells), table(is_closed, *cells)
-        _require_deaths(groups, at, np.nanmedian(rates_of(*cells)[0, used]), carried_on[0])
+        _require_deaths(groups, at, _rate_of_the_old(groups, used, rates_of(*cells)[0]), carried_on[0])
         if not extrapolate:
-            _check_last_group(groups, *(as_open - carried_on))
+            _check_last_group(groups, *np.maximum(as_open - carried_on, 0))
+    if groups.is_open and groups.starts[-1] < LEAST_OPEN_AGE:
+        message = f"The open group starts at {groups.starts[-1]:g}. With one so young, {NAME.lower()} may be years off."
+        warnings.warn(message, ApcWarning, stacklevel=2)
     return Measure(NAME, used, partial(table, extrapolate and is_closed))
 
 
@@ -46,6 +49,11 @@ def looks_like_mortality(table: Table, groups: AgeGroups) -> bool:
     old = groups.starts[groups.of_column] >= OLD
     rate = ratio(table.filled[:, old].sum(), table.weights[:, old].sum())
     return bool(RATES_OF_THE_OLD[0] < rate < RATES_OF_THE_OLD[1])
+
+
+def _rate_of_the_old(groups: AgeGroups, used: Array, rates: Array) -> float:
+    """The median from 60 on, or else the last."""
+    return float(np.nanmedian(rates[used & (groups.starts >= min(60, groups.starts[-1])) & np.isfinite(rates)]))
 
 
 def _require_deaths(groups: AgeGroups, at: float, usual_rate: float, years: float) -> None:
@@ -65,7 +73,7 @@ def _check_last_group(groups: AgeGroups, excess: float, excess_at_the_end: float
     if excess > LARGEST_EXCESS:
         raise InputError(f"{NAME} needs older ages, or an open last group. {stops} {more}")
     if max(excess, excess_at_the_end) > NOTABLE_EXCESS:
-        warnings.warn(f"{stops} {more} If its last group is an open one, nothing is lacking.", ApcWarning, stacklevel=2)
+        warnings.warn(f"{stops} {more} {groups.if_open}", ApcWarning, stacklevel=2)
 
 
 def _open_group(schedules: Schedules, used: Array) -> int:

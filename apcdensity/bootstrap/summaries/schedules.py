@@ -17,12 +17,16 @@ from apcdensity.models.description.summary import listed
 from apcdensity.models.forecast.exposure import last_exposures
 from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.local_noise import local_dispersion
 
-# From this age on a cell may be blank because nobody lived to it.
-OLDEST_OLD = 90
+# A cell may be blank because nobody lived to it: from the first age on, and from the second if the exposure from the
+# group before it on is below this share of the largest group's.
+CENTENARIAN, OLDEST_OLD, NEARLY_EXTINCT = 100, 90, 0.02
 # Rates without exposures are pooled as if the population shrank by this log factor in each year after that age.
 THINNING, THINNING_FROM = 0.17, 85
 DRAWS_AT_ONCE = 100
+# Counts with such a dispersion are in another unit, as when rates per 1,000 were multiplied by the population.
+NOISE_OF_ANOTHER_UNIT = 300
 
 
 class Measure(NamedTuple):
@@ -58,8 +62,11 @@ class Schedules:
         cells = self._summed(np.ones(len(self._places)))
         lengths = np.diff(self._bands.start(self._first_number + np.arange(len(cells) + 1)))
         is_full = cells == np.outer(lengths, np.bincount(self.ages.of_column))
-        is_oldest = self.ages.starts >= max(OLDEST_OLD, self.ages.starts[used][0] + 1)
-        return (is_full | (is_oldest & ~self.is_future[:, None]))[:, used].all(axis=1)
+        starts, remaining = self.ages.starts, np.cumsum(self.exposure[:, ::-1], axis=1)[:, ::-1]
+        is_thin = np.roll(remaining, 1, axis=1) < NEARLY_EXTINCT * self.exposure.max(axis=1, keepdims=True)
+        is_extinct = (starts >= CENTENARIAN) | ((starts >= OLDEST_OLD) & is_thin)
+        is_extinct &= (starts > starts[used][0]) & ~self.is_future[:, None]
+        return (is_full | is_extinct)[:, used].all(axis=1)
 
     @cached_property
     def is_future(self) -> Mask:
@@ -103,9 +110,10 @@ class Schedules:
             return
         future = samples.samples("cell", horizon=self.source.horizon, fine=True)
         past = self._summed(np.append(table.values[table.observed], np.zeros(future.shape[1])))
-        rng = np.random.default_rng([samples.seed, 1])
+        rng, noise = np.random.default_rng([samples.seed, 1]), local_dispersion(past, self.exposure / self._thinning)[0]
+        past, unit = np.maximum(past, 0), noise if noise > NOISE_OF_ANOTHER_UNIT else 1.0
         for cells in np.array_split(future, -(-len(future) // DRAWS_AT_ONCE)):
-            seen = rng.standard_gamma(np.abs(past), (len(cells), *past.shape)) if table.kind == "counts" else past
+            seen = unit * rng.standard_gamma(past / unit, (len(cells), *past.shape)) if table.kind == "counts" else past
             ahead = self._as_events(np.maximum(cells, 0)) @ self._summing[self._observed :]
             yield (seen + ahead.reshape(len(cells), *past.shape)) * self._thinning
 

@@ -1,23 +1,27 @@
-"""Direct standardisation: the standard populations, and the weighted mean of the rates."""
+"""Direct standardisation: the mean of the rates, weighted by a standard population."""
 
 import warnings
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import polars as pl
 
 from apcdensity.arrays import Array
-from apcdensity.bootstrap.summaries.ages import AgeGroups
+from apcdensity.bootstrap.summaries.ages import LEAST_OPEN_AGE, AgeGroups
+from apcdensity.bootstrap.summaries.populations import (
+    STANDARDS,
+    USUAL_OPEN_AGE,
+    Standard,
+    own_standard,
+    require_standard,
+)
 from apcdensity.bootstrap.summaries.schedules import Measure, rates_of
 from apcdensity.errors import ApcWarning, InputError, require_within
-from apcdensity.table.frames import as_polars
 
 NAME = "The age-standardised rate"
-# Every standard is also published with this as its open group, so a table may end with that group.
-USUAL_OPEN_AGE = 85
 # A table that ends before this age, without an open group, lacks a part of the old who matter.
 NEARLY_ALL_BY = 100
+WIDEST_GROUP = 5
 
 
 class LacksAgesError(InputError):
@@ -26,59 +30,13 @@ class LacksAgesError(InputError):
     ages = ""
 
 
-class Standard(NamedTuple):
-    """The first age of each group, and its weight. The last group ends at `end`."""
-
-    starts: Array
-    weights: Array
-    end: float = np.inf
-
-    def within(self, low: float, end: float) -> "Standard":
-        """The truncated standard. A closed group that is cut keeps its share of the weight."""
-        ends = np.append(self.starts[1:], self.end)
-        starts, cut_ends = np.maximum(self.starts, low), np.minimum(ends, end)
-        kept = starts < cut_ends
-        if not self.weights[kept].any():
-            raise InputError(f"The standard has no weight at the ages from {low:g} to {end - 1:g}.")
-        widths = (ends - self.starts)[kept]
-        shares = np.where(np.isinf(widths), 1.0, np.minimum((cut_ends - starts)[kept], 1e9) / widths)
-        return Standard(starts[kept], self.weights[kept] * shares, min(self.end, end))
-
-
-def _by_fives(weights: str, infants_apart: bool = False) -> Standard:
-    values = np.array(weights.split(), dtype=float)
-    starts = 5.0 * np.arange(len(values) - infants_apart)
-    return Standard(np.insert(starts, 1, 1) if infants_apart else starts, values)
-
-
-STANDARDS = {
-    # Segi (1960), as modified by Doll, Payne and Waterhouse (1966).
-    "world": _by_fives("12000 10000 9000 9000 8000 8000 6000 6000 6000 6000 5000 4000 4000 3000 2000 1000 500 500"),
-    # Eurostat (2013), Revision of the European Standard Population.
-    "europe-2013": _by_fives(
-        "1000 4000 5500 5500 5500 6000 6000 6500 7000 7000 7000 7000 6500 6000 5500 5000 4000 2500 1500 800 200",
-        infants_apart=True,
-    ),
-    # The standard million of the National Center for Health Statistics (Anderson and Rosenberg, 1998).
-    "us-2000": _by_fives(
-        "13818 55317 72533 73032 72169 66478 64529 71044 80762 81851 72118 62716 48454 38793 34264 31773 26999 17842 "
-        "15508",
-        infants_apart=True,
-    ),
-}
-
-
-def require_standard(standard: Any) -> None:
-    if standard not in STANDARDS if isinstance(standard, str) else as_polars(standard) is None:
-        shown = repr(standard) if isinstance(standard, str) else f"a {type(standard).__name__}"
-        raise InputError(f"standard is {shown}; give one of {', '.join(STANDARDS)}, or a table of ages and weights.")
-
-
 def standardised_rate(groups: AgeGroups, standard: Any, ages: Any, per: float) -> Measure:
     require_within("per", per, 1e-300, 1e300)
     require_standard(standard)
-    chosen = STANDARDS[standard] if isinstance(standard, str) else _own(standard, groups)
-    chosen = _matched(chosen if ages is None else chosen.within(*_range_of(ages)), groups)
+    chosen = STANDARDS[standard] if isinstance(standard, str) else own_standard(standard, groups)
+    asked = chosen if ages is None else chosen.within(*_range_of(ages))
+    chosen = _matched(asked, groups)
+    _warn_if_coarse(asked, groups)
     ends = np.append(chosen.starts[1:], chosen.end)[chosen.weights > 0]
     starts, weights = chosen.starts[chosen.weights > 0], chosen.weights[chosen.weights > 0]
     overlaps = np.minimum((groups.starts + groups.widths)[:, None], ends) - np.maximum(groups.starts[:, None], starts)
@@ -112,13 +70,28 @@ def _matched(standard: Standard, groups: AgeGroups) -> Standard:
     if not groups.is_open and groups.end < NEARLY_ALL_BY:
         warnings.warn(
             f"The table ends at the age {groups.end - 1:g}, so its last rates stand for all older ages. "
-            "If its last group is an open one, nothing is lacking.",
+            + groups.if_open,
             ApcWarning,
             stacklevel=2,
         )
+    if standard.starts[0] > groups.starts[-1]:
+        raise InputError(f"{NAME} is asked from the age {low:g} on, which lies within the table's last group.")
     merged = standard.starts > groups.starts[-1]
     weights = standard.weights[~merged]
     return Standard(standard.starts[~merged], np.append(weights[:-1], weights[-1] + standard.weights[merged].sum()))
+
+
+def _warn_if_coarse(standard: Standard, groups: AgeGroups) -> None:
+    """Within one of the table's groups, the population's own ages weigh in place of the standard's."""
+    starts = standard.starts[standard.weights > 0]
+    within = (starts > groups.starts[:, None]) & (starts < (groups.starts + groups.widths)[:, None])
+    is_coarse = within.any(axis=1) & (groups.widths > WIDEST_GROUP) & (groups.starts < LEAST_OPEN_AGE)
+    if is_coarse.any():
+        first = groups.starts[is_coarse][0]
+        message = (
+            f"The table's age groups are wider than the standard's, first at {first:g}, so they standardise in part."
+        )
+        warnings.warn(message, ApcWarning, stacklevel=2)
 
 
 def _range_of(ages: Any) -> tuple[float, float]:
@@ -133,35 +106,3 @@ def _range_of(ages: Any) -> tuple[float, float]:
             f'ages is {ages!r}; give the first and the last age, such as "35:64", or "35:" for no last one.'
         )
     return low, high + 1
-
-
-def _own(source: Any, groups: AgeGroups) -> Standard:
-    """The last group is open if it says so or is the table's last, and otherwise as wide as the one before it."""
-    given = as_polars(source)
-    frame = pl.DataFrame() if given is None else given.lazy().collect()
-    names = {name.strip().casefold(): name for name in frame.columns}
-    age = names.get("age", frame.columns[0] if frame.width else "")
-    others = [name for name in frame.columns if name not in (age, names.get("age_end"))]
-    weight = names.get("weight", others[0] if len(others) == 1 else None)
-    if weight is None or frame.is_empty():
-        raise InputError("A standard of your own is a table with the columns age, where each group starts, and weight.")
-    labels = frame[age].cast(pl.String).str.strip_chars().str.replace(r"^(<|[Uu]nder)\s*", "0-")
-    starts, weights = (
-        each.cast(pl.Float64, strict=False).to_numpy() for each in (labels.str.extract(r"^(\d+\.?\d*)"), frame[weight])
-    )
-    if len(bad := np.flatnonzero(~(np.isfinite(starts + weights) & (weights >= 0)))):
-        raise InputError(
-            f"Row {bad[0] + 1} of the standard, {frame.row(int(bad[0]))}, is not an age and a weight of zero or more."
-        )
-    if len(np.unique(starts)) < len(starts) or not weights.any():
-        raise InputError("The standard must give each age once, and some weight above zero.")
-    order = np.argsort(starts)
-    starts, last = starts[order], int(order[-1])
-    closed = labels.str.extract(r"\d\s*(?:-|\u2013|to)\s*(\d+)") if "age_end" not in names else frame[names["age_end"]]
-    stated = closed[last]
-    if stated is not None:
-        return Standard(starts, weights[order], float(stated) + 1)
-    width = starts[-1] - starts[-2] if len(starts) > 1 else groups.widths[-1]
-    is_open = "age_end" in names or any(sign in labels[last] for sign in ("+", "over")) or starts[-1] >= USUAL_OPEN_AGE
-    is_open |= groups.is_open and starts[-1] >= groups.starts[-1]
-    return Standard(starts, weights[order], np.inf if is_open else starts[-1] + width)

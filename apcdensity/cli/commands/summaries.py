@@ -96,6 +96,7 @@ def nowcast(
     sum_over: Annotated[int, _hub("N", "Sum each date with those before it, such as 7 days.")] = 1,
     target: Annotated[str | None, _hub("TEXT", "The hub's name for the quantity.")] = None,
     location: Annotated[str | None, _hub("TEXT", "Add this as a column.")] = None,
+    future_exposure: FutureExposure = None,
     job: Job,
     output: Output,
 ) -> None:
@@ -104,6 +105,6 @@ def nowcast(
         raise InputError("A nowcast's quantiles come from draws, so --draws cannot be 0.")
     refuse_flags("with nowcast, which gives --quantiles", level=job.drawing.level)
     asked = [quantiles_of(quantiles)] if quantiles else []
-    with job.run() as result:
+    with job.run(None, future_exposure) as result:
         frame = result.nowcast(*asked, last=last, sum_over=sum_over, target=target, location=location)
     output.show(frame, job.heading("Eventual totals", result, intervals=False))

@@ -18,7 +18,7 @@ def standard_of(text: str | None) -> Any:
     """What the library takes as `standard`."""
     import polars as pl
 
-    from apcdensity.bootstrap.summaries.standards import STANDARDS
+    from apcdensity.bootstrap.summaries.populations import STANDARDS
 
     if text is None or text in STANDARDS:
         return text or "world"

@@ -66,6 +66,10 @@ class Blend:
     own_sizes: OwnSizes | None = None
     fading: Fading | None = None
 
+    def weight_of(self, kind: type) -> float:
+        """The near weight of the members whose model is of this class."""
+        return float(self.weights.near[[isinstance(member.model, kind) for member in self.members]].sum())
+
     def surfaces(self, table: Table) -> tuple[Array, Array]:
         """The members' surfaces on the table's grid, which may have later cohorts, and the factors that fade them."""
         surfaces = np.array([surface_on(table, member) for member in self.members])

@@ -63,18 +63,18 @@ def usual_candidates(
     table: Table, horizon: int, links: Development, families: Shares, is_of_timing: bool = False
 ) -> tuple[list[Fit], Array]:
     """The default's candidates that can be fitted, and their prior weights. The first covers the whole table."""
+    # The last weeks of daily reports have the shape of ages by period, but are still reports.
+    is_run_off = table.is_run_off or (table.periods.is_daily and not table.is_by_period)
     if table.is_run_off and not has_long_past(table):
         fits = _for_short_run_off(table, links)
         return fits, _faded_links(fits, np.full(len(fits), 1 / len(fits)))
-    whole, *others = (
-        _for_run_off(table, horizon, links) if table.is_run_off else _for_periods(table, horizon, is_of_timing)
-    )
+    whole, *others = _for_run_off(table, horizon, links) if is_run_off else _for_periods(table, horizon, is_of_timing)
     first = try_fit(whole, table) or try_fit(Credibility(), table) or ChainLadder().fit_quietly(table)
     if (width := published_width(table)) > 1:  # a window counts periods as published
         others = [replace(each, window=max(-(-each.window // width), 2)) if each.window else each for each in others]
     others = [model for model in dict.fromkeys(others) if (model.window or 0) * width < table.period_count]
     fits = [first, *_fit_all(others, table)]
-    if not table.is_run_off:
+    if not is_run_off:
         return fits, _by_family(fits, np.ones(len(fits)), families)
     return _faded_to_credibility(fits, families)
 
@@ -181,7 +181,7 @@ def _for_run_off(table: Table, horizon: int, links: Development) -> list[Model]:
     models.append(_smooth(week, max(horizon, 2 * (week or 0))))
     if table.kind == "amounts":
         models.append(links)
-    if (table.periods.unit, table.periods.step) == ("day", 1) and table.spans is None:
+    if table.periods.is_daily and table.spans is None:
         models.append(RecentLadder())
     return [
         *models,

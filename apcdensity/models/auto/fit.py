@@ -18,6 +18,7 @@ from apcdensity.models.description.options import Prior
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.later_cohorts import cohorts_seen
 from apcdensity.models.forecast.region import Region
+from apcdensity.models.reserving.recent_ladder import RecentLadder
 from apcdensity.table import Table
 
 
@@ -51,7 +52,9 @@ class AutoFit(Fit):
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        return (*super().warnings, *self.left_out, *on_distance(self))
+        # Where weekdays and recent delays matter, the plain chain ladder is expected to differ.
+        is_nowcast = self.blend.weight_of(RecentLadder) > 0.5
+        return (*super().warnings, *self.left_out, *([] if is_nowcast else on_distance(self)))
 
     def carried_on(self, table: Table) -> Array:
         # Each member carries on by its own rule, unless the youngest cohort's own size has overruled them.

@@ -21,6 +21,7 @@ from apcdensity.models.auto.fit import AutoFit
 from apcdensity.models.auto.model_error import ErrorPrior, ModelError
 from apcdensity.models.auto.own_sizes import OwnSizes
 from apcdensity.models.auto.weighting import backtest_candidates, backtest_weights, past_errors
+from apcdensity.models.baselines.damped_trend import DampedTrend
 from apcdensity.models.baselines.naive import Naive
 from apcdensity.models.description.options import Prior, option, prior, priors_of
 from apcdensity.models.forecast.region import Region
@@ -201,6 +202,9 @@ class Auto(Model):
             model_error = ModelError.learnt(table, cuts, weights, error_prior).scaled(1 - shares @ is_credibility)
         surface, region = np.array(first.surface, dtype=float), Region(table, table.future)
         surface[region.cells] = blend.expected(region)
+        for member in members:  # cohort effects that do not fit the data would fill in the years before them wildly
+            if isinstance(member.model, DampedTrend) and member.table.shape == table.shape:
+                np.copyto(surface, member.surface, where=table.period_index < table.first_period)
         errors = past_errors(cuts, horizon, len(members))
         return AutoFit(
             model=self,
@@ -227,7 +231,6 @@ class Auto(Model):
 
     def _error_prior(self, blend: Blend, is_tested: bool) -> ErrorPrior:
         table, is_steady = blend.table, blend.fading is not None and blend.fading.change.is_of_cohorts
-        is_ladder = [isinstance(member.model, RecentLadder) for member in blend.members]
         shock_sd = RUN_OFF_SHOCK_SD if table.is_run_off else USUAL_SD
         calendar_sd = Development.calendar_sd if table.is_run_off and table.kind == "amounts" else USUAL_SD
         calendar_sd = calendar_sd if self.calendar_sd is None else self.calendar_sd
@@ -239,7 +242,7 @@ class Auto(Model):
             calm_probability=self.calm_probability if is_tested and not table.is_run_off else 0.0,
             least_far_step=min(calendar_sd, USUAL_SD),
             drift_sd=self.drift_sd * table.is_by_period * (0.5 if is_steady else 1.0),
-            self_reliant=float(blend.weights.near[is_ladder].sum()),
+            self_reliant=blend.weight_of(RecentLadder),
         )
 
     def _in_force(self, blend: Blend, error: ErrorPrior | None, is_tested: bool) -> tuple[Prior, ...]:

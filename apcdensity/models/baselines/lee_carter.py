@@ -8,7 +8,8 @@ import numpy as np
 
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError
-from apcdensity.models.baselines.paths import Cells, PathFit, Paths, require_ages_by_period
+from apcdensity.models.baselines.age_grouping import AgeGrouping
+from apcdensity.models.baselines.paths import PathFit, Paths, require_ages_by_period
 from apcdensity.models.description.options import option
 from apcdensity.models.description.summary import listed
 from apcdensity.models.fit import Replicates, Sampling, Scheme
@@ -21,9 +22,12 @@ from apcdensity.table import Table
 LEAST_PERIODS = 3
 # An age with events in a smaller share of the periods has a b of little meaning, which may be infinite.
 LEAST_SHARE_FILLED = 0.5
-LARGEST_LOG = 30.0
+# Of a drawn log factor, and of the error of a fitted log rate.
+LARGEST_LOG, LARGEST_ERROR = 30.0, 2.0
 # A forecast that rises to this multiple of the highest value seen gets a warning.
 RUNAWAY = 10
+# So does a fit whose b is mostly noise at more than this share of the ages.
+NOISY_AGES = 1 / 3
 COMPONENTS = {
     "level": Component("age", "exp(a): each age's geometric mean over the periods.", "Level by age"),
     "response": Component("age", "b: how strongly each age follows the index. The values sum to 1.", reference=0),
@@ -50,7 +54,7 @@ class LeeCarter(Model):
         rate(x, T + s) = rate(x, T) exp(b(x) s drift),   drift = (k(T) - k(1)) / (T - 1)
 
     exp(a), b and k are the components `level`, `response` and `index`. The trend never fades. An age with events in
-    fewer than half of the periods gets the mean b of the others, with a note.
+    fewer than half of the periods gets the mean b of the others, with a note. Age groups are fitted as published.
 
     References
     ----------
@@ -74,16 +78,25 @@ class LeeCarter(Model):
 
     @cached_property
     def description(self) -> str:
-        return f"Lee-Carter: each age follows one index with a steady drift, from its {self.jump_off} last value"
+        return f"each age follows one index with a steady drift, from its {self.jump_off} last value"
 
     assumptions = (
         "Each age's logarithm follows one common index, with a strength of its own that never changes.",
         "The index is a random walk, and its mean past step goes on without fading. Cohorts play no part.",
     )
 
+    def fits_sums(self, table: Table) -> bool:
+        return (
+            table.is_by_period
+            and table.groups is not None
+            and table.bands("period").is_single
+            and not table.groups.cohort
+        )
+
     def estimate(self, table: Table) -> "LeeCarterFit":
         require_ages_by_period(table, "LeeCarter", LEAST_PERIODS)
-        values, weights = Cells.of(table)
+        groups = AgeGrouping.of(table)
+        values, weights = groups.cells
         periods = int(weights.any(axis=1).sum())
         is_free = (values > 0).sum(axis=0) >= max(LEAST_SHARE_FILLED * periods, 2)
         if len(empty := np.flatnonzero(weights.any(axis=1) & ~values[:, is_free].any(axis=1))):
@@ -94,13 +107,13 @@ class LeeCarter(Model):
         fit = fit_bilinear(values, weights, is_free)
         past, start_values = fit.rates(), values[-1] * (self.jump_off == "observed")
         start = np.where(start_values > 0, ratio(values[-1], weights[-1]), past[-1])
-        paths = IndexPaths(past, fit, weights, is_free, start, start_values)
-        thin = table.ages.labels(np.flatnonzero(~is_free & values.any(axis=0))).to_list()
+        paths = IndexPaths(groups.spread_past(past), fit, weights, is_free, start, start_values, groups)
+        thin = table.ages.labels(groups.firsts[~is_free & values.any(axis=0)]).to_list()
         return LeeCarterFit(
             model=self,
             table=table,
             surface=paths.surface(table),
-            effects=dict(zip(COMPONENTS, (fit.level, fit.response, fit.index), strict=True)),
+            effects=paths.components(fit.level, fit.response, fit.index),
             descriptions=COMPONENTS,
             parameters=int(values.any(axis=0).sum() + is_free.sum()) + periods - 2,
             converged=fit.converged,
@@ -109,6 +122,10 @@ class LeeCarter(Model):
             * bool(thin),
             paths=paths,
         )
+
+
+def _outer(by_step: Array, by_age: Array) -> Array:
+    return by_step[:, :, None] * by_age[:, None, :]
 
 
 def _factor(logs: Array) -> Array:
@@ -125,6 +142,14 @@ class IndexPaths(Paths):
     is_free: Mask
     start: Array
     start_values: Array
+    groups: AgeGrouping
+
+    def components(self, level: Array, response: Array, index: Array) -> dict[str, Array]:
+        """By single age, with b summing to 1 and k to 0. Leading axes are a batch."""
+        middle, by_age = index.mean(axis=-1, keepdims=True), response[..., self.groups.of_age]
+        scale = by_age.sum(axis=-1, keepdims=True)
+        effects = self.groups.spread(level * _factor(response * middle)), by_age / scale, (index - middle) * scale
+        return dict(zip(COMPONENTS, effects, strict=True))
 
     @property
     def drift(self) -> float:
@@ -146,30 +171,50 @@ class IndexPaths(Paths):
         return len(self._seen) - 2
 
     def ahead(self, steps: int) -> Array:
-        return self.start * _factor(np.outer(self.drift * np.arange(1, steps + 1), self.fit.response))
+        logs = np.outer(self.drift * np.arange(1, steps + 1), self.fit.response)
+        return self.groups.spread(self.start * _factor(logs))
 
     def draw(self, sampling: Sampling, steps: int) -> Replicates:
-        rng, size, (periods, ages) = sampling.rng, sampling.size, self.past.shape
+        rng, size, (periods, ages) = sampling.rng, sampling.size, self.weights.shape
         errors = rng.standard_normal((size, len(self._sources))) @ self._sources * np.sqrt(sampling.dispersion)
         of_level, of_response, of_index = np.split(errors, [ages, 2 * ages], axis=1)
-        # At an age with a handful of events the normal approximation fails, so no error of b exceeds the largest b.
-        largest = np.abs(self.fit.response).max()
-        of_response = np.clip(of_response, -largest, largest)
+        trust, usual = self._trust(sampling.dispersion)
+        of_response, of_level = of_response * np.sqrt(trust), np.clip(of_level, -LARGEST_ERROR, LARGEST_ERROR)
         response = self.fit.response + of_response
         of_start = of_level + of_response * self.fit.index[-1] + self.fit.response * of_index[:, -1:]
         events = np.where(self.start_values > 0, self.start_values, 1.0) / np.maximum(sampling.dispersion, 1e-200)
-        start = self.start * np.where(self.start_values > 0, rng.standard_gamma(events) / events, _factor(of_start))
+        start = self.start * np.where(
+            self.start_values > 0,
+            rng.standard_gamma(events) / events,
+            _factor(np.clip(of_start, -LARGEST_ERROR, LARGEST_ERROR)),
+        )
         # The noise of k is in the steps' variance already. Student's t arises from that variance's own error.
         step_sd = self.step_sd * np.sqrt(self._freedom / rng.chisquare(self._freedom, (size, 1)))
         drift = self.drift + step_sd / np.sqrt(periods - 1) * rng.standard_normal((size, 1))
         ahead = np.arange(1, steps + 1)
         moves = {"estimation": np.tile(self.drift * ahead, (size, 1)), "drift": drift * ahead}
         moves["random walk"] = moves["drift"] + step_sd * rng.standard_normal((size, steps)).cumsum(axis=1)
-        stages = {name: start[:, None] * _factor(move[..., None] * response[:, None]) for name, move in moves.items()}
-        index, scale = self.fit.index + of_index, response.sum(axis=1, keepdims=True)
-        middle = index.mean(axis=1, keepdims=True)
-        effects = self.fit.level * _factor(of_level + response * middle), response / scale, (index - middle) * scale
-        return Replicates(stages, dict(zip(COMPONENTS, effects, strict=True)))
+        # The index's surprises move an age by its likely b, and not by one that is mostly noise.
+        along, likely = moves["estimation"], usual + trust * (self.fit.response - usual) + of_response
+        logs = {name: _outer(along, response) + _outer(move - along, likely) for name, move in moves.items()}
+        stages = {name: self.groups.spread(start[:, None] * _factor(each)) for name, each in logs.items()}
+        return Replicates(
+            stages, self.components(self.fit.level * _factor(of_level), response, self.fit.index + of_index)
+        )
+
+    def share_of_noisy_ages(self, dispersion: float) -> float:
+        return float((self._trust(np.full((1, 1), dispersion))[0] < 0.5).mean())
+
+    def _trust(self, dispersion: Array) -> tuple[Array, float]:
+        """For each draw and age, the share of b's spread that is not noise; and the usual b, weighted by the events.
+
+        Where events are few, the normal approximation alone would let b stray without bound.
+        """
+        events, response, ages = (self.fit.rates() * self.weights).sum(axis=0), self.fit.response, len(self.start)
+        variance = dispersion * (self._sources[:, ages : 2 * ages] ** 2).sum(axis=0)
+        usual = np.average(response, weights=events)
+        spread = np.maximum(np.average(response**2 - variance, axis=1, weights=events), usual**2)
+        return 1 / (1 + variance / (spread[:, None] + 1e-300)), usual
 
     @cached_property
     def _sources(self) -> Array:
@@ -180,17 +225,23 @@ class IndexPaths(Paths):
 class LeeCarterFit(PathFit):
     """What `LeeCarter.fit` returns."""
 
+    paths: IndexPaths
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         table, future, surface = self.later or (self.table, self.future, self.surface)
-        beyond = future & (surface > RUNAWAY * self.paths.past.max())
-        if not beyond.any():
-            return super().warnings
-        return (
-            *super().warnings,
-            f"The trend never fades, and from {table.periods.label(int(table.period_index[beyond].min()))} on it takes "
-            f"some ages to over {RUNAWAY} times the highest value of the past. Use a shorter horizon, or Auto.",
-        )
+        found, beyond = list(super().warnings), future & (surface > RUNAWAY * self.paths.past.max())
+        if (share := self.paths.share_of_noisy_ages(self.dispersion)) > NOISY_AGES:
+            found.append(
+                f"At {share:.0%} of the ages the trend is mostly noise, which LeeCarter carries on. Use wider age "
+                "groups, more periods, or Auto."
+            )
+        if beyond.any():
+            found.append(
+                f"The trend never fades, and from {table.periods.label(int(table.period_index[beyond].min()))} on it "
+                f"takes some ages to over {RUNAWAY} times the highest value of the past. Shorten the horizon, or use Auto."
+            )
+        return tuple(found)
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         return (

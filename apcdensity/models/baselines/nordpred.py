@@ -81,7 +81,7 @@ class Nordpred(Model):
     start_age: float | None = option(None, "The youngest age in the regression.", within=(0, 1e9))
     use_age: float | None = option(None, "The youngest age forecast from the regression.", within=(0, 1e9))
 
-    description = "Nordpred: age, period and cohort effects of five-year groups, with a drift that is cut"
+    description = "the cancer registries' model of five-year groups, with a drift that is cut as time goes on"
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:

@@ -45,3 +45,13 @@ def completed_cohorts(region: Region) -> int:
     table = region.table
     is_completed = table.observed.any(axis=1) | region.cells[:, np.flatnonzero(table.observed.any(axis=0))[-1]]
     return int(np.flatnonzero(is_completed)[-1]) + 1
+
+
+def on_imputing(table: Table) -> list[str]:
+    """Only for rates, whose completed cohorts are reported."""
+    if not (table.is_by_period and table.is_of_rates and table.first_period):
+        return []
+    return [
+        f"The cohorts before {table.cohorts.label(table.first_period)} passed some ages before the data begin. In "
+        "their completed totals the model fills those in, without an interval, and may be far off."
+    ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from apcdensity.arrays import Array, Index
 from apcdensity.errors import InputError
+from apcdensity.models.description.method import CYCLE
 from apcdensity.models.description.options import option, prior
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.model import Model
@@ -61,7 +62,7 @@ class RecentLadder(Model):
     ['cohort', 'observed', 'imputed', 'future', 'estimate']
     """
 
-    cycle: int | None = option(None, "The periods in a season's cycle, such as 12 or 7.", least=2)
+    cycle: int | None = option(None, CYCLE, least=2)
     half_life: float = prior(
         3.0,
         "The periods in which a link loses half of its weight in the current link ratios.",
@@ -106,7 +107,7 @@ class RecentLadder(Model):
         return self._with_event(table, self._with_event(table, np.abs(table.observations).mean() / 10).dispersion)
 
     def _with_event(self, table: Table, event: float) -> "RecentLadderFit":
-        cycle = self.cycle or (WEEK if (table.periods.unit, table.periods.step) == ("day", 1) else 1)
+        cycle = self.cycle or (WEEK if table.periods.is_daily else 1)
         lags, half_lives = table.last_period - table.period_index[:, 1:], (self.half_life, self.cycle_half_life)
         links = RecentLinks.of(table.filled, table.known_cumulative[:, 1:], lags, half_lives, cycle, event)
         pattern = links.pattern(np.arange(table.shape[0]), self._nearness(table))

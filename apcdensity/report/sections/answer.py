@@ -8,6 +8,8 @@ import polars as pl
 
 from apcdensity.bootstrap.intervals import describe
 from apcdensity.bootstrap.precision import errors_of, rounded
+from apcdensity.bootstrap.summaries.ages import AgeGroups, in_years
+from apcdensity.bootstrap.summaries.life_table import looks_like_mortality
 from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.models.holdout import published_width
 from apcdensity.report.document import Block, Headline, Numbers, Paragraph, Picture, Points
@@ -80,12 +82,17 @@ def _rates(subject: Subject) -> Iterator[Block]:
         yield Paragraph(f"This is {meaning}. {_how_to_read(subject)}")
         yield Numbers("Answer", pl.DataFrame(columns))
         yield Picture(partial(plot_next_period, subject.source, level=subject.level), "The next period's rates by age.")
-    if subject.is_whole_future:
+    if subject.is_whole_future and not _is_of_deaths(subject.table):
         yield Picture(
             partial(plot_completed, subject.source, level=subject.level),
             "Each cohort's rates summed over all ages. Ages that it passed before the data begin are filled in by "
             "the model, and taken as known.",
         )
+
+
+def _is_of_deaths(table: Table) -> bool:
+    """A cohort's sum of death rates is swamped by the oldest ages, and means little."""
+    return table.is_by_period and in_years(table) and looks_like_mortality(table, AgeGroups.of(table, "A summary"))
 
 
 def _to_oldest(cells: pl.DataFrame) -> str:

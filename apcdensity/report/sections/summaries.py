@@ -43,8 +43,8 @@ def summaries(subject: Subject) -> Iterator[Block]:
     for (name, (words, _)), frame in zip(measures.items(), frames, strict=True):
         future = frame.filter(status="forecast").head(max(int(YEARS_SHOWN / max(table.periods.years or 1, 1)), 1))
         shown, past = frame.filter(status="observed").vstack(future), frame.filter(status="observed").tail(1)
-        caption = f"{words.title}. Observed periods come from the data, and future ones from the forecast."
-        yield Picture(partial(draw_summary, shown, table, words, subject.level), caption)
+        yield Paragraph(f"{words.title}: observed periods come from the data, and future ones from the forecast.")
+        yield Picture(partial(draw_summary, shown, table, words, subject.level), f"{words.unit}.")
         rows = past.vstack(future) if subject.rounds_tables else frame
         caption = f"{words.unit}. The .xlsx report has every period."
         yield Numbers(name, rows.drop("mean", strict=False), caption, subject.headings | {"status": ""})

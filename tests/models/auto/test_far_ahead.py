@@ -41,12 +41,7 @@ def by_period(fit):
         (replace(FALLING, exposure=None), (False, False, False)),
         (OF_COHORTS, (False, True, True)),
         (apcd.read("sample:mesothelioma"), (False, True, True)),
-        (
-            rate_table(
-                RNG.poisson(1e6 * death_rates() * (1 + 0.02 * np.outer(range(20), np.sin(np.arange(100) / 8)))), 1e6
-            ),
-            (False, False, True),
-        ),
+        (UNEVEN, (False, False, True)),
     ],
     ids=["births", "their rates", "in groups", "without exposures", "a hump of cohorts", "mesothelioma", "deaths"],
 )
@@ -108,3 +103,9 @@ def test_later_cohorts_are_as_uncertain_as_their_horizon_makes_them():
     cells = apcd.resample(apcd.Auto().fit(FALLING), 500, 1).forecast("cell").filter(period=2024, age=20)
     near = apcd.resample(apcd.Auto().fit(FALLING), 500, 1, horizon=5).forecast("cell").filter(period=2014, age=20)
     assert (cells["upper"] / cells["lower"]).log().item() > 2 * (near["upper"] / near["lower"]).log().item()
+
+
+def test_the_years_before_the_data_are_not_filled_in_by_cohort_effects_that_fail():
+    fit = apcd.Auto().fit(FALLING)
+    assert fit.completed()["estimate"][0] == pytest.approx(2.5, rel=0.02)
+    assert any("cohorts before 1965 passed some ages" in note for note in fit.notes)

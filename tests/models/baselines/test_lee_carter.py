@@ -107,3 +107,20 @@ def test_a_rise_without_end_gets_a_warning():
 def test_refusals_name_the_cause(table, why):
     with pytest.raises(apcd.InputError, match=why):
         apcd.LeeCarter().fit(table)
+
+
+def test_trends_that_are_mostly_noise_get_a_warning():
+    assert any("mostly noise" in each for each in apcd.LeeCarter().fit(deaths(8, people=2e3)).warnings)
+    assert not apcd.LeeCarter().fit(deaths(30)).warnings
+
+
+@pytest.mark.parametrize("table", [deaths(8, people=3e4), deaths(8).grouped(ages=[0, 1, *range(5, 86, 5)])])
+def test_a_short_table_keeps_its_intervals_in_bounds(table):
+    last = apcd.resample(apcd.LeeCarter().fit(table), 300, 1, horizon=10).life_expectancy().row(-1, named=True)
+    assert last["estimate"] - 6 < last["lower"] < last["estimate"] < last["upper"] < last["estimate"] + 6
+
+
+def test_age_groups_get_the_forecast_of_the_table_of_groups():
+    fine = rate_table(np.repeat(DEATHS, 2, axis=1) / 2, np.repeat(EXPOSURE, 2, axis=1) / 2, 60).grouped(ages=2)
+    found, expected = (apcd.LeeCarter().fit(each).forecast("cell", 4).sort("period", "age") for each in (fine, TABLE))
+    assert_allclose(found["estimate"], expected["estimate"], rtol=1e-6)

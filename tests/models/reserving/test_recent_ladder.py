@@ -66,3 +66,7 @@ def test_corrections_downwards_are_carried_on():
 def test_it_needs_a_whole_cohort(table):
     with pytest.raises(apcd.InputError, match="seen at every age"):
         apcd.RecentLadder().fit(table)
+
+
+def test_a_window_of_daily_reports_keeps_it_among_the_defaults_candidates():
+    assert miss(apcd.Auto(window=40), daily_means(size=1e5)) < 0.03

@@ -58,11 +58,24 @@ def read_ages(entries: Entries, axis: str) -> tuple[AgeGroups, Entries]:
     entries = _without_subtotals(entries, axis, ages, covering(lows, ages.widths, closed & ages.are_closed))
     ages, entries = _with_unstated_edges(_without_subtotals(entries, axis, ages, ages.are_open), axis, ages)
     if entries.options.kind == "rates" and entries.exposures is None:
-        entries = leave_out_labels(entries, ages.are_open, "the rate of an open group needs exposures")
+        unwanted = ages.are_open & ~(np.isposinf(ages.highs) & _rises_at_the_top(entries, ages))
+        entries = leave_out_labels(entries, unwanted, "the rate of an open group needs exposures")
     # Rows for one cell are found by where their labels start.
     key = entries.keys["age"]
     starts = np.where(np.isneginf(ages.lows), ages.highs - 0.5, ages.lows)
     return ages, _with_key(entries, replace(key, labels=replace(key.labels, starts=starts)))
+
+
+def _rises_at_the_top(entries: Entries, ages: AgeGroups) -> bool:
+    """Whether the open top group's rate is above the others' mean, as for deaths. Summaries then need it.
+
+    Rates that die away, as births' do, are summed over the ages, and the group's unknown length would inflate the sum.
+    """
+    is_top = entries.keys["age"].spread(np.isposinf(ages.highs))
+    if entries.values is None or is_top.all() or not is_top.any():
+        return False
+    rates = np.nan_to_num(entries.values)
+    return bool(rates[is_top].mean() > rates[~is_top].mean())
 
 
 def leave_out_labels(entries: Entries, unwanted: Mask, why: str) -> Entries:
