@@ -16,6 +16,7 @@ NAME = "Life expectancy"
 # Rates at older ages are too noisy to be used apart.
 HIGHEST_OPEN_AGE = 100
 LONGEST_LIFE, LARGEST_RATE = 130, 1.5
+LEAST_RATE = 1e-9
 OLD, RATES_OF_THE_OLD = 75, (0.02, 1.0)
 # Gompertz's law is fitted to so many of the last years of age, and carried on to a rate that stays below 1.
 FITTED_YEARS, YEARS_CARRIED_ON = 15, 80
@@ -100,7 +101,7 @@ def _expectancy(groups: AgeGroups, at: float, top: int, extrapolate: bool, event
     hazards = rates * widths
     alive = np.exp(hazards - np.cumsum(hazards, axis=-1))
     lived = np.where(rates > 0, -np.expm1(-hazards) / np.where(rates > 0, rates, 1.0), widths + 0 * rates)
-    lived[..., -1] = 1 / rates[..., -1]
+    lived[..., -1] = 1 / np.maximum(rates[..., -1], LEAST_RATE)
     return (alive * lived).sum(axis=-1)
 
 

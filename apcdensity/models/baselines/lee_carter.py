@@ -105,6 +105,13 @@ class LeeCarter(Model):
                 f"{table.periods.label(table.first_period + int(empty[0]))} has none. Try a coarser grain, or Auto."
             )
         fit = fit_bilinear(values, weights, is_free)
+        if not fit.converged and (is_full := ((values > 0) | (weights == 0)).all(axis=0) & is_free).any():
+            fit, is_free = fit_bilinear(values, weights, is_full), is_full
+        if not fit.converged:
+            raise InputError(
+                "LeeCarter's likelihood has no clear maximum on this table, as happens with many zeros or no trend. "
+                "Try wider age groups, or Auto."
+            )
         past, start_values = fit.rates(), values[-1] * (self.jump_off == "observed")
         start = np.where(start_values > 0, ratio(values[-1], weights[-1]), past[-1])
         paths = IndexPaths(groups.spread_past(past), fit, weights, is_free, start, start_values, groups)
@@ -116,7 +123,6 @@ class LeeCarter(Model):
             effects=paths.components(fit.level, fit.response, fit.index),
             descriptions=COMPONENTS,
             parameters=int(values.any(axis=0).sum() + is_free.sum()) + periods - 2,
-            converged=fit.converged,
             choices={"drift": f"{paths.drift:.4g} a period, with steps of standard deviation {paths.step_sd:.4g}"},
             remarks=(f"Too few events for a trend of their own, so they follow the mean one: ages {listed(thin)}.",)
             * bool(thin),
@@ -239,7 +245,7 @@ class LeeCarterFit(PathFit):
         if beyond.any():
             found.append(
                 f"The trend never fades, and from {table.periods.label(int(table.period_index[beyond].min()))} on it "
-                f"takes some ages to over {RUNAWAY} times the highest value of the past. Shorten the horizon, or use Auto."
+                f"takes some ages to over {RUNAWAY} times the highest value of the past. Shorten the horizon."
             )
         return tuple(found)
 

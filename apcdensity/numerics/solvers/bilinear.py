@@ -10,6 +10,8 @@ from apcdensity.numerics.lexis import ratio
 MOST_SWEEPS, TOLERANCE = 2000, 1e-9
 # No step moves a log rate by more, so that a poor start cannot overflow.
 LARGEST_STEP = 1.0
+# A log rate that moves by more over the periods is chasing a zero, and the likelihood has no maximum.
+WIDEST_RANGE = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,8 @@ def fit_bilinear(values: Array, weights: Array, is_free: Mask) -> Bilinear:
         response[~is_free] = response[is_free].mean()
         index = np.interp(periods, periods[seen], index[seen])
         index = index - index.mean()
+        if np.abs(response).max() * np.ptp(index) > WIDEST_RANGE:
+            break
         trend = weights * np.exp(np.outer(index, response))
         level = ratio(values.sum(axis=0), trend.sum(axis=0))
         fitted = trend * level

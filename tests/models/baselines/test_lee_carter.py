@@ -124,3 +124,12 @@ def test_age_groups_get_the_forecast_of_the_table_of_groups():
     fine = rate_table(np.repeat(DEATHS, 2, axis=1) / 2, np.repeat(EXPOSURE, 2, axis=1) / 2, 60).grouped(ages=2)
     found, expected = (apcd.LeeCarter().fit(each).forecast("cell", 4).sort("period", "age") for each in (fine, TABLE))
     assert_allclose(found["estimate"], expected["estimate"], rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_zeros_that_would_drive_b_to_infinity_do_not():
+    events = DEATHS.copy()
+    events[:, 0] = [0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1]
+    events[:, 1:] = np.outer(np.append(np.full(6, 2.0), np.ones(6)), events[0, 1:])
+    fit = apcd.LeeCarter().fit(rate_table(events, 3e4, 60))
+    assert any("follow the mean one: ages 60" in note for note in fit.notes)

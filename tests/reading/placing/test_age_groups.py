@@ -249,11 +249,13 @@ def test_censuses_are_not_taken_for_person_years():
         read(published([60, 61, 62]), exposure=file_of(censuses))
 
 
-def test_rates_without_exposures_hold_in_every_cell_of_their_group():
-    rates = {"60-64": 0.01, "65-74": 0.03, "75+": 0.1}
+@pytest.mark.parametrize(("top", "cells", "amounts"), [(0.001, 0, [0.082, 0.002, 0.08]), (0.1, 30, [0.28, 0.28])])
+def test_rates_without_exposures_hold_in_every_cell_of_their_group(top, cells, amounts):
+    """An open group is kept only if the rates rise towards it."""
+    rates = {"60-64": 0.01, "65-74": 0.03, "75+": top}
     table = read([["year", "age", "rate"], *([year, *pair] for year in (2000, 2001) for pair in rates.items())])
-    assert_allclose(table.by_period().values, [[0.01] * 5 + [0.03] * 10] * 2)
-    assert_allclose(table.account()["amount"], [0.28, 0.2, 0.08])
+    assert_allclose(table.by_period().values, [[0.01] * 5 + [0.03] * 10 + [top] * cells] * 2)
+    assert_allclose(table.account()["amount"], amounts)
     assert adds_up(table)
 
 

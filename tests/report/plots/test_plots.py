@@ -7,6 +7,7 @@ import pytest
 from matplotlib.dates import date2num
 
 import apcdensity as apcd
+from tests.rates import births, deaths
 
 pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning", "ignore:Glyph")
 
@@ -18,6 +19,8 @@ def results(awkward_table):
         "draws": apcd.resample(kernel.fit(awkward_table), draws=40, seed=1),
         "comparison": apcd.compare(awkward_table, {"_$mine^$": apcd.Product()}, cuts=2, draws=20, seed=1),
         "sensitivity": apcd.sensitivity(awkward_table, kernel, values=[4, 10]),
+        "deaths": apcd.resample(apcd.Naive().fit(deaths(4)), 40, 1, horizon=3),
+        "births": apcd.resample(apcd.Naive().fit(births(periods=4)), 40, 1, horizon=3),
         "study": apcd.study(apcd.simulate.design("calendar-6", size=12), {"_$mine^$": kernel}, 4, 20),
     }
 
@@ -30,6 +33,8 @@ PLOTS = [
     ("comparison", "component", ("age",)),
     ("sensitivity", "sensitivity", ()),
     *(("study", name, ()) for name in ("error", "coverage")),
+    *(("deaths", name, ()) for name in ("standardised", "life_expectancy")),
+    ("births", "total_fertility", ()),
     ("study", "tuning", ("kappa",)),
 ]
 
