@@ -23,7 +23,14 @@ DRAWING_CODE = {
         *("adjusted", "fitted_cells", "noise_level", "default_scheme", "sampling", "simulate", "realise"),
         *("outcomes", "replicate", "_residual_pool"),
     ],
-    "apcdensity/models/auto/fit.py": ["_keeps_own_noise", "draws_its_own_outcomes", "noise_level", "replicate"],
+    "apcdensity/models/auto/fit.py": [
+        "_keeps_own_noise",
+        "draws_its_own_outcomes",
+        "noise_level",
+        "replicate",
+        "replicate_reach",
+        "_replicate",
+    ],
     "apcdensity/models/reserving/credibility.py": [
         *("noise_level", "shock", "replicate", "_movements", "_seen", "_typical_cell"),
         *("surface_without", "_patterns", "_expected_events"),

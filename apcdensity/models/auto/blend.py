@@ -73,9 +73,9 @@ class Blend:
     def surfaces(self, table: Table) -> tuple[Array, Array]:
         """The members' surfaces on the table's grid, which may have later cohorts, and the factors that fade them."""
         surfaces = np.array([surface_on(table, member) for member in self.members])
-        return surfaces, np.ones(surfaces.shape) if self.fading is None else self.fading.factors(
-            table, self.members, surfaces
-        )
+        if self.fading is None:
+            return surfaces, np.ones(surfaces.shape)
+        return surfaces, self.fading.factors(table, self.members, surfaces)
 
     def with_later_cohorts(self, table: Table) -> "Blend":
         """On a grid with rows for later cohorts, to which each member carries on by its own rule."""

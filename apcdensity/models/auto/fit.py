@@ -107,7 +107,8 @@ class AutoFit(Fit):
 
     def methods(self, scheme: Scheme | None = None) -> tuple[Method, ...]:
         scheme = scheme or self.default_scheme
-        unused = {DRAWN, ASSUMED} if not self.later else set() if self._draws_later_by_member else {DRAWN}
+        is_used = {ASSUMED: bool(self.later), DRAWN: bool(self.later) and self._draws_later_by_member}
+        unused = {sentence for sentence, used in is_used.items() if not used}
         of_members = (
             method._replace(
                 assumptions=tuple(each for each in method.assumptions if each not in unused),

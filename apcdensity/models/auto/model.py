@@ -257,13 +257,9 @@ class Auto(Model):
             if blend.fading.change.lasting is not None and blend.table.is_of_rates:
                 values["lasting_years"] = self.lasting_years
         if error is not None:
-            values |= (
-                error._asdict()
-                | {"drift_sd": self.drift_sd}
-                | {"error_spread" if is_tested else "untested_spread": error.spread}
-            )
+            values |= error._asdict() | {"error_spread" if is_tested else "untested_spread": error.spread}
             if error.calm_probability != self.calm_probability:
                 del values["calm_probability"]
-            if not error.drift_sd:
-                del values["drift_sd"]
+            if values.pop("drift_sd"):  # listed as it was set, also where it is halved
+                values["drift_sd"] = self.drift_sd
         return tuple(each._replace(value=values[each.name]) for each in priors_of(self) if each.name in values)
