@@ -32,21 +32,22 @@ def by_period(fit):
     return cells["estimate"].to_numpy().reshape(cells["period"].n_unique(), -1)
 
 
+# The tables are made in the test, since `make mutants` forks after collecting, and Polars must not have run by then.
 @pytest.mark.parametrize(
     ("table", "expected"),
     [
-        (FALLING, (True, False, False)),
-        (rate_table(FALLING.by_period().values / 5e4, None, 15), (True, False, False)),
-        (FALLING.grouped(ages=5), (True, False, False)),
-        (replace(FALLING, exposure=None), (False, False, False)),
-        (OF_COHORTS, (False, True, True)),
-        (apcd.read("sample:mesothelioma"), (False, True, True)),
-        (UNEVEN, (False, False, True)),
+        (lambda: FALLING, (True, False, False)),
+        (lambda: rate_table(FALLING.by_period().values / 5e4, None, 15), (True, False, False)),
+        (lambda: FALLING.grouped(ages=5), (True, False, False)),
+        (lambda: replace(FALLING, exposure=None), (False, False, False)),
+        (lambda: OF_COHORTS, (False, True, True)),
+        (lambda: apcd.read("sample:mesothelioma"), (False, True, True)),
+        (lambda: UNEVEN, (False, False, True)),
     ],
     ids=["births", "their rates", "in groups", "without exposures", "a hump of cohorts", "mesothelioma", "deaths"],
 )
 def test_how_a_table_changes_is_judged_from_its_cells(table, expected):
-    change = Change.of(table)
+    change = Change.of(table())
     assert (change.is_of_timing, change.is_of_cohorts, change.lasting is not None) == expected
 
 
