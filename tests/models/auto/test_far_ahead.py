@@ -82,22 +82,50 @@ def test_cohorts_that_a_table_of_counts_bears_out_are_left_alone():
     assert_allclose(by_period(faded.fit(table)), by_period(kept.fit(table)))
 
 
-def test_the_steps_give_way_by_the_manuals_formula():
+@pytest.mark.parametrize("step", [1, 5])
+def test_the_steps_give_way_by_the_manuals_formula(step):
     period = np.indices((8, 40))[0]
-    table = rate_table(1e3 * np.exp(-0.02 * period), 1e3)
-    lasting, recent = apcd.LeeCarter().fit(table), apcd.LeeCarter().fit(rate_table(1e3 * np.exp(0.03 * period), 1e3))
+    table = rate_table(1e3 * np.exp(-0.02 * period), 1e3, step=step)
+    lasting, recent = (
+        apcd.LeeCarter().fit(table),
+        apcd.LeeCarter().fit(rate_table(1e3 * np.exp(0.03 * period), 1e3, step=step)),
+    )
     factors = Fading(Change(lasting=lasting), 5, 10, 60).factors(table, [recent], recent.surface[None])[0]
-    years = np.maximum(np.arange(1, 40) - 5, 0)
+    years = step * np.maximum(np.arange(1, 40) - 5, 0)
     own = np.exp(-((years / 10) ** 2))
     expected = np.cumsum(0.03 * own - 0.02 * (1 - own) * np.exp(-((years / 60) ** 2)))
     assert_allclose(np.log((factors * recent.surface)[8:, -1] / recent.surface[7, -1]), expected, atol=1e-6)
 
 
-def test_the_trends_error_grows_with_the_periods_beyond_the_back_test():
-    fit = apcd.Auto().fit(FALLING)
-    alone, region = replace(fit.model_error.scaled(0), drift=0.01), fit.reach()
-    logs = np.log(alone.draw(np.random.default_rng(1), 4000, region, fit.blend.weights)[1])
-    assert_moments(logs, 0.0, 2 * (0.01 * 40 * np.tanh(np.maximum(region.steps - 5, 0) / 40)) ** 2)
+@pytest.mark.parametrize("step", [1, 5])
+def test_the_trends_error_grows_with_the_years_beyond_the_back_test(step):
+    table = rate_table(1e4 * birth_rates(8), 1e4, step=step)
+    fit = apcd.Auto(
+        shock_sd=0.03, calendar_sd=0, age_sd=0, untested_spread=0, drift_sd=0.004, candidates=[apcd.Naive()]
+    ).fit(table)
+    region = fit.reach()
+    logs = np.log(fit.model_error.draw(np.random.default_rng(1), 4000, region, fit.blend.weights)[1])
+    years = step * np.maximum(region.steps - 2, 0)
+    assert_moments(logs, 0.0, 0.03**2 + 2 * (0.004 * 40 * np.tanh(years / 40)) ** 2)
+
+
+@pytest.mark.parametrize("future_cohorts", [None, 1, 40])
+def test_the_draws_fade_as_the_estimate_does(future_cohorts):
+    period, age = np.indices((8, 25))
+    table = rate_table(1e5 * np.exp(0.08 * period + 0.02 * age), 1e7)
+    calm = {"shock_sd": 0, "calendar_sd": 0, "age_sd": 0, "drift_sd": 0, "recent_years": 2, "lasting_years": 4}
+    fit = apcd.Auto(candidates=[apcd.LeeCarter(anchor=True)], future_cohorts=future_cohorts, **calm).fit(table)
+    cells = apcd.resample(fit, 20, 1).forecast("cell")
+    assert cells["estimate"].max() < 2 * table.by_period().values.max() / 1e7
+    assert_allclose(cells["mean"], cells["estimate"], rtol=0.01)
+
+
+def test_later_cohorts_share_the_calendars_walk_with_the_others():
+    options = {"shock_sd": 0, "calendar_sd": 0.05, "age_sd": 0, "drift_sd": 0, "untested_spread": 0}
+    table = rate_table(1e9 * birth_rates(8, 0, 0), 1e9, 15)
+    draws = apcd.resample(apcd.Auto(candidates=[apcd.LeeCarter()], **options).fit(table), 200, 1, horizon=12)
+    last = np.log(draws.samples("cell")[:, (draws.forecast("cell")["period"] == 1999).to_numpy()])
+    assert np.corrcoef(last.T).min() > 0.99
 
 
 def test_later_cohorts_are_as_uncertain_as_their_horizon_makes_them():

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import apcdensity as apcd
 from apcdensity.models.auto import reliability
+from tests.rates import daily_means, daily_table
 from tests.stand_ins import flat_triangle, noisy_triangle, normal_fit, period_table
 
 
@@ -74,3 +75,17 @@ def test_on_a_long_thin_table_each_candidate_fades_with_its_events_and_credibili
     assert credibility.model == apcd.Credibility()
     assert 0.1 < shares[0] < 0.9
     assert_allclose(weights, [*(shares[0] * within_family / 2), 1 - shares[0]], atol=0.002)
+
+
+def test_recent_link_ratios_lose_their_weight_with_their_leverage():
+    fit = apcd.RecentLadder().fit_quietly(daily_table(np.full((28, 26), 50.0)))
+    assert fit.leverage == pytest.approx(325 / 403, rel=0.01)
+    assert reliability.of_tail(fit) == pytest.approx(np.exp(-(fit.leverage**4)))
+
+
+def test_the_recent_ladder_takes_the_place_of_the_lasting_shock_and_the_narrowing():
+    fit = apcd.Auto().fit_quietly(daily_table(np.random.default_rng(1).poisson(daily_means(30))))
+    others = 1 - fit.blend.weight_of(apcd.RecentLadder)
+    assert 0 < others < 0.5
+    assert fit.model_error.lasting == pytest.approx(others**2)
+    assert fit.model_error.narrowings == pytest.approx(1 - others * np.array([0, 0.35, 0.7]))
