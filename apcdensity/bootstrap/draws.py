@@ -14,7 +14,7 @@ from apcdensity.bootstrap import empty_rows, measures, review
 from apcdensity.bootstrap.intervals import corrected, describe, limits
 from apcdensity.bootstrap.samples import Samples
 from apcdensity.bootstrap.summaries.source import Source
-from apcdensity.bootstrap.summaries.views import Question, Summaries
+from apcdensity.bootstrap.summaries.views import Summaries
 from apcdensity.errors import ApcWarning, InputError, require_probability
 from apcdensity.models.description.summary import Summary
 from apcdensity.models.forecast.components import component_frame
@@ -399,9 +399,6 @@ class Draws(Samples, Summaries):
             return self._describe(samples, estimate, level, quantiles)
 
         return Source(self.fit, self._region(horizon), horizon, self, describe)
-
-    def _answer(self, question: Question, horizon: int | None) -> pl.DataFrame:
-        return question(self._source(horizon))
 
     def _describe(
         self, samples: Array, estimate: Array, level: float, quantiles: Sequence[float], **options: Any

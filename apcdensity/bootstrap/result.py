@@ -10,7 +10,7 @@ import polars as pl
 from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.rounding import RoundedDraws
 from apcdensity.bootstrap.summaries.source import Source
-from apcdensity.bootstrap.summaries.views import Question, Summaries
+from apcdensity.bootstrap.summaries.views import Summaries
 from apcdensity.errors import require_type
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.region import By, Region
@@ -182,6 +182,3 @@ class Result(Summaries):
     def _source(self, horizon: int | None) -> Source:
         horizon = self.horizon if horizon is None else horizon
         return self.draws._source(horizon) if self.draws else Source(self.fit, self.fit.reach(horizon, self.exposure))
-
-    def _answer(self, question: Question, horizon: int | None) -> pl.DataFrame:
-        return question(self._source(horizon))

@@ -110,9 +110,10 @@ class Samples:
                 raise InputError(
                     'completed=True sums over all ages, so it takes by="cohort" or "total", and no horizon.'
                 )
-            if by == "total":
-                draws.plan.region.labels(by)  # refuses rates
-            return draws._completed()[1].sum(axis=1) if by == "total" else draws._completed()[1]
+            if by == "cohort":
+                return draws._completed()[1]
+            draws.plan.region.labels(by)  # refuses rates, which have no total
+            return draws._completed()[1].sum(axis=1)
         outcomes = draws._outcomes(by, draws._region(horizon).at_grain(fine))
         return outcomes[:, 0] if by == "total" else outcomes
 

@@ -42,6 +42,11 @@ class Bands:
     def last(self, positions: ArrayLike) -> Index:
         return self.start(self.number(positions) + 1) - 1
 
+    def runs(self, size: int) -> tuple[Index, Index]:
+        """On an axis of this size: where each run begins, and each position's run, counted from 0."""
+        _, firsts, numbers = np.unique(self.number(np.arange(size)), return_index=True, return_inverse=True)
+        return firsts, numbers
+
     def shifted(self, positions: int) -> "Bands":
         """For an axis that starts so many positions later."""
         return replace(self, starts=tuple(start - positions for start in self.starts))

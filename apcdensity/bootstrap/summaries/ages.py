@@ -34,7 +34,7 @@ class AgeGroups(NamedTuple):
         if not in_years(table):
             raise InputError(f"{what} needs ages in years, and the table's are in {table.ages.unit}s.")
         bands = table.bands("age")
-        _, first, of_column = np.unique(bands.number(np.arange(table.shape[1])), return_index=True, return_inverse=True)
+        first, of_column = bands.runs(table.shape[1])
         starts = table.ages.labels(first).to_numpy().astype(float)
         return cls(starts, float(table.ages.step) * np.bincount(of_column), of_column, bands.open_above)
 

@@ -22,14 +22,17 @@ class Standard(NamedTuple):
     weights: Array
     end: float = np.inf
 
+    @property
+    def ends(self) -> Array:
+        return np.append(self.starts[1:], self.end)
+
     def within(self, low: float, end: float) -> "Standard":
         """The truncated standard. A closed group that is cut keeps its share of the weight."""
-        ends = np.append(self.starts[1:], self.end)
-        starts, cut_ends = np.maximum(self.starts, low), np.minimum(ends, end)
+        starts, cut_ends = np.maximum(self.starts, low), np.minimum(self.ends, end)
         kept = starts < cut_ends
         if not self.weights[kept].any():
             raise InputError(f"The standard has no weight at the ages from {low:g} to {end - 1:g}.")
-        widths = (ends - self.starts)[kept]
+        widths = (self.ends - self.starts)[kept]
         shares = np.where(np.isinf(widths), 1.0, np.minimum((cut_ends - starts)[kept], 1e9) / widths)
         return Standard(starts[kept], self.weights[kept] * shares, min(self.end, end))
 

@@ -112,9 +112,10 @@ class Schedules:
         past = self._summed(np.append(table.values[table.observed], np.zeros(future.shape[1])))
         rng, noise = np.random.default_rng([samples.seed, 1]), local_dispersion(past, self.exposure / self._thinning)[0]
         past, unit = np.maximum(past, 0), noise if noise > NOISE_OF_ANOTHER_UNIT else 1.0
+        of_future = self._summing[self._observed :]
         for cells in np.array_split(future, -(-len(future) // DRAWS_AT_ONCE)):
             seen = unit * rng.standard_gamma(past / unit, (len(cells), *past.shape)) if table.kind == "counts" else past
-            ahead = self._as_events(np.maximum(cells, 0)) @ self._summing[self._observed :]
+            ahead = self._as_events(np.maximum(cells, 0)) @ of_future
             yield (seen + ahead.reshape(len(cells), *past.shape)) * self._thinning
 
     def _as_events(self, cells: Array) -> Array:
@@ -131,7 +132,7 @@ class Schedules:
         has_exposure = self.source.fit.history.exposure is not None
         return np.exp(-THINNING * np.maximum(self.ages.starts - THINNING_FROM, 0) * (not has_exposure))
 
-    @property
+    @cached_property
     def _observed(self) -> int:
         return int(self.source.fit.history.observed.sum())
 

@@ -37,8 +37,7 @@ def standardised_rate(groups: AgeGroups, standard: Any, ages: Any, per: float) -
     asked = chosen if ages is None else chosen.within(*_range_of(ages))
     chosen = _matched(asked, groups)
     _warn_if_coarse(asked, groups)
-    ends = np.append(chosen.starts[1:], chosen.end)[chosen.weights > 0]
-    starts, weights = chosen.starts[chosen.weights > 0], chosen.weights[chosen.weights > 0]
+    starts, ends, weights = (each[chosen.weights > 0] for each in (chosen.starts, chosen.ends, chosen.weights))
     overlaps = np.minimum((groups.starts + groups.widths)[:, None], ends) - np.maximum(groups.starts[:, None], starts)
     shares = np.maximum(overlaps, 0) / groups.widths[:, None]
     return Measure(NAME, shares.any(axis=1), partial(_weighted, shares, per * weights / weights.sum()))
@@ -52,7 +51,7 @@ def _weighted(shares: Array, weights: Array, events: Array, exposure: Array) -> 
 def _matched(standard: Standard, groups: AgeGroups) -> Standard:
     """The standard with its oldest groups merged into the table's last, if the table has the ages that it needs."""
     weighted = np.flatnonzero(standard.weights)
-    low, end = standard.starts[weighted[0]], np.append(standard.starts[1:], standard.end)[weighted[-1]]
+    low, end = standard.starts[weighted[0]], standard.ends[weighted[-1]]
     reaches_top = groups.end >= end or (
         np.isinf(end) and (groups.is_open or groups.end > min(USUAL_OPEN_AGE, standard.starts[-1]))
     )

@@ -15,7 +15,7 @@ Question = Callable[[Source], pl.DataFrame]
 
 
 class Summaries:
-    """A subclass says how a question reaches its fit and draws."""
+    """A subclass with one fit writes `_source`, and one with several writes `_answer`."""
 
     def standardised(
         self,
@@ -192,6 +192,9 @@ class Summaries:
         return self._answer(partial(hub.nowcast_frame, quantiles, last, sum_over, target, location), None)
 
     def _answer(self, question: Question, horizon: int | None) -> pl.DataFrame:
+        return question(self._source(horizon))
+
+    def _source(self, horizon: int | None) -> Source:
         raise NotImplementedError
 
 

@@ -25,7 +25,7 @@ class AgeGrouping:
         single, ages = Cells.of(table), np.arange(table.shape[1])
         if table.spans is None:
             return cls(single, ages, ages)
-        _, firsts, of_age = np.unique(table.bands("age").number(ages), return_index=True, return_inverse=True)
+        firsts, of_age = table.bands("age").runs(len(ages))
         cells = Cells(*(np.add.reduceat(each, firsts, axis=1) for each in single))
         smooth = Spreading.of(table).surface
         periods = table.first_period + np.arange(table.period_count)[:, None]

@@ -80,8 +80,9 @@ class DampedTrend(Model):
 
     def estimate(self, table: Table) -> "DampedTrendFit":
         require_ages_by_period(table, "DampedTrend", LEAST_PERIODS)
-        cells = _with_gaps_filled(Cells.of(table))
-        dispersion, freedom = local_dispersion(*(each[-MEASURED:] for each in Cells.of(table)))
+        observed = Cells.of(table)
+        cells = _with_gaps_filled(observed)
+        dispersion, freedom = local_dispersion(*(each[-MEASURED:] for each in observed))
         dispersion = max(dispersion, 1.0 if table.kind == "counts" else 1e-12 * cells.values.mean())
         paths = TrendPaths(ratio(*cells), self, cells, max(table.periods.years or 1.0, 1.0), dispersion)
         return DampedTrendFit(

@@ -137,12 +137,10 @@ class Nordpred(Model):
         """The youngest age group in the regression, and the youngest that is forecast from it."""
 
         def group_of(age: float | None, otherwise: int) -> int:
-            position = None if age is None else table.ages.position(age)
-            return (
-                otherwise
-                if position is None
-                else int(np.append(groups, groups[-1] + 1)[np.clip(position, 0, len(groups))])
-            )
+            if age is None:
+                return otherwise
+            position = max(table.ages.position(age), 0)
+            return int(groups[position] if position < len(groups) else groups[-1] + 1)
 
         first = group_of(self.start_age, int(np.append((events > 0).all(axis=0), True).argmax()))
         used = group_of(self.use_age, first)
@@ -175,7 +173,7 @@ class NordpredFit(PathFit):
     @cached_property
     def noise_level(self) -> tuple[float, float]:
         """That of the cells in the regression, and at least Poisson's."""
-        paths, is_fitted = self.paths, self.paths.cells_fitted > 0
+        paths, is_fitted = self.paths, self.paths.cells_fitted
         values, fitted = paths.cells.values[is_fitted], (paths.past * paths.cells.weights)[is_fitted]
         dispersion, freedom = noise.estimate_dispersion(values, fitted, len(paths.base.regression.coefficients))
         return (dispersion, freedom) if dispersion > 1 else (1.0, np.inf)

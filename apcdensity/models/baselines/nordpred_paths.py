@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from apcdensity.arrays import Array, Index
+from apcdensity.arrays import Array, Index, Mask
 from apcdensity.models.baselines.nordpred_base import Base
 from apcdensity.models.baselines.paths import Cells, Paths
 from apcdensity.models.fit import Replicates, Sampling
@@ -32,16 +32,16 @@ class GroupPaths(Paths):
     last_exposure: Array
 
     @cached_property
-    def cells_fitted(self) -> Array:
-        """1 for the observed cells that the regression covers."""
+    def cells_fitted(self) -> Mask:
+        """The observed cells that the regression covers."""
         periods = np.arange(len(self.past))[:, None] >= len(self.past) - len(self.base.events) * self.width
-        return (periods & (self.groups >= self._first) & (self.cells.weights > 0)) * 1.0
+        return periods & (self.groups >= self._first) & (self.cells.weights > 0)
 
     def fitted(self) -> Array:
         """Cells outside the regression keep their observed values."""
         rates = np.pad(rates_from(self.base.fitted(), self.base.power), ((0, 0), (self._first, 0)))
         rates = np.repeat(rates, self.width, axis=0)[:, self.groups] * self._within
-        return np.where(self.cells_fitted > 0, np.pad(rates, ((len(self.past) - len(rates), 0), (0, 0))), self.past)
+        return np.where(self.cells_fitted, np.pad(rates, ((len(self.past) - len(rates), 0), (0, 0))), self.past)
 
     def ahead(self, steps: int) -> Array:
         return self._shared(self._predictor(self.base.regression.coefficients, steps), self.last_events, steps)
@@ -92,7 +92,7 @@ class GroupPaths(Paths):
 
     @cached_property
     def _sources(self) -> Array:
-        """An effect that rests on no event has almost no information. No error is larger than a factor of about 3."""
+        """An effect that rests on no event has almost no information. A weak prior keeps its error finite."""
         predictor = np.abs(self.base.fitted()).mean()
         widest = 1.0 if self.base.power is None else predictor / self.base.power
         information = self.base.regression.information
