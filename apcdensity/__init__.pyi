@@ -37,10 +37,13 @@ from .models.discrete.glm.deviance import deviance_table as deviance_table
 from .models.discrete.glm.model import Glm as Glm
 from .models.fit import Fit as Fit
 from .models.forecast.components import Component as Component
+from .models.forecast.discount import Discount as Discount
 from .models.model import Model as Model
 from .models.reserving.chain_ladder import ChainLadder as ChainLadder
 from .models.reserving.credibility import Credibility as Credibility
 from .models.reserving.development import Development as Development
+from .models.reserving.premium_methods import BornhuetterFerguson as BornhuetterFerguson
+from .models.reserving.premium_methods import CapeCod as CapeCod
 from .models.reserving.recent_ladder import RecentLadder as RecentLadder
 from .models.sampling import Replicates as Replicates
 from .models.sampling import Sampling as Sampling

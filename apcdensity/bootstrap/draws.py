@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -12,10 +12,11 @@ import polars as pl
 from apcdensity.arrays import Array
 from apcdensity.bootstrap import empty_rows, measures, review
 from apcdensity.bootstrap.intervals import corrected, describe, limits
+from apcdensity.bootstrap.rereserving import revalued
 from apcdensity.bootstrap.samples import Samples
 from apcdensity.bootstrap.summaries.source import Source
 from apcdensity.bootstrap.summaries.views import Summaries
-from apcdensity.errors import ApcWarning, InputError, require_probability
+from apcdensity.errors import ApcWarning, InputError, require_choice, require_probability
 from apcdensity.models.description.summary import Summary
 from apcdensity.models.forecast.components import component_frame
 from apcdensity.models.forecast.probabilities import named_probabilities
@@ -73,6 +74,7 @@ class Draws(Samples, Summaries):
         exposure: Any = None,
         simultaneous: bool = False,
         fine: bool = False,
+        discount: Any = None,
     ) -> pl.DataFrame:
         """The forecast with prediction intervals.
 
@@ -92,6 +94,8 @@ class Draws(Samples, Summaries):
             If True, lower and upper are a simultaneous band over all rows, and not pointwise limits.
         fine : bool, default False
             As in `Fit.forecast`.
+        discount : float, frame, path or Discount, optional
+            Give present values, as in `Fit.forecast`.
 
         Returns
         -------
@@ -111,7 +115,7 @@ class Draws(Samples, Summaries):
         exposures have no process noise, so their interval is for the underlying rate.
         """
         draws = self._with_exposure(exposure)
-        region = draws._region(horizon).at_grain(fine)
+        region = draws._region(horizon).at_grain(fine).discounted(discount)
         samples, estimate = draws._outcomes(by, region), self._estimate(by, region)
         columns = self._describe(samples, estimate, level, quantiles, simultaneous=simultaneous, floor=self._floor)
         self._check_tails(level, quantiles, None if region.holds_rates else samples.sum(axis=1))
@@ -228,7 +232,7 @@ class Draws(Samples, Summaries):
     def apply(
         self, function: Callable[[pl.DataFrame], Any], level: float = 0.9, quantiles: Sequence[float] = ()
     ) -> pl.DataFrame:
-        """An interval for any function of the future cells, such as a discounted reserve.
+        """An interval for any function of the future cells, such as what a reinsurer pays above a retention.
 
         Parameters
         ----------
@@ -250,7 +254,7 @@ class Draws(Samples, Summaries):
         --------
         >>> import apcdensity as apcd
         >>> draws = apcd.resample(apcd.ChainLadder().fit(apcd.read("sample:taylor-ashe")), seed=1)
-        >>> draws.apply(lambda cells: (cells["estimate"] / 1.03 ** (cells["period"] - 10)).sum()).columns
+        >>> draws.apply(lambda cells: max(cells["estimate"].sum() - 2e7, 0)).columns
         ['estimate', 'mean', 'se', 'lower', 'upper']
         """
         labels = self.plan.region.labels("cell")
@@ -263,7 +267,9 @@ class Draws(Samples, Summaries):
         self._check_tails(level, quantiles, values[:, 0] if values.shape[1] == 1 else None)
         return frame
 
-    def risk(self, probabilities: Sequence[float] = (0.75, 0.95, 0.995), *, horizon: int | None = None) -> pl.DataFrame:
+    def risk(
+        self, probabilities: Sequence[float] = (0.75, 0.95, 0.995), *, horizon: int | None = None, discount: Any = None
+    ) -> pl.DataFrame:
         """The value at risk and the tail value at risk of the total.
 
         Parameters
@@ -272,6 +278,8 @@ class Draws(Samples, Summaries):
             Each gives a row.
         horizon : int, optional
             Only the next so many periods. It cannot exceed the horizon that was drawn.
+        discount : float, frame, path or Discount, optional
+            Give present values, as in `Fit.forecast`.
 
         Returns
         -------
@@ -290,11 +298,76 @@ class Draws(Samples, Summaries):
         """
         for probability in probabilities:
             require_probability("A probability", probability)
-        totals = self.samples("total", horizon=horizon)
+        totals = self.samples("total", horizon=horizon, discount=discount)
         self._check_tails(None, probabilities, totals)
         return measures.risk_frame(totals, probabilities)
 
-    def variance(self, by: By = "total", *, horizon: int | None = None) -> pl.DataFrame:
+    def one_year(
+        self,
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        by: Literal["total", "cohort"] = "total",
+        discount: Any = None,
+        refits: int | None = None,
+    ) -> pl.DataFrame:
+        """The one-year view: next year's payments plus the reserve then, less today's reserve. A loss is positive.
+
+        Parameters
+        ----------
+        level : float, default 0.9
+            The nominal coverage of the intervals.
+        quantiles : sequence of float, optional
+            Each probability adds a column. That of 0.995 is the usual measure of reserve risk.
+        by : {"total", "cohort"}, default "total"
+            What the result is summed by.
+        discount : float, frame, path or Discount, optional
+            Value all three at today's date, as in `Fit.forecast`.
+        refits : int, optional
+            For how many draws the model is fitted again: at least 50. Left out, 200, or the most so far.
+
+        Returns
+        -------
+        polars.DataFrame
+            The labels; `reserve`, today's; `estimate`, the result if the year goes as forecast; and the draws' mean, se,
+            lower, upper and quantiles.
+
+        Raises
+        ------
+        InputError
+            Unless the draws cover the whole future of a run-off table without exposures or later cohorts.
+
+        Notes
+        -----
+        A draw's next year is added to the table, with case reserves if it has incurred amounts, and the same model sets
+        the reserve again. That is done for `refits` of the draws, among them those with the worst results. The others
+        get their reserve from a regression of those on the year's payments and case reserves, with its residuals.
+
+        References
+        ----------
+        Ohlsson, E. and Lauzeningks, J. (2009). The one-year non-life insurance risk. Insurance: Mathematics and
+        Economics 45, 203-208.
+
+        Examples
+        --------
+        >>> import apcdensity as apcd
+        >>> fit = apcd.ChainLadder(bootstrap="mack").fit(apcd.read("sample:taylor-ashe"))
+        >>> round(apcd.resample(fit, 4000, seed=1).one_year()["se"].item() / 1e6, 1)
+        1.8
+        """
+        reserve, results = self._one_year(by, discount, refits)
+        self._check_tails(level, quantiles, results[1:].sum(axis=1))
+        columns = self._describe(results[1:], results[0], level, quantiles)
+        return self.plan.region.frame(by, {"reserve": reserve, **columns.to_dict()})
+
+    def _one_year(self, by: Any, discount: Any, refits: int | None) -> tuple[Array, Array]:
+        """Today's reserve; and the result if the year goes as forecast, followed by those of the draws."""
+        require_choice("by", by, ("total", "cohort"))
+        region = self.plan.region.discounted(discount)
+        sums, reserve = region.sum(revalued(self, refits), by), self._estimate(by, region)
+        return reserve, np.where(np.isclose(sums, reserve, rtol=1e-10, atol=0), 0.0, sums - reserve)
+
+    def variance(self, by: By = "total", *, horizon: int | None = None, discount: Any = None) -> pl.DataFrame:
         """The prediction variance, split by source.
 
         Parameters
@@ -303,6 +376,8 @@ class Draws(Samples, Summaries):
             What the future cells are summed by.
         horizon : int, optional
             Only the next so many periods. It cannot exceed the horizon that was drawn.
+        discount : float, frame, path or Discount, optional
+            Give present values, as in `Fit.forecast`.
 
         Returns
         -------
@@ -314,7 +389,7 @@ class Draws(Samples, Summaries):
         A draw adds the sources in turn: the model's own, such as "estimation", and then "process" noise. A source's
         variance is that of the change it makes. Shares are of the sum of these variances, and so ignore covariances.
         """
-        region = self._region(horizon)
+        region = self._region(horizon).discounted(discount)
         return measures.variance_frame(region.labels(by), self._stages(by, region))
 
     def summary(
@@ -324,6 +399,7 @@ class Draws(Samples, Summaries):
         quantiles: Sequence[float] = (0.75, 0.95, 0.995),
         *,
         horizon: int | None = None,
+        discount: Any = None,
     ) -> pl.DataFrame:
         """The statistics of the forecast, each with its Monte Carlo standard error.
 
@@ -337,6 +413,8 @@ class Draws(Samples, Summaries):
             Each adds a statistic, such as q0.995.
         horizon : int, optional
             Only the next so many periods. It cannot exceed the horizon that was drawn.
+        discount : float, frame, path or Discount, optional
+            Give present values, as in `Fit.forecast`.
 
         Returns
         -------
@@ -349,7 +427,7 @@ class Draws(Samples, Summaries):
         With an effective sample size n, the error of the p quantile is sqrt(p (1 - p) / n) times the slope of the
         quantile function at p.
         """
-        region = self._region(horizon)
+        region = self._region(horizon).discounted(discount)
         samples, estimate = self._outcomes(by, region), self._estimate(by, region)
         forecast = self._describe(samples, estimate, level, quantiles, floor=self._floor)
         named = named_probabilities(level, quantiles)

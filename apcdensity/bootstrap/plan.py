@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.errors import InputError, ShapeError
-from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
+from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme, batch_size
 from apcdensity.models.forecast.region import Region
 from apcdensity.models.model import as_model, attempt
 from apcdensity.parallel.tasks import run
@@ -75,8 +75,16 @@ class Plan:
         """New values for the observations, of shape (tables, observations)."""
         # The batches of the draws use the seed's children, so the seed itself is an independent stream.
         rng = np.random.Generator(np.random.SFC64(self.seed))
-        sampling = self.fit.sampling(rng, self.tables_to_simulate, self.region, self.scheme)
+        sampling = self.fit.sampling(rng, self.tables_to_simulate, self._before_tail, self.scheme)
         return np.asarray(self.fit.simulate(sampling), dtype=float)
+
+    @cached_property
+    def revalued(self) -> dict[int, Array]:
+        """The results of `rereserving.revalued` so far, by the number of refits."""
+        return {}
+
+    def require_model(self) -> None:
+        """Refuse if the model cannot be refitted, as that of loaded draws cannot."""
 
     def require_room(self, values_per_draw: int) -> None:
         most = min(MAX_DRAWS, MAX_KEPT_VALUES // max(values_per_draw, 1))
@@ -88,14 +96,21 @@ class Plan:
 
     @property
     def _batch_size(self) -> int:
-        return self.fit.draws_in_a_batch(self.region)
+        own = self.fit.draws_in_a_batch(self._before_tail)
+        return own if self._before_tail is self.region else min(own, batch_size(self.region.size))
+
+    @cached_property
+    def _before_tail(self) -> Region:
+        """The cells that the fit itself draws."""
+        tail = self.fit.tail_cells
+        return tail.within(self.region) if tail and tail.holds(self.region) else self.region
 
     def _run_batches(self, reduce: Callable[[Batch], Kept], numbers: Array) -> list[Kept]:
         batches = (self._batch(int(number)) for number in numbers)
         return [reduce(batch) for batch in batches if len(batch.stages[OUTCOME])]
 
     def _batch(self, number: int) -> Batch:
-        fit, region = self.fit, self.region
+        fit, region, tail = self.fit, self._before_tail, self.fit.tail_cells
         rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=(number,))))
         size = min(self._batch_size, self.draws - number * self._batch_size)
         sampling = fit.sampling(rng, size, region, self.scheme)
@@ -108,6 +123,8 @@ class Plan:
             if not good.all():
                 expected = np.where(good[:, None], expected, 0.0)
             stages[OUTCOME] = fit.outcomes(refits, expected, sampling)
+            if tail is not None and region is not self.region:
+                stages = tail.extended(stages, self.region, rng, lambda cells: Fit.realise(fit, cells, sampling))
         if good.all():
             return Batch(stages, refits.effects)
         return Batch(*({name: values[good] for name, values in part.items()} for part in (stages, refits.effects)))

@@ -86,6 +86,7 @@ class Result(Summaries):
         *,
         simultaneous: bool = False,
         fine: bool = False,
+        discount: Any = None,
     ) -> pl.DataFrame:
         """The forecast with prediction intervals.
 
@@ -101,16 +102,19 @@ class Result(Summaries):
             If True, lower and upper are a simultaneous band over all rows, and not pointwise limits.
         fine : bool, default False
             As in `Fit.forecast`.
+        discount : float, frame, path or Discount, optional
+            Give present values, as in `Fit.forecast`.
 
         Returns
         -------
         polars.DataFrame
             As `Draws.forecast`, or without draws as `Fit.forecast`.
         """
+        given: dict[str, Any] = {"fine": True} if fine else {}  # a user's fit may override `forecast` without these
+        given |= {} if discount is None else {"discount": discount}
         if self.draws is None:
-            finer = {"fine": True} if fine else {}  # a user's fit may override `forecast` without this keyword
-            return self.fit.forecast(by, self.horizon, exposure=self.exposure, **finer)
-        return self.draws.forecast(by, level, quantiles, horizon=self.horizon, simultaneous=simultaneous, fine=fine)
+            return self.fit.forecast(by, self.horizon, exposure=self.exposure, **given)
+        return self.draws.forecast(by, level, quantiles, horizon=self.horizon, simultaneous=simultaneous, **given)
 
     def components(self, level: float = 0.9, simultaneous: bool = False, component: str | None = None) -> pl.DataFrame:
         """The fitted effects with confidence bands.

@@ -23,12 +23,17 @@ class RoundedDraws(Draws):
     def peak(self, level: float = 0.9, *, horizon: int | None = None) -> pl.DataFrame:
         return with_rounded_limits(super().peak(level, horizon=horizon), level, self.independent)
 
-    def risk(self, probabilities: Sequence[float] = (0.75, 0.95, 0.995), *, horizon: int | None = None) -> pl.DataFrame:
-        frame = super().risk(probabilities, horizon=horizon)
-        return rounded(frame, errors_of_risk(self.samples(horizon=horizon), probabilities, self.independent))
+    def risk(
+        self, probabilities: Sequence[float] = (0.75, 0.95, 0.995), *, horizon: int | None = None, discount: Any = None
+    ) -> pl.DataFrame:
+        frame = super().risk(probabilities, horizon=horizon, discount=discount)
+        return rounded(
+            frame, errors_of_risk(self.samples(horizon=horizon, discount=discount), probabilities, self.independent)
+        )
 
-    def variance(self, by: By = "total", *, horizon: int | None = None) -> pl.DataFrame:
-        frame, stages = super().variance(by, horizon=horizon), self._stages(by, self._region(horizon))
+    def variance(self, by: By = "total", *, horizon: int | None = None, discount: Any = None) -> pl.DataFrame:
+        frame = super().variance(by, horizon=horizon, discount=discount)
+        stages = self._stages(by, self._region(horizon).discounted(discount))
         steps = np.diff(np.stack(list(stages.values()), axis=-1), prepend=0.0).reshape(self.size, -1)
         error = errors_of(steps, {}, self.independent)["se"]
         se, share = frame["se"].to_numpy(), frame["share"].to_numpy()

@@ -82,6 +82,7 @@ class Samples:
         exposure: Any = None,
         fine: bool = False,
         completed: bool = False,
+        discount: Any = None,
     ) -> Array:
         """Draws from the predictive distribution, with process noise.
 
@@ -97,6 +98,8 @@ class Samples:
             As in `Fit.forecast`.
         completed : bool, default False
             By cohort or in total, add what is known so far: ultimates, eventual totals or cohort fertility.
+        discount : float, frame, path or Discount, optional
+            Give present values, as in `Fit.forecast`.
 
         Returns
         -------
@@ -106,15 +109,15 @@ class Samples:
         """
         draws = self._with_exposure(exposure)
         if completed:
-            if by not in ("cohort", "total") or horizon is not None:
+            if by not in ("cohort", "total") or horizon is not None or discount is not None:
                 raise InputError(
-                    'completed=True sums over all ages, so it takes by="cohort" or "total", and no horizon.'
+                    'completed=True sums over all ages, so it takes by="cohort" or "total", and no horizon or discount.'
                 )
             if by == "cohort":
                 return draws._completed()[1]
             draws.plan.region.labels(by)  # refuses rates, which have no total
             return draws._completed()[1].sum(axis=1)
-        outcomes = draws._outcomes(by, draws._region(horizon).at_grain(fine))
+        outcomes = draws._outcomes(by, draws._region(horizon).at_grain(fine).discounted(discount))
         return outcomes[:, 0] if by == "total" else outcomes
 
     def component_samples(self, component: str) -> Array:
@@ -168,7 +171,8 @@ class Samples:
         Sums by period and cohort were kept. Anything else is drawn again from the seed.
         """
         labels = len(region.sum(np.zeros(region.size), by))
-        if by == "cell" or (by == "cohort" and region.cells is not self.plan.region.cells):
+        is_as_kept = region.cells is self.plan.region.cells and region.discount is None
+        if by == "cell" or (by == "cohort" and not is_as_kept):
             self.plan.require_room(2 * labels)
             inside = region.cells[self.plan.region.cells]
             redrawn = self.plan.collect(partial(_sum_stages, region, inside, by, last))
@@ -176,6 +180,7 @@ class Samples:
         source: By = "cohort" if by == "cohort" else "period"
         kept = [(stage, values) for (what, stage), values in self.kept.items() if what == source]
         stages = {stage: values[:, : len(region.groups(source))] for stage, values in kept[-last:]}
+        stages = {stage: region.present_values(values, region.groups(source)) for stage, values in stages.items()}
         if by == "total":
             return {stage: values.sum(axis=1, keepdims=True) for stage, values in stages.items()}
         return {stage: region.regrouped(values.copy(), by) for stage, values in stages.items()}
@@ -196,7 +201,7 @@ class Samples:
 
 
 def is_whole_future(fit: Fit, horizon: int | None) -> bool:
-    table, future = (fit.later or fit).table, (fit.later or fit).future
+    table, future, _ = fit.extent
     return horizon is None or not (future & (table.period_index > table.period_ahead(horizon))).any()
 
 

@@ -12,7 +12,7 @@ import typer
 
 from apcdensity.errors import InputError
 
-READS = "source", "exposure", "future_exposure", "standard"
+READS = "source", "exposure", "premium", "incurred", "future_exposure", "standard", "discount"
 WRITES = "output", "report", "save_draws", "plots", "plot"
 OF_MODEL = "of_model_"
 

@@ -30,6 +30,7 @@ COMMANDS: dict[str, tuple[Callable[..., None], ...]] = {
         results.ultimates,
         results.peak,
         results.risk,
+        results.one_year,
         results.components,
     ),
     "Rates and nowcasts": (

@@ -19,6 +19,7 @@ from apcdensity.models.discrete.glm.model import glm_for
 from apcdensity.models.holdout import published_width
 from apcdensity.models.model import Model, as_model
 from apcdensity.models.reserving.chain_ladder import ChainLadder
+from apcdensity.models.reserving.premium_methods import CapeCod
 from apcdensity.table import Table
 
 DEFAULT = Auto()
@@ -52,7 +53,8 @@ def customary(table: Table) -> list[Model]:
 
 
 def baselines_for(table: Table) -> list[Model]:
-    return [model for model in (*customary(table), usual_glm(table), *BASELINES) if model]
+    of_premiums = [] if table.premium is None else [CapeCod()]
+    return [model for model in (*customary(table), *of_premiums, usual_glm(table), *BASELINES) if model]
 
 
 def named(models: Models, beside: Sequence[Model] = ()) -> dict[str, Model]:

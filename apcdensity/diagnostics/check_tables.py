@@ -1,5 +1,7 @@
 """The small tables on which `check_model` tries a model. Only the first is square, which hides a transposition."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from apcdensity.table import Axis, Table
@@ -22,6 +24,17 @@ def long_tables() -> dict[str, Table]:
         "a long run-off of amounts": _table(110, 12, amounts=True),
         "a long table by period and age with exposures": _table(60, 30, by_period=True, exposed=True),
     }
+
+
+def tables_with_premiums() -> dict[str, Table]:
+    """For a model that refuses a table without them. The loss ratio is about 0.7, and case reserves close slowly."""
+    found = {}
+    for name, table in (("a triangle", _table(8, 8, amounts=True)), ("a trapezoid", _table(12, 6, amounts=True))):
+        ultimates = table.values[:, 0] * table.values[0].sum() / table.values[0, 0]
+        incurred = 0.3 * np.cumsum(table.values, axis=1) + 0.7 * ultimates[:, None]
+        premium = np.polyval(np.polyfit(np.arange(len(ultimates)), ultimates, 1), np.arange(len(ultimates))) / 0.7
+        found[f"{name} with premiums and incurred amounts"] = replace(table, premium=premium, incurred=incurred)
+    return found
 
 
 def _table(

@@ -16,7 +16,7 @@ import polars as pl
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.bootstrap.resampling import resample
-from apcdensity.diagnostics.check_tables import long_tables, usual_tables
+from apcdensity.diagnostics.check_tables import long_tables, tables_with_premiums, usual_tables
 from apcdensity.errors import InputError, ShapeError
 from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.components import axis_lengths
@@ -89,7 +89,7 @@ def check_model(model: Model, tables: Table | Sequence[Table] | Mapping[str, Tab
     with warnings.catch_warnings(action="ignore"):
         found = _try_all(model, tables or usual_tables())
         if tables is None and all(isinstance(each, InputError) for each in found.values()):
-            found |= _try_all(model, long_tables())
+            found |= _try_all(model, long_tables() | tables_with_premiums())
     tried = {name: each for name, each in found.items() if not isinstance(each, InputError)}
     refused = [name for name in found if name not in tried]
     refusals = f" It refused {len(refused)}, first {refused[0]}: {found[refused[0]]}" if refused else ""
@@ -178,9 +178,8 @@ def _scales(model: Model, fit: Fit) -> None:
     table = replace(fit.history, kind="amounts")
     if (table.values == 0).any():  # a model of counts may put half an event there, which has no other unit
         return
-    scaled = replace(
-        table, values=table.values * UNIT, exposure=None if table.exposure is None else table.exposure * UNIT
-    )
+    amounts = {name: getattr(table, name) for name in ("values", "exposure", "premium", "incurred")}
+    scaled = replace(table, **{name: each * UNIT for name, each in amounts.items() if each is not None})
     try:
         before, after = (_forecast(model.fit_quietly(each)) for each in (table, scaled))
     except InputError:

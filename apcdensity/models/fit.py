@@ -24,12 +24,14 @@ from apcdensity.models.forecast.later_cohorts import Later
 from apcdensity.models.forecast.partial import PartialTotal
 from apcdensity.models.forecast.region import By, Region, peak_ahead
 from apcdensity.models.forecast.seasons import season_of_periods
-from apcdensity.models.review import influence, misfit
+from apcdensity.models.forecast.tail import Tail
+from apcdensity.models.forecast.tail_cells import TailCells
+from apcdensity.models.review import development_left, influence, misfit
 from apcdensity.models.review.thin_data import on_thin_data
 from apcdensity.models.sampling import Replicates, Sampling, Scheme, batch_size
 from apcdensity.numerics import noise
 from apcdensity.table import Table
-from apcdensity.wording import last_periods
+from apcdensity.wording import counted, last_periods, roughly
 
 __all__ = ["Fit", "Interval", "Replicates", "Sampling", "Scheme", "batch_size"]
 
@@ -76,6 +78,8 @@ class Fit(Printed):
         Set by `Model.fit`: the anchor's factor for each age.
     cohorts_ahead : int or None, default 0
         Set by `Model.fit`: its `future_cohorts`.
+    tail_ahead : Tail, optional
+        Set by `Model.fit` from its `tail`: the `factor`, and its `shares` over the ages after the last.
 
     Attributes
     ----------
@@ -114,6 +118,7 @@ class Fit(Printed):
     whole_table: Table | None = None
     anchoring: Array | None = None
     cohorts_ahead: int | None = 0
+    tail_ahead: Tail | None = None
 
     default_interval: ClassVar[Interval] = "percentile"
     origin_of_draws: ClassVar[Literal["bootstrap", "posterior"]] = "bootstrap"
@@ -124,7 +129,13 @@ class Fit(Printed):
     # Results
 
     def forecast(
-        self, by: By = "period", horizon: int | None = None, *, exposure: Any = None, fine: bool = False
+        self,
+        by: By = "period",
+        horizon: int | None = None,
+        *,
+        exposure: Any = None,
+        fine: bool = False,
+        discount: Any = None,
     ) -> pl.DataFrame:
         """The point forecast.
 
@@ -138,13 +149,16 @@ class Fit(Printed):
             For a table with exposures, the future ones. Without them the forecast is of rates, by cell.
         fine : bool, default False
             For a table that was published in groups, give single ages, periods and cohorts in place of those groups.
+        discount : float, frame, path or Discount, optional
+            Give present values, at a yearly rate or on a yield curve. Payments fall in the middle of their periods,
+            unless a `Discount` says otherwise.
 
         Returns
         -------
         polars.DataFrame
             The labels and `estimate`. If a sum lacks cohorts that are not forecast, the column `partial` says which.
         """
-        region = self.reach(horizon, exposure).at_grain(fine)
+        region = self.reach(horizon, exposure).at_grain(fine).discounted(discount)
         frame = region.frame(by, {"estimate": region.sum(self.expected(region), by)})
         return PartialTotal(frame) if by == "total" and frame.width > 1 else frame
 
@@ -163,7 +177,7 @@ class Fit(Printed):
             Cohort; `observed`; `imputed`, for cells of the past that were not seen; `future`; and their sum `estimate`.
         """
         region = self.reach(None, exposure)
-        return completed_frame(region, self.history, (self.later or self).surface, self.expected(region))
+        return completed_frame(region, self.history, self.extent.surface, self.expected(region))
 
     def peak(self, horizon: int | None = None, *, exposure: Any = None) -> pl.DataFrame:
         """The future period with the largest forecast. If it is the first, the true peak may be past.
@@ -346,6 +360,22 @@ class Fit(Printed):
         future[:seen] = self.future[:seen]
         return Later(table, future, self.carried_on(table))
 
+    @cached_property
+    def tail_cells(self) -> TailCells | None:
+        """The cells after the last age, if a tail adds any."""
+        if self.tail_ahead is None or self.tail_ahead.factor == 1:
+            return None
+        inner = self.later or Later(self.table, self.future, self.surface)
+        region, rows = Region(inner.table, inner.future), inner.table.shape[0]
+        to_come = np.bincount(region.rows, self.expected(region), minlength=rows)
+        so_far = self._before_tail()
+        return TailCells(self.tail_ahead, inner, np.pad(so_far, (0, rows - len(so_far))), to_come)
+
+    @property
+    def extent(self) -> Later:
+        """The `table`, `future` and `surface` of all that is forecast, with any later cohorts and any tail."""
+        return self.tail_cells.grid if self.tail_cells else self.later or Later(self.table, self.future, self.surface)
+
     def carried_on(self, table: Table) -> Array:
         """The surface with cohorts that are not yet seen. Override it if the model has its own rule for them.
 
@@ -362,7 +392,7 @@ class Fit(Printed):
         return self._carrying(table).wider_surface()
 
     def reach(self, horizon: int | None = None, exposure: Any = None) -> Region:
-        """All the cells that `forecast` covers: those of `region`, and those of later cohorts.
+        """All the cells that `forecast` covers: those of `region`, of later cohorts and of the tail.
 
         Parameters
         ----------
@@ -372,11 +402,11 @@ class Fit(Printed):
         Returns
         -------
         Region
-            On the grid of `later`, if there is one.
+            On the grid of `extent`.
         """
-        if self.later is None:
+        if self.later is None and self.tail_cells is None:
             return self.region(horizon, exposure)
-        table, future, _ = self.later
+        table, future, _ = self.extent
         optional = np.asarray(~table.observed.any(axis=1, keepdims=True)) if self.cohorts_ahead is None else None
         return Region.within(table, future, horizon, exposure, optional)
 
@@ -426,7 +456,10 @@ class Fit(Printed):
         numpy.ndarray
             The same shape.
         """
-        return region.exposed(cells if self.anchoring is None else cells * self.anchoring[region.columns])
+        if self.anchoring is None:
+            return region.exposed(cells)
+        # The cells of a tail come from anchored ones already.
+        return region.exposed(cells * np.append(self.anchoring, 1.0).take(region.columns, mode="clip"))
 
     # The fit's account of itself. Cached properties let a subclass replace them by attributes or by fields.
 
@@ -441,6 +474,7 @@ class Fit(Printed):
         facts = {
             "data": repr(self.table),
             **self.choices,
+            **self._tail_in_words(),
             "parameters": f"{self.parameters:.4g} (effective)",
             "dispersion": f"{self.dispersion:,.6g}",
             "converged": "yes" if self.converged else "NO: the results are unreliable",
@@ -450,7 +484,8 @@ class Fit(Printed):
     @property
     def notes(self) -> tuple[str, ...]:
         """The table's notes, the model's remarks, and what the forecast leaves out."""
-        return (*self.table.notes, *self.remarks, *self._notes_on_region(), *on_imputing(self.history))
+        beyond = self._on_missing_tail(development_left.NOTED_SHARE, development_left.WARNED_SHARE)
+        return (*self.table.notes, *self.remarks, *self._notes_on_region(), *beyond, *on_imputing(self.history))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -462,7 +497,7 @@ class Fit(Printed):
         if not drivers and self.rests_on_link_ratios and self.anchoring is None:
             drivers = influence.on_few_links(self.table, self.surface, self.surface_without)
         cohort = influence.on_one_cohort(self.table, self.surface, self.future, self.anchoring)
-        return (*failed, *on_thin_data(self.table), *drivers, *cohort, *self._on_unused_priors())
+        return (*failed, *on_thin_data(self.table), *drivers, *cohort, *self._on_tail(), *self._on_unused_priors())
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
@@ -590,6 +625,9 @@ class Fit(Printed):
         if self.later is not None:
             assumed_of_later, drawn_of_later = self._describe_later()
             assumed, draws = assumed + assumed_of_later, draws + drawn_of_later
+        if self.tail_ahead is not None:
+            assumed += self.tail_ahead.assumptions()
+            draws += self.tail_ahead.describe_draws() if self.tail_cells else ()
         return (method.Method(self.name, assumed, draws, noise, self.describe_priors()),)
 
     @property
@@ -640,6 +678,11 @@ class Fit(Printed):
     def effective_draws(self) -> float:
         """How many independent draws `replicate` can give: a limited number if they come from a Markov chain."""
         return np.inf
+
+    @property
+    def refits_quickly(self) -> bool:
+        """Whether a few hundred refits take only seconds. A report and saved draws then hold the one-year view unasked."""
+        return False
 
     @property
     def default_scheme(self) -> Scheme:
@@ -811,7 +854,35 @@ class Fit(Printed):
     def _describe_later(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         return (carrying.ASSUMED,) * (not self._overrides("carried_on")), (carrying.DRAWN,)
 
+    def _before_tail(self) -> Array:
+        """By cohort, what the tail factor multiplies beside the forecast: all that lies in the past."""
+        block = self.history.block_of(self.table)
+        seen, known = np.zeros(self.table.shape, dtype=bool), np.zeros(self.table.shape[0])
+        rows = len(self.history.observed[block])
+        seen[:rows], known[:rows] = self.history.observed[block], self.history.filled[block[0]].sum(axis=1)
+        return known + np.nan_to_num(self.surface).sum(axis=1, where=~seen & ~self.future)
+
+    def _tail_in_words(self) -> dict[str, str]:
+        if self.tail_cells is None:
+            return {}
+        return {"tail": f"{self.tail_cells.tail.in_words()}, which adds {roughly(self.tail_cells.amounts.sum())}"}
+
+    def _on_tail(self) -> list[str]:
+        if self.tail_cells is None:
+            return self._on_missing_tail(development_left.WARNED_SHARE, np.inf)
+        dropped = self.history.block_of(self.table)[0].start
+        unseen = f"The window leaves out {counted(dropped, 'old cohort')}, which the tail does not cover."
+        return [*self.tail_cells.tail.warnings(), *self.tail_cells.warnings(), *[unseen] * bool(dropped)]
+
+    def _on_missing_tail(self, least: float, most: float) -> list[str]:
+        if self.tail_ahead is not None or not self.table.is_run_off:
+            return []
+        share = development_left.share_beyond(self.table, self.surface, self.future, self.dispersion)
+        return [development_left.on_missing_tail(self.table, share)] * (least <= share < most)
+
     def _later_of(self, region: Region) -> Later | None:
+        if region.cells.shape[1] > self.table.shape[1] and self.tail_cells:
+            return self.tail_cells.grid
         is_own = region.cells.shape == self.table.shape and self.table.observed[-1].any()
         return None if is_own or region.table is self.table else self.later
 
@@ -850,7 +921,7 @@ class Fit(Printed):
 
     def _notes_on_region(self) -> list[str]:
         table = self.table
-        if not self.future.any():
+        if not self.future.any() and self.tail_cells is None:
             return ["Every cohort has reached the last age, so there is nothing to forecast."]
         if self.later is None or self.cohorts_ahead is not None:
             return later_cohorts.on_leaving_out((self.later or self).table) if table.is_by_period else []

@@ -10,7 +10,7 @@ from apcdensity.models.fit import Fit
 from apcdensity.models.forecast.later_cohorts import cohorts_seen, later_cells
 from apcdensity.models.forecast.region import Region
 from apcdensity.table import Table
-from apcdensity.table.table import AFTER_THE_CUT
+from apcdensity.table.bookkeeping import AFTER_THE_CUT
 
 
 @dataclass(frozen=True, eq=False)

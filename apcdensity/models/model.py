@@ -1,4 +1,4 @@
-"""What every model declares, and what all share: the window, the anchor, future cohorts and the checks of a fit."""
+"""What every model declares, and what all share: the window, the anchor, future cohorts, the tail and the checks of a fit."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -11,9 +11,10 @@ import numpy as np
 
 from apcdensity.arrays import Array
 from apcdensity.errors import ApcWarning, InputError, ShapeError
-from apcdensity.models.description.options import call_of, check_options, option, options_of
+from apcdensity.models.description.options import Option, call_of, check_options, option, options_of
 from apcdensity.models.fit import REFUSALS, Fit
 from apcdensity.models.forecast.exposure import last_observed_rows
+from apcdensity.models.forecast.tail import Tail, require_tail
 from apcdensity.models.requirements import require_two_of_each
 from apcdensity.models.spread.fit import SpreadFit
 from apcdensity.numerics.lexis import ratio
@@ -26,6 +27,7 @@ Variant = tuple[dict[str, Any], "Model"]
 # A sensitivity tries these multiples of an option, unless it is given values.
 USUAL_MULTIPLES = (0.5, 0.75, 1.0, 1.5, 2.0)
 MOST_FUTURE_COHORTS = 1000
+TAIL = "The growth after the last age: a factor such as 1.05, exponential or inverse-power."
 
 
 def future_cohorts_option() -> Any:
@@ -47,6 +49,9 @@ class Model(ABC):
     future_cohorts : int, optional
         Also forecast so many cohorts after the last one seen. Left out, a table of ages by period gets as many as give
         each future period every age, and a run-off table gets none.
+    tail : float or {"exponential", "inverse-power"}, optional
+        For a run-off table, the growth after its last age: a factor such as 1.05, or a curve that is fitted to the
+        model's development factors and carried on for 100 ages. 1 says that there is none.
 
     See Also
     --------
@@ -78,9 +83,11 @@ class Model(ABC):
         switches={"anchor": True, "anchor_total": "total"},
     )
     future_cohorts: int | None = future_cohorts_option()
+    tail: float | str | None = option(None, TAIL)
 
     def __post_init__(self) -> None:
         check_options(self)
+        require_tail(self._asked_tail)
         if (self.future_cohorts or 0) > MOST_FUTURE_COHORTS:
             raise InputError(f"future_cohorts is {self.future_cohorts}; the limit is {MOST_FUTURE_COHORTS:,}.")
 
@@ -91,7 +98,7 @@ class Model(ABC):
         Parameters
         ----------
         table : Table
-            Already cut to the window. `fit` applies the anchor afterwards.
+            Already cut to the window. `fit` applies the anchor and the tail afterwards.
 
         Returns
         -------
@@ -167,7 +174,14 @@ class Model(ABC):
             else:
                 fit = _through_single_cells(self, part)
         anchoring = _anchoring(fit, by_age=self.anchor != "total") if self.anchor else None
-        return replace(fit, whole_table=table, anchoring=anchoring, cohorts_ahead=self.future_cohorts)
+        tail = None if self._asked_tail is None else Tail.of(self._asked_tail, fit.table, fit.surface)
+        return replace(fit, whole_table=table, anchoring=anchoring, cohorts_ahead=self.future_cohorts, tail_ahead=tail)
+
+    @property
+    def _asked_tail(self) -> Any:
+        """None for a model that declares an option of its own by that name."""
+        declared = self.__dataclass_fields__["tail"].metadata.get(Option)
+        return self.tail if declared and declared.meaning == TAIL and not callable(self.tail) else None
 
     @property
     def name(self) -> str:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -11,11 +11,13 @@ import polars as pl
 from apcdensity.arrays import Array
 from apcdensity.bootstrap import review
 from apcdensity.bootstrap.intervals import describe
-from apcdensity.bootstrap.precision import errors_of, rounded
+from apcdensity.bootstrap.measures import risk_frame
+from apcdensity.bootstrap.precision import errors_of, errors_of_risk, rounded
 from apcdensity.bootstrap.result import Result
 from apcdensity.bootstrap.summaries.views import Question, Summaries
-from apcdensity.errors import ApcWarning, InputError
+from apcdensity.errors import ApcWarning, InputError, require_choice, require_probability
 from apcdensity.models.description.summary import Printed, Summary, listed
+from apcdensity.models.forecast.discount import Discount
 from apcdensity.models.forecast.partial import concatenated
 from apcdensity.models.forecast.probabilities import named_probabilities
 from apcdensity.models.forecast.region import By
@@ -78,6 +80,7 @@ class Portfolio(Printed, Summaries):
         *,
         simultaneous: bool = False,
         fine: bool = False,
+        discount: Any = None,
     ) -> pl.DataFrame:
         """Each segment's forecast. `combined` gives their sum.
 
@@ -93,14 +96,17 @@ class Portfolio(Printed, Summaries):
             If True, lower and upper are a simultaneous band over each segment's rows, and not pointwise limits.
         fine : bool, default False
             As in `Fit.forecast`.
+        discount : float, frame, path or Discount, optional
+            Give present values, as in `Fit.forecast`.
 
         Returns
         -------
         polars.DataFrame
             The group's columns, then those of `Draws.forecast`, or without draws of `Fit.forecast`.
         """
+        discount = Discount.of(discount)
         return self.segments.stack(
-            lambda each: each.forecast(by, level, quantiles, simultaneous=simultaneous, fine=fine)
+            lambda each: each.forecast(by, level, quantiles, simultaneous=simultaneous, fine=fine, discount=discount)
         )
 
     def components(self, level: float = 0.9, simultaneous: bool = False, component: str | None = None) -> pl.DataFrame:
@@ -182,6 +188,7 @@ class Portfolio(Printed, Summaries):
         *,
         simultaneous: bool = False,
         correlation: Any = None,
+        discount: Any = None,
     ) -> pl.DataFrame:
         """The forecast summed over the segments, matched by label.
 
@@ -197,6 +204,8 @@ class Portfolio(Printed, Summaries):
             If True, lower and upper are a simultaneous band over all rows, and not pointwise limits.
         correlation : float or array_like, optional
             Replaces the portfolio's own, without new draws. A matrix has a row for each segment that was fitted.
+        discount : float, frame, path or Discount, optional
+            Give present values, as in `Fit.forecast`.
 
         Returns
         -------
@@ -219,18 +228,16 @@ class Portfolio(Printed, Summaries):
         distribution. The correlation is assumed, not estimated: 0 makes the segments independent, and 1 makes the
         quantiles of their totals add up.
         """
-        labels, estimate, rows = self._summed_estimates(by)
+        labels, estimate, rows = self._summed_estimates(by, discount)
         columns = {"estimate": estimate}
         if self.draws:
-            samples = self._summed_samples(by, rows, len(estimate), correlation)
+            samples = self._summed_samples(by, rows, len(estimate), correlation, discount)
             columns |= self._describe(samples, level, quantiles, simultaneous)
-            asked = list(named_probabilities(level, quantiles).values())
-            for message in review.on_tails(self.draws, asked, samples.sum(axis=1)):
-                warnings.warn(message, ApcWarning, stacklevel=2)
+            self._check_tails(list(named_probabilities(level, quantiles).values()), samples.sum(axis=1))
         marks = {"partial": labels.drop_in_place("partial")} if "partial" in labels.columns else {}
         return pl.DataFrame({**labels.to_dict(), **columns, **marks})
 
-    def samples(self, by: By = "total", *, correlation: Any = None) -> Array:
+    def samples(self, by: By = "total", *, correlation: Any = None, discount: Any = None) -> Array:
         """Draws of the sum over the segments.
 
         Parameters
@@ -239,6 +246,8 @@ class Portfolio(Printed, Summaries):
             What the future cells are summed by.
         correlation : float or array_like, optional
             Replaces the portfolio's own, without new draws. A matrix has a row for each segment that was fitted.
+        discount : float, frame, path or Discount, optional
+            Give present values, as in `Fit.forecast`.
 
         Returns
         -------
@@ -250,11 +259,81 @@ class Portfolio(Printed, Summaries):
         InputError
             If the portfolio has no draws.
         """
-        if not self.draws:
-            raise InputError("The portfolio was fitted with draws=0, so it has no samples.")
-        _, estimate, rows = self._summed_estimates(by)
-        samples = self._summed_samples(by, rows, len(estimate), correlation)
+        self._require_draws()
+        _, estimate, rows = self._summed_estimates(by, discount)
+        samples = self._summed_samples(by, rows, len(estimate), correlation, discount)
         return samples[:, 0] if by == "total" else samples
+
+    def risk(
+        self, probabilities: Sequence[float] = (0.75, 0.95, 0.995), *, correlation: Any = None, discount: Any = None
+    ) -> pl.DataFrame:
+        """The value at risk and the tail value at risk of the sum over the segments.
+
+        Parameters
+        ----------
+        probabilities : sequence of float, default (0.75, 0.95, 0.995)
+            Each gives a row.
+        correlation : float or array_like, optional
+            Replaces the portfolio's own, as in `combined`.
+        discount : float, frame, path or Discount, optional
+            Give present values, as in `Fit.forecast`.
+
+        Returns
+        -------
+        polars.DataFrame
+            As `Draws.risk`.
+        """
+        for probability in probabilities:
+            require_probability("A probability", probability)
+        totals = self.samples(correlation=correlation, discount=discount)
+        self._check_tails(probabilities, totals)
+        return self._risk(totals, probabilities)
+
+    def one_year(
+        self,
+        level: float = 0.9,
+        quantiles: Sequence[float] = (),
+        *,
+        by: Literal["total", "cohort"] = "total",
+        combined: bool = False,
+        correlation: Any = None,
+        discount: Any = None,
+        refits: int | None = None,
+    ) -> pl.DataFrame:
+        """The one-year view of each segment, or of their sum.
+
+        Parameters
+        ----------
+        level, quantiles, by : optional
+            As in `Draws.one_year`.
+        combined : bool, default False
+            Give the sum, in total. The correlation is then assumed between the segments' one-year results.
+        correlation : float or array_like, optional
+            Replaces the portfolio's own, as in `combined`.
+        discount, refits : optional
+            As in `Draws.one_year`.
+
+        Returns
+        -------
+        polars.DataFrame
+            The group's columns, unless it is combined, then those of `Draws.one_year`.
+        """
+        self._require_draws()
+        keywords: Any = {"by": by, "discount": Discount.of(discount), "refits": refits}
+        if not combined:
+            return self.segments.stack(lambda each: each.draws.one_year(level, quantiles, **keywords))  # type: ignore[union-attr]
+        require_choice("For the sum of the segments, by", by, ("total",))
+        self._require_one_date(is_needed=True)
+        reserve, estimate, samples = np.zeros(1), np.zeros(1), np.zeros((self.draws, 1))
+        for draws, scores in zip(self._each_draws(), self._scores(correlation), strict=True):
+            if draws.plan.region.size:
+                own, results = draws._one_year(**keywords)
+                reserve, estimate = reserve + own, estimate + results[0]
+                samples += results[1:][matching_draws(results[1:, 0], scores)]
+        self._check_tails(list(named_probabilities(level, quantiles).values()), samples[:, 0])
+        return pl.DataFrame(
+            {"reserve": reserve, "estimate": estimate, **self._describe(samples, level, quantiles, False)}
+        )
 
     def summary(self) -> Summary:
         """The number of segments, the assumed dependence, the failures and the notes.
@@ -298,6 +377,9 @@ class Portfolio(Printed, Summaries):
     def _describe(self, samples: Array, level: float, quantiles: Sequence[float], simultaneous: bool) -> dict[str, Any]:
         return describe(samples, level, quantiles, simultaneous)
 
+    def _risk(self, totals: Array, probabilities: Sequence[float]) -> pl.DataFrame:
+        return risk_frame(totals, probabilities)
+
     def _answer(self, question: Question, horizon: int | None) -> pl.DataFrame:
         return self.segments.stack(lambda each: each._answer(question, horizon))
 
@@ -306,11 +388,12 @@ class Portfolio(Printed, Summaries):
         ends = sorted({str(table.periods.label(table.last_period)) for table in tables})
         return [f"The segments end in different periods ({listed(ends)}), so their futures differ."] * (len(ends) > 1)
 
-    def _summed_estimates(self, by: By) -> tuple[pl.DataFrame, Array, list[Any]]:
+    def _summed_estimates(self, by: By, discount: Any) -> tuple[pl.DataFrame, Array, list[Any]]:
         """All segments' labels with any `partial`, the summed estimates, and the rows that each segment adds to."""
         if self.holds_rates:
             raise InputError("Rates cannot be summed over segments. Give future exposures (--future-exposure).")
-        frames = [replace(self[key], draws=None).forecast(by) for key in self]
+        self._require_one_date(discount is not None)
+        frames = [replace(self[key], draws=None).forecast(by, discount=discount) for key in self]
         if len({tuple(each.dtype.is_numeric() for each in frame if each.name in AXES) for frame in frames}) > 1:
             raise InputError(f"Some segments are labelled by dates and some by numbers, so they have no sum by {by}.")
         stacked = concatenated(frames)
@@ -327,16 +410,32 @@ class Portfolio(Printed, Summaries):
             labels = pl.DataFrame({**labels.to_dict(), "partial": np.bincount(rows, stacked["partial"].to_numpy()) > 0})
         return labels, estimate, np.split(rows, np.cumsum([frame.height for frame in frames])[:-1])
 
-    def _summed_samples(self, by: By, rows: list[Any], width: int, correlation: Any) -> Array:
+    def _summed_samples(self, by: By, rows: list[Any], width: int, correlation: Any, discount: Any) -> Array:
         """Whole draws are paired by the ranks of their totals, so each segment keeps its own distribution."""
-        assumed = self.correlation if correlation is None else checked_correlation(correlation, len(self))
-        scores = normal_scores(np.random.default_rng(self.seed), assumed, len(self), self.draws)
         samples = np.zeros((self.draws, width))
-        for key, own_rows, own_scores in zip(self, rows, scores, strict=True):
-            draws: Any = self[key].draws
-            order = matching_draws(draws.samples("total"), own_scores)
-            samples[:, own_rows] += draws.samples(by).reshape(draws.size, len(own_rows))[order]
+        for draws, own_rows, scores in zip(self._each_draws(), rows, self._scores(correlation), strict=True):
+            order = matching_draws(draws.samples("total"), scores)
+            samples[:, own_rows] += draws.samples(by, discount=discount).reshape(draws.size, len(own_rows))[order]
         return samples
+
+    def _scores(self, correlation: Any) -> Any:
+        assumed = self.correlation if correlation is None else checked_correlation(correlation, len(self))
+        return normal_scores(np.random.default_rng(self.seed), assumed, len(self), self.draws)
+
+    def _each_draws(self) -> list[Any]:
+        return [self[key].draws for key in self]
+
+    def _require_draws(self) -> None:
+        if not self.draws:
+            raise InputError("The portfolio was fitted with draws=0, so it has no samples.")
+
+    def _require_one_date(self, is_needed: bool) -> None:
+        if is_needed and (notes := self._notes_on_last_periods()):
+            raise InputError(f"{notes[0]} Values at different dates have no sum: read them --as-of one date.")
+
+    def _check_tails(self, probabilities: Sequence[float], totals: Array) -> None:
+        for message in review.on_tails(self.draws, probabilities, totals):
+            warnings.warn(message, ApcWarning, stacklevel=3)
 
     def _parts(self) -> list[Summary]:
         return [self.summary()]
@@ -346,6 +445,9 @@ class RoundedPortfolio(Portfolio):
     def _describe(self, samples: Array, level: float, quantiles: Sequence[float], simultaneous: bool) -> dict[str, Any]:
         frame = pl.DataFrame(super()._describe(samples, level, quantiles, simultaneous))
         return rounded(frame, errors_of(samples, named_probabilities(level, quantiles), self.draws)).to_dict()
+
+    def _risk(self, totals: Array, probabilities: Sequence[float]) -> pl.DataFrame:
+        return rounded(risk_frame(totals, probabilities), errors_of_risk(totals, probabilities, self.draws))
 
 
 def _notes(result: Result) -> pl.DataFrame:

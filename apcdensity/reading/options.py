@@ -36,6 +36,8 @@ class Options:
     period: str | None = None
     value: str | None = None
     exposure: Any = None
+    premium: Any = None
+    incurred: Any = None
     cumulative: bool | None = None
     count: bool = False
     kind: Kind | None = None
@@ -46,6 +48,7 @@ class Options:
     allow_dropped: bool = False
     grain: str | float | None = None
     age_grain: str | float | None = None
+    periods_per_year: float | None = None
     bins: int | None = None
     as_of: Any = None
     year_end: str | int | None = None

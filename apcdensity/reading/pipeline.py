@@ -51,9 +51,9 @@ def read_tables(given: Any, options: Options, groups: Sequence[str]) -> Results:
         tabulate, entries = _planned(source, entries, groups)
     provenance = {"source": source.name, "sha256": source.fingerprint(), "options": options.given()}
     results: Results = {}
-    for number, (key, part) in enumerate(zip(keys or [()], _segments(entries, len(keys)), strict=True)):
+    for number, (key, part) in enumerate(zip(keys or [()], segments_of(entries, len(keys)), strict=True)):
         try:
-            with _errors_naming(source):
+            with errors_naming(source):
                 if number in entries.failed:
                     raise entries.failed[number]
                 if not len(part):
@@ -67,7 +67,7 @@ def read_tables(given: Any, options: Options, groups: Sequence[str]) -> Results:
 
 def _loaded(source: Source, options: Options, groups: Sequence[str]) -> tuple[Entries, list, Coordinates | None]:
     """As `_entries`, with the axes and the kind settled."""
-    with _errors_naming(source):
+    with errors_naming(source):
         try:
             entries, keys, coordinates = _entries(source, options, groups, scanning=True)
         except pl.exceptions.PolarsError:
@@ -80,7 +80,7 @@ def _loaded(source: Source, options: Options, groups: Sequence[str]) -> tuple[En
 
 
 @contextmanager
-def _errors_naming(source: Source) -> Iterator[None]:
+def errors_naming(source: Source) -> Iterator[None]:
     """Start the message of any error in the block with the name of the file."""
     try:
         yield
@@ -185,7 +185,7 @@ def _planned(
     """Make the decisions that hold for the whole file. Returns the function that tabulates one segment."""
     second, by_age = _exposure_source(entries), has_lifetime_ages(entries)
     population, parts = _population(*second, planning.time_axis(entries), groups) if second and by_age else (None, {})
-    with _errors_naming(source):
+    with errors_naming(source):
         layout, entries = planning.plan(entries, population) if by_age else run_off.plan(entries)
     tables = read_tables(second[0].content, second[1], groups) if second and population is None else None
 
@@ -199,7 +199,7 @@ def _planned(
     return tabulate, entries
 
 
-def _segments(entries: Entries, count: int) -> Iterator[Entries]:
+def segments_of(entries: Entries, count: int) -> Iterator[Entries]:
     if entries.segments is None:
         yield entries
         return
@@ -222,7 +222,7 @@ def _exposure_source(entries: Entries) -> tuple[Source, Options] | None:
         return None
     dialect = {name: getattr(options, name) for name in ("separator", "decimal", "date_order", "encoding")}
     source = Source.of(given)
-    with _errors_naming(source):
+    with errors_naming(source):
         raw = source.open(Options(**dialect), [])
     columns: dict[str, Any] = {**entries.roles.axes, "value": entries.roles.value}
     if set(AXES) <= set(raw.names) and has_lifetime_ages(entries):
@@ -253,9 +253,9 @@ def _population(
     entries, keys, coordinates = _loaded(source, options, groups)
     if coordinates or entries.values is None or not has_lifetime_ages(entries) or planning.time_axis(entries) != axis:
         return None, {}
-    with _errors_naming(source):
+    with errors_naming(source):
         population = planning.read_population(entries)
-    parts = enumerate(zip(keys or [()], _segments(population.entries, len(keys)), strict=True))
+    parts = enumerate(zip(keys or [()], segments_of(population.entries, len(keys)), strict=True))
     failed = {number: InputError(f"in the exposures, {error}") for number, error in entries.failed.items()}
     return population, {key: failed.get(number, part) for number, (key, part) in parts}
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from apcdensity.errors import InputError
+from apcdensity.reading.companions.joining import read_with_companions
 from apcdensity.reading.options import Options, Range
-from apcdensity.reading.pipeline import read_tables
 from apcdensity.table import Kind, Table
 
 
@@ -17,6 +17,8 @@ def read(
     period: str | None = None,
     value: str | None = None,
     exposure: Any = None,
+    premium: Any = None,
+    incurred: Any = None,
     cumulative: bool | None = None,
     count: bool = False,
     kind: Kind | None = None,
@@ -27,6 +29,7 @@ def read(
     allow_dropped: bool = False,
     grain: str | float | None = None,
     age_grain: str | float | None = None,
+    periods_per_year: float | None = None,
     bins: int | None = None,
     as_of: Any = None,
     year_end: str | int | None = None,
@@ -67,6 +70,12 @@ def read(
         The column of counts, amounts or rates. If the data have none, the rows are counted.
     exposure : str, path or frame, optional
         A column of exposures, a second source with the same labels, or "none" to ignore such a column.
+    premium : str, path, frame, dict or array_like, optional
+        Each cohort's earned premium: a column, a sheet of the same workbook, a second source with a column of cohorts,
+        a dict by cohort, or a vector in the cohorts' order.
+    incurred : str, path, frame or array, optional
+        The paid amounts plus the case reserves: a column, a difference of two such as "incurred - bulk", a sheet, or a
+        second source with the same labels and the same last period.
     cumulative : bool, optional
         Whether the values are running totals along each cohort. It must be given if they look cumulative and no name or
         title says so.
@@ -91,6 +100,9 @@ def read(
         than events, it may be finer than the labels: each value is then a sum over several cells.
     age_grain : str or float, optional
         A finer width for the ages, as with annual cohorts that develop by quarters.
+    periods_per_year : float, optional
+        Where the labels are plain numbers, such as 4 for quarters. Discounting and the one-year view need it. Left out,
+        a cohort is a year.
     bins : int, optional
         For points (x, y) of the triangle x + y <= 1, one event a row: the number of cohorts and of ages. Left out, 100.
         Giving it says that the rows are points. The cells have the width 1 / (bins + 1/2).
@@ -155,7 +167,7 @@ def read(
     (9, 4)
     """
     keywords = {name: given for name, given in locals().items() if name != "source"}
-    table = read_tables(source, Options(**keywords), ())[()]
+    table = read_with_companions(source, Options(**keywords), ())[()]
     if isinstance(table, InputError):
         raise table
     return table
@@ -200,5 +212,5 @@ def read_groups(source: Any, group: str | Sequence[str], **keywords: Any) -> dic
     columns = [group] if isinstance(group, str) else list(group)
     if not columns:
         raise InputError("group is empty; name the column whose values are the segments.")
-    tables = read_tables(source, Options.of(keywords), columns)
+    tables = read_with_companions(source, Options.of(keywords), columns)
     return {key[0] if isinstance(group, str) else key: table for key, table in tables.items()}

@@ -1,6 +1,7 @@
 """The report's default comparison. Its cuts and draws never depend on running time, so it is reproducible."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,10 @@ DRAWS_AT_A_CUT, LEAST_DRAWS_AT_A_CUT, MOST_CELLS_DRAWN_AT_A_CUT = 200, 40, 50_00
 def beside_baselines(subject: Subject) -> Comparison:
     """The reported fit beside the GLM and the baselines that suit its table, with a back-test of them all."""
     fit = subject.fit
-    baselines = {name: model for name, model in named(baselines_for(subject.table)).items() if name != fit.name}
+    usual = baselines_for(subject.table)
+    if fit.tail_cells is not None:  # the same factor for all, or the tail would pass for a difference between them
+        usual = [replace(model, tail=round(fit.tail_cells.tail.factor, 6)) for model in usual]
+    baselines = {name: model for name, model in named(usual).items() if name != fit.name}
     tested = None
     with warnings.catch_warnings(action="ignore", category=ApcWarning):
         fits, notes = fit_all(subject.table, baselines, subject.jobs)

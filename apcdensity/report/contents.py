@@ -19,6 +19,7 @@ from apcdensity.report.sections import (
     diagnostics,
     forecast,
     origins,
+    reserve,
     summaries,
 )
 from apcdensity.report.subject import Subject
@@ -33,6 +34,9 @@ def compose(subject: Subject, title: str | None, compare: bool | Comparison) -> 
         "Answer": answer.answer(subject),
         "Summary of the rates": summaries.summaries(subject),
         "Forecast": forecast.forecast(subject),
+        "Present values": reserve.present_values(subject),
+        "One-year view": reserve.one_year(subject),
+        "Basis of the forecast": reserve.basis(subject),
         "Comparison": comparison.comparison(subject, compared) if compared else (),
         "Back-test": comparison.backtest(subject, compared) if compared else (),
         "Components": components.components(subject),

@@ -43,7 +43,7 @@ class Numbers:
     """A table: a sheet of the workbook called `name`, and on the page unless it has no `caption`.
 
     `headings` replace column names on the page. If the page cannot hold all rows, it shows the last ones if
-    `from_end`, and otherwise the first.
+    `from_end`, and otherwise the first. `marked` has, by column, the rows whose numbers are shown in brackets.
     """
 
     name: str
@@ -52,6 +52,7 @@ class Numbers:
     headings: Mapping[str, str] = field(default_factory=dict)
     total: pl.DataFrame | None = None
     from_end: bool = False
+    marked: Mapping[str, Sequence[int]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,17 @@ SIGNIFICANT_DIGITS = 4
 MOST_DECIMALS = 8
 # Columns of labels, which get no thousands separator: 2014, not 2,014.
 LABELS = {"cohort", "age", "period", "at", "cut", "period_lower", "period_upper", "probability", "kappa", "bandwidth"}
-LABELS |= {"cohort_end", "age_end", "period_end"}
+LABELS |= {"cohort_end", "age_end", "period_end", "term"}
 LABELS |= {"cohort_bandwidth", "age_bandwidth", "level", "output_type_id", "reference_date", "target_end_date"}
 # Columns in the unit of the data, which share one number of decimals.
 SIZES = re.compile(
     r"estimate|mean|se|se_\w+|\w+_se|lower|upper|q[\d.e-]+|observed|imputed|future|value|fitted|outcome|\w+_at_risk"
+    r"|reserve|incurred|case_reserve|premium|ultimate|change"
 )
 # Columns that may be rounded to their Monte Carlo error, and so get no trailing zeros.
 DRAWN = re.compile(r"mean|se|lower|upper|q[\d.e-]+|\w+_at_risk|variance|share|mc_error")
 SHARES = {"share", "coverage", "error", "bias", "weight", "crps", "difference"}
+SHARES |= {"loss_ratio", "expected_ratio", "own_ratio", "developed"}
 SHARES |= {"error_se", "bias_se", "coverage_se", "crps_se"}
 LEAST_P_VALUE = 0.001
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")

@@ -65,6 +65,10 @@ def _grid(numbers: Numbers) -> Grid:
     with_total = pl.concat(parts, how="diagonal_relaxed")
     columns = zip(frame_cells(with_total), with_total.dtypes, strict=True)
     rows = list(zip(*(map(_padded, cells) if dtype.is_float() else cells for cells, dtype in columns), strict=True))
+    for name, marked in numbers.marked.items():
+        at = frame.columns.index(name)
+        for row in (row for row in marked if row < frame.height and not numbers.from_end):
+            rows[row] = (*rows[row][:at], f"[{rows[row][at].strip()}]", *rows[row][at + 1 :])
     total = None if numbers.total is None else ("Total", *rows.pop()[1:])
     headings = [numbers.headings.get(name) or name.replace("_", " ").capitalize() for name in with_total.columns]
     aligned = [index > 0 and dtype.is_numeric() for index, dtype in enumerate(with_total.dtypes)]

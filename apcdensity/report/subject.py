@@ -12,6 +12,7 @@ from apcdensity.bootstrap.draws import Draws
 from apcdensity.bootstrap.result import Result
 from apcdensity.bootstrap.samples import is_whole_future
 from apcdensity.models.fit import Fit
+from apcdensity.models.forecast.discount import Discount
 from apcdensity.models.forecast.exposure import last_exposures
 from apcdensity.models.forecast.region import By
 from apcdensity.models.holdout import published_width
@@ -33,6 +34,8 @@ class Subject(Result):
     command: str | None = None
     rounds_tables: bool = False
     standard: Any = "world"
+    discount: Discount | None = None
+    has_one_year: bool = False
 
     @property
     def for_tables(self) -> Result:

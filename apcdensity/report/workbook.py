@@ -74,8 +74,10 @@ def _write_table(book: Any, numbers: Numbers) -> None:
         cell_format = book.add_format({"num_format": _number_format(column)})
         sheet.set_column(index, index, max(len(column.name) + 2, _width(column)))
         sheet.write_string(0, index, column.name, heading)
-        for row, value in enumerate(column, 1):
-            _write_cell(sheet, row, index, value, cell_format)
+        marked = set(numbers.marked.get(column.name, ()))
+        bracketed = book.add_format({"num_format": f'"["{_number_format(column)}"]"', "font_color": "#808080"})
+        for row, value in enumerate(column):
+            _write_cell(sheet, row + 1, index, value, bracketed if row in marked else cell_format)
 
 
 def _sheet_name(title: str, taken: set[str]) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from apcdensity.bootstrap.draws import Draws
+from apcdensity.bootstrap.rereserving import is_at_hand, lack_of_one_year
 from apcdensity.bootstrap.result import Result
 from apcdensity.bootstrap.summaries.populations import require_standard
 from apcdensity.diagnostics.comparison import Comparison
@@ -37,6 +38,8 @@ def write_report(
     command: str | None = None,
     jobs: int = 1,
     standard: Any = "world",
+    discount: Any = None,
+    one_year: bool | None = None,
 ) -> Path:
     """Write a report: one self-contained page, or a workbook with the same tables as numbers.
 
@@ -65,6 +68,10 @@ def write_report(
         The number of processes; -1 uses every core. The result does not depend on it.
     standard : str or frame, default "world"
         For the age-standardised rate of a table of rates, as in `Draws.standardised`.
+    discount : float, frame, path or Discount, optional
+        Add the present values, as in `Fit.forecast`. The other tables stay undiscounted.
+    one_year : bool, optional
+        Whether to add `Draws.one_year`. Left out, a reserve of amounts has it if that takes only seconds.
 
     Returns
     -------
@@ -95,6 +102,9 @@ def write_report(
         result = Result(result.fit, None, horizon, exposure)
     elif exposure is not None or horizon not in (None, result.horizon):
         raise InputError("A report on draws covers what was drawn. Give horizon and exposure to resample.")
+    discount = result.region.discounted(discount).discount
+    if one_year and (reason := lack_of_one_year(result.draws) if result.draws else "The one-year view needs draws."):
+        raise InputError(reason)
     region, is_page = result.region, target.suffix.lower() != ".xlsx"
     exposure = None if region.exposure is None else _exposures(region)
     subject = Subject(
@@ -108,6 +118,8 @@ def write_report(
         command,
         is_page,
         standard,
+        discount,
+        bool(result.draws and is_at_hand(result.draws)) if one_year is None else one_year,
     )
     document = compose(subject, title, compare)
     write_file(target, as_page(document) if is_page else as_workbook(document))

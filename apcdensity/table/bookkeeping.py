@@ -13,6 +13,7 @@ from apcdensity.table.ledger import Ledger, Line
 # A key of the provenance: the cells do not have one row each.
 UNEVEN = "uneven_rows"
 HELD = "In the table"
+AFTER_THE_CUT = "periods after the cut"
 REPLACED = "the change made by replacing the values"
 
 # A `Table`, which imports these functions and so cannot be imported here.
@@ -62,3 +63,9 @@ def restated(table: AnyTable, values: Array, why: str) -> AnyTable:
     """The table with other values for the same rows, and a line for the difference."""
     change = float(np.nansum(table.filled - np.nan_to_num(values)))
     return closed(replace(table, values=values), ledger_of(table).less(Line(why, 0, change)))
+
+
+def was_cut(table: AnyTable) -> bool:
+    """Whether it is a longer table as that stood at a past date."""
+    ledger = Ledger.stored_in(table.provenance)
+    return ledger is not None and any(line.item == AFTER_THE_CUT for line in ledger.left_out)

@@ -1,6 +1,7 @@
 """Frames of other libraries as Polars frames."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,16 @@ def as_polars(source: Any) -> pl.DataFrame | pl.LazyFrame | None:
     if hasattr(source, "__arrow_c_stream__") or hasattr(source, "__arrow_c_array__"):
         return pl.DataFrame(source)
     return None
+
+
+def csv_frame(path: Path, what: str) -> pl.DataFrame:
+    """A small CSV file with a header. `what` names it in an error."""
+    try:
+        content = path.read_bytes()
+        separator = max(",;\t", key=content.partition(b"\n")[0].decode(errors="replace").count)
+        return pl.read_csv(content, separator=separator, decimal_comma=separator == ";", infer_schema_length=None)
+    except (OSError, pl.exceptions.PolarsError) as error:
+        raise InputError(f"Cannot read {what} {path} as CSV: {str(error).splitlines()[0]}") from error
 
 
 def is_from(source: Any, package: str) -> bool:

@@ -11,9 +11,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from apcdensity.arrays import Array, Index, Mask
-from apcdensity.errors import InputError, require_choice, require_type, require_whole
-from apcdensity.table import bookkeeping
+from apcdensity.errors import InputError, require_choice, require_type, require_whole, require_within
+from apcdensity.table import bookkeeping, companions
 from apcdensity.table.axis import Axis, Label
+from apcdensity.table.bookkeeping import AFTER_THE_CUT
 from apcdensity.table.by_period import ByPeriod, sheared
 from apcdensity.table.grids import frozen_grid, read_only, vary_like_counts
 from apcdensity.table.grouping import Grouping, groups_for
@@ -27,7 +28,8 @@ Kind = Literal["counts", "amounts", "rates"]
 
 # A key of the provenance: the source's ages are delays, whatever the shape of its cells.
 DELAYS = "delays"
-AFTER_THE_CUT = "periods after the cut"
+# Another: how many periods make a year, where the labels are plain numbers.
+PERIODS_PER_YEAR = "periods per year"
 SUPERSEDED = "cumulative values that later ones include"
 
 
@@ -62,6 +64,10 @@ class Table:
         `values` then holds that sum spread over them by exposure, or evenly. It is None if all cells are single.
     groups : Groups, optional
         The groups of ages, periods or cohorts in which the table was published, and in which results come.
+    premium : numpy.ndarray, optional
+        Shape (cohorts,): each cohort's earned premium. It may be zero or negative.
+    incurred : numpy.ndarray, optional
+        Shape (cohorts, ages): the cumulative paid amounts plus the case reserves. NaN is unknown.
 
     Raises
     ------
@@ -87,6 +93,8 @@ class Table:
     source_rows: Array | None = None
     spans: Index | None = None
     groups: Groups | None = None
+    premium: Array | None = None
+    incurred: Array | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", frozen_grid(self.values, "values"))
@@ -105,6 +113,10 @@ class Table:
             spans, values = settled(np.asarray(self.spans), self.values, self.weights)
             object.__setattr__(self, "spans", None if spans is None else read_only(spans))
             object.__setattr__(self, "values", read_only(values))
+        if self.premium is not None:
+            object.__setattr__(self, "premium", companions.checked_premium(self))
+        if self.incurred is not None:
+            object.__setattr__(self, "incurred", companions.checked_incurred(self))
         if self.kind is None:
             object.__setattr__(self, "kind", self._judge_kind())
         require_choice("kind", self.kind, get_args(Kind))
@@ -119,6 +131,9 @@ class Table:
         kind: Kind | None = None,
         first_cohort: int = 0,
         first_age: int = 0,
+        premium: ArrayLike | None = None,
+        incurred: ArrayLike | None = None,
+        periods_per_year: float | None = None,
     ) -> "Table":
         """Make a table from an array whose rows are cohorts.
 
@@ -134,6 +149,12 @@ class Table:
             As in `Table`.
         first_cohort, first_age : int, default 0
             The labels of the first row and column. The first period has the label of the first cohort.
+        premium : array_like, optional
+            One for each row.
+        incurred : array_like, optional
+            The same shape as `array`, and as of the same date. It is cumulative, whatever `cumulative` says.
+        periods_per_year : float, optional
+            Such as 4 for quarters. Discounting and the one-year view need it. Left out, a row is a year.
 
         Returns
         -------
@@ -152,7 +173,11 @@ class Table:
             Axis(first_cohort),
             exposure=None if exposure is None else frozen_grid(exposure, "exposures"),
             kind=kind,
+            premium=premium,  # type: ignore[arg-type]
+            incurred=incurred,  # type: ignore[arg-type]
         )
+        companions.require_same_date(table)
+        table = with_periods_per_year(table, periods_per_year)
         return replace(table.differenced(), kind=kind) if cumulative else table
 
     @property
@@ -224,6 +249,19 @@ class Table:
     def period_count(self) -> int:
         """The number of periods from the first observed one to the last."""
         return self.last_period - self.first_period + 1
+
+    @property
+    def period_years(self) -> float:
+        """The length of one step of the periods in years. Unless `has_time_unit`, a cohort is taken to be a year."""
+        if PERIODS_PER_YEAR in self.provenance:
+            return 1 / self.provenance[PERIODS_PER_YEAR]
+        of_cohort = self.cohorts.years or min(self.cohorts.step, 1.0)
+        return self.periods.years or self.ages.years or of_cohort / self.ages_per_cohort
+
+    @property
+    def has_time_unit(self) -> bool:
+        """Whether the labels or `periods_per_year` say how long a period is."""
+        return PERIODS_PER_YEAR in self.provenance or any(axis.years for axis in self.axes.values())
 
     @cached_property
     def period_ends(self) -> Index:
@@ -355,6 +393,22 @@ class Table:
         exposure = self.summed(self.weights)
         return frame.with_columns(exposure=exposure if self.spans is None else without_rounding_error(exposure))
 
+    def latest(self) -> pl.DataFrame:
+        """Where each cohort stands at its last observed age.
+
+        Returns
+        -------
+        polars.DataFrame
+            Cohort, age and `observed`, the sum of its values. If the table has them: incurred, case_reserve (incurred
+            less paid) and premium.
+
+        Examples
+        --------
+        >>> Table.from_triangle([[10, 5], [12]], premium=[30, 32], incurred=[[18, 19], [20]]).latest().rows()
+        [(0, 1, 15.0, 19.0, 4.0, 30.0), (1, 0, 12.0, 20.0, 8.0, 32.0)]
+        """
+        return companions.latest_frame(self)
+
     def summed(self, grid: Array) -> Array:
         """Sum a grid over the cells of each observation.
 
@@ -458,11 +512,7 @@ class Table:
             With the same observations.
         """
         seen = int(np.flatnonzero(self.observed.any(axis=1))[-1]) + 1
-        rows = ((0, max(seen + cohorts - self.shape[0], 0)), (0, 0))
-        blanks = {"values": np.nan, "exposure": np.nan, "source_rows": 0, "spans": -1}
-        grids = {name: getattr(self, name) for name in blanks if getattr(self, name) is not None}
-        padded: Any = {name: np.pad(grid, rows, constant_values=blanks[name]) for name, grid in grids.items()}
-        return replace(self, **padded)
+        return padded(self, cohorts=max(seen + cohorts - self.shape[0], 0))
 
     def by_period(self) -> ByPeriod:
         """The table with a row for each observed period, as demographers lay it out.
@@ -618,6 +668,8 @@ class Table:
             source_rows=None if self.source_rows is None else self.source_rows[block],
             values=np.where(kept[block], self.values[block], np.nan),
             exposure=None if self.exposure is None else self.exposure[block],
+            premium=None if self.premium is None else self.premium[block[0]],
+            incurred=None if self.incurred is None else np.where(kept[block], self.incurred[block], np.nan),
             cohorts=self.cohorts.shifted(row),
             ages=self.ages.shifted(column),
             periods=self.periods.shifted(period),
@@ -704,7 +756,7 @@ class Table:
     def __repr__(self) -> str:
         cohorts, ages = self.shape
         return (
-            f"Table of {self.kind}{'' if self.exposure is None else ' with exposures'}: "
+            f"Table of {self.kind}{companions.in_words(self)}: "
             f"{cohorts} cohorts ({self.cohorts.start} to {self.cohorts.label(cohorts - 1)}) x "
             f"{ages} ages ({self.ages.start} to {self.ages.label(ages - 1)}), "
             f"periods {self.periods.label(self.first_period)} to {self.periods.label(self.last_period)}; "
@@ -723,6 +775,35 @@ class Table:
             return "amounts"
         whole = self.values if self.spans is None or self.sums is None else in_first_cells(self.spans, self.sums, cells)
         return "counts" if self.exposure is not None or vary_like_counts(whole) else "amounts"
+
+
+def padded(table: Table, cohorts: int = 0, ages: int = 0) -> Table:
+    """The table with so many unobserved rows and columns at its ends."""
+    blanks = {
+        "values": np.nan,
+        "exposure": np.nan,
+        "source_rows": 0,
+        "spans": -1,
+        "incurred": np.nan,
+        "premium": np.nan,
+    }
+    arrays = {name: getattr(table, name) for name in blanks if getattr(table, name) is not None}
+    widths = (0, cohorts), (0, ages)
+    wider: Any = {
+        name: np.pad(each, widths[: each.ndim], constant_values=blanks[name]) for name, each in arrays.items()
+    }
+    return replace(table, **wider)
+
+
+def with_periods_per_year(table: Table, periods: float | None) -> Table:
+    if periods is None:
+        return table
+    require_within("periods_per_year", periods, 0.01, 366)
+    if table.has_time_unit and abs(periods * table.period_years - 1) > 0.02:
+        raise InputError(
+            f"periods_per_year is {periods:g}, but the labels give {1 / table.period_years:.3g}. Leave it out."
+        )
+    return replace(table, provenance={**table.provenance, PERIODS_PER_YEAR: float(periods)})
 
 
 def as_part_of(whole: Table, part: Table) -> Table:

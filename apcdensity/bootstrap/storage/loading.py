@@ -26,6 +26,7 @@ from apcdensity.models.description.method import Method
 from apcdensity.models.description.options import Prior
 from apcdensity.models.forecast.components import Component
 from apcdensity.models.forecast.later_cohorts import Later, cohorts_seen
+from apcdensity.models.forecast.tail import Tail
 from apcdensity.table import Axis, Bands, Groups, Table
 
 # What HDF5, xarray and this module raise on a file that is cut short, altered or of another kind.
@@ -63,7 +64,7 @@ def _draws(tree: Any) -> Samples:
     effects = {name: components[f"estimate_{number}"].values for number, name in enumerate(about["components"])}
     fit = _fit(tree, effects)
     region, drawn = fit.reach(about["horizon"]), _optional(tree["fit"], "drawn")
-    cells = region.cells if drawn is None else drawn.astype(bool)
+    cells = region.cells if drawn is None or fit.tail_cells else drawn.astype(bool)
     region = replace(region, cells=cells, exposure=_optional(tree["fit"], "future_exposure"))
     kept: Kept = {("draw", "marker"): np.zeros(about["size"])}
     for number, name in enumerate(effects):
@@ -81,6 +82,8 @@ def _draws(tree: Any) -> Samples:
         cells=_stages(tree["cells"], "by_cell"),
         tables=tree["fit"]["simulated"].values,
     )
+    if "one_year" in tree.children and "revalued" in tree["one_year"]:
+        plan.revalued[_about(tree["one_year"])["refits"]] = tree["one_year"]["revalued"].values
     return Samples(plan, kept, about["interval"])
 
 
@@ -93,6 +96,8 @@ def _fit(tree: Any, effects: dict[str, Array]) -> StoredFit:
         table=table,
         later=_later(group, table),
         cohorts_ahead=about["cohorts_ahead"],
+        tail_ahead=about["tail"] and Tail(**about["tail"] | {"shares": tuple(about["tail"]["shares"])}),
+        before_tail=_optional(group, "before_tail"),
         whole_table=_table(tree["history"]),
         surface=group["surface"].values,
         effects=effects,
@@ -147,6 +152,8 @@ def _table(group: Any) -> Table:
         notes=tuple(about["notes"]),
         provenance=about["provenance"],
         spans=_optional(group, "spans"),
+        premium=_optional(group, "premium"),
+        incurred=_optional(group, "incurred"),
         groups=_groups(about.get("groups")),
     )
 

@@ -3,6 +3,7 @@
 Version 2 added the fit's `methods`, `warnings` and `own_outcomes`. Version 1 has the assumptions of users' models only.
 Version 3 added the methods' `priors`, and the fit's `descriptions`, `exhibits` and `libraries`.
 Version 4 added the tables' `spans` and `groups`, and the fit's later cohorts. Older files have none of them.
+Version 5 added the tables' `premium` and `incurred`, the fit's `tail`, and the one-year view.
 """
 
 from typing import Any
@@ -51,4 +52,6 @@ def upgraded(about: dict[str, Any], version: int) -> dict[str, Any]:
         about = about | {"descriptions": {}, "exhibits": [], "libraries": ["pymc"] * (about["origin"] == "posterior")}
     if version < 4:
         about = about | {"cohorts_ahead": 0}
+    if version < 5:
+        about = about | {"tail": None}
     return about

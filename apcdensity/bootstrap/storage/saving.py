@@ -2,6 +2,8 @@
 
 import json
 import os
+import warnings
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -9,16 +11,19 @@ import numpy as np
 import xarray as xr
 
 from apcdensity import __version__
+from apcdensity.bootstrap import rereserving
 from apcdensity.bootstrap.plan import Plan, cell_stages
 from apcdensity.bootstrap.samples import Samples
 from apcdensity.bootstrap.storage.stored import StoredPlan
+from apcdensity.errors import ApcWarning, InputError
 from apcdensity.files import require_writable, write_file
 from apcdensity.models.description.method import sentences
+from apcdensity.models.forecast.region import Region
 from apcdensity.parallel.signals import signals_held
 from apcdensity.table import Table
 
 FORMAT = "apcdensity draws"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MOST_CELL_DRAWS = 5_000_000
 GRID, WIDER_GRID = ("row", "column"), ("later_row", "column")
 
@@ -39,6 +44,7 @@ def save_draws(draws: Samples, path: str | os.PathLike[str], cells: bool | None)
         "/sums": _sums(draws),
         "/components": _components(draws),
         "/cells": _cells(plan) if cells else xr.Dataset(),
+        "/one_year": _one_year(draws),
     }
     write_file(path, _as_netcdf(groups))
 
@@ -51,7 +57,7 @@ def _as_netcdf(groups: dict[str, xr.Dataset]) -> memoryview:
 
 
 def _table(table: Table) -> xr.Dataset:
-    grids = {"values": table.values, "exposure": table.exposure, "spans": table.spans}
+    grids = {"values": table.values, "exposure": table.exposure, "spans": table.spans, "incurred": table.incurred}
     about = _about(
         axes=[asdict(axis) for axis in (table.cohorts, table.ages, table.periods)],
         groups=table.groups and asdict(table.groups),
@@ -61,7 +67,10 @@ def _table(table: Table) -> xr.Dataset:
         notes=table.notes,
         provenance=dict(table.provenance),
     )
-    return xr.Dataset({name: (GRID, grid) for name, grid in grids.items() if grid is not None}, attrs=about)
+    arrays = grids | {"premium": table.premium}
+    return xr.Dataset(
+        {name: (GRID[: each.ndim], each) for name, each in arrays.items() if each is not None}, attrs=about
+    )
 
 
 def _fit(plan: Plan) -> xr.Dataset:
@@ -77,15 +86,18 @@ def _fit(plan: Plan) -> xr.Dataset:
     }
     if fit.later is not None:
         wider = np.array(fit.later.surface, dtype=float)
-        wider[fit.later.future] = fit.expected(fit.reach())
+        wider[fit.later.future] = fit.expected(Region(fit.later.table, fit.later.future))
         variables["later_surface"] = (WIDER_GRID, wider)
         variables["later_future"] = (WIDER_GRID, fit.later.future.astype(np.int8))
-        variables["drawn"] = (WIDER_GRID, plan.region.cells.astype(np.int8))
+        variables["drawn"] = (WIDER_GRID, plan.region.cells[:, : fit.table.shape[1]].astype(np.int8))
+    if fit.tail_cells is not None:
+        variables["before_tail"] = ("row", fit.tail_cells.so_far[: fit.table.shape[0]])
     if plan.region.exposure is not None:
         variables["future_exposure"] = ("future_cell", plan.region.exposure)
     about = _about(
         model=fit.name,
         cohorts_ahead=fit.cohorts_ahead,
+        tail=fit.tail_ahead and fit.tail_ahead._asdict(),
         parameters=fit.parameters,
         converged=bool(fit.converged),
         choices=dict(fit.choices),
@@ -136,6 +148,16 @@ def _cells(plan: Plan) -> xr.Dataset:
     labels = {column.name: ("cell", column.to_numpy()) for column in plan.region.at_grain(fine=True).labels("cell")}
     values = (("stage", "draw", "cell"), np.stack(list(stages.values())))
     return xr.Dataset({"by_cell": values}, {"stage": [name for _, name in stages], **labels})
+
+
+def _one_year(draws: Samples) -> xr.Dataset:
+    """Loaded draws cannot refit, so the view is kept if it is at hand."""
+    if rereserving.is_at_hand(draws):
+        with suppress(InputError), warnings.catch_warnings(action="ignore", category=ApcWarning):
+            cells = rereserving.revalued(draws)
+            about = _about(refits=max(draws.plan.revalued))
+            return xr.Dataset({"revalued": (("expected_and_draws", "revalued_cell"), cells)}, attrs=about)
+    return xr.Dataset()
 
 
 def _about(**facts: Any) -> dict[str, str]:

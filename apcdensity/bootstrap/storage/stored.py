@@ -40,6 +40,7 @@ class StoredFit(Fit):
     stored_methods: tuple[Method, ...]
     stored_warnings: tuple[str, ...] | None
     stored_exhibits: tuple[Exhibit, ...]
+    before_tail: Any = None
     # A default replaces the base class's property, which could not be assigned to.
     future: Any = None
     later: Any = None
@@ -62,6 +63,9 @@ class StoredFit(Fit):
 
     def exhibits(self) -> tuple[Exhibit, ...]:
         return self.stored_exhibits
+
+    def _before_tail(self) -> Array:
+        return self.before_tail
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
         return ("The file of saved draws does not say how they were made.",)
@@ -87,6 +91,12 @@ class StoredPlan(Plan):
         raise InputError(
             "Stored draws cannot take other future exposures, which need new process noise. "
             "Give exposure= to resample, and save those draws."
+        )
+
+    def require_model(self) -> NoReturn:
+        raise InputError(
+            "These draws were saved without that one-year view, and cannot refit the model. Call one_year before save "
+            "(--one-year with --save-draws)."
         )
 
     def collect(self, reduce: Callable[[Batch], Kept]) -> Kept:

@@ -9,7 +9,7 @@ from apcdensity.cli.options.catalogue import package_models
 from apcdensity.cli.options.groups import GroupOptions
 from apcdensity.cli.options.reading import ReadOptions
 from apcdensity.cli.output.streams import Output, tell, tell_notes
-from apcdensity.cli.output.text import as_text
+from apcdensity.cli.output.text import Frame, as_text
 from apcdensity.report.numbers import printable
 
 MOST_ROWS_SHOWN = 60
@@ -24,13 +24,15 @@ def table(source: ReadOptions, grouping: GroupOptions, output: Output) -> None:
 
         segments = each_segment(lambda _, table: table, grouping.read(source), grouping.columns)
         notes = by_message({key: table.notes for key, table in segments.results.items()})
-        frame, preview = segments.stack(apcd.Table.to_frame), ""
+        frame, preview = segments.stack(_cells), ""
         account = segments.stack(apcd.Table.account)
         shapes = "\n".join(f"{printable(name_of(key))}: {table}" for key, table in segments.results.items())
     else:
         read = source.read()
-        notes, frame, shapes, preview = read.notes, read.to_frame(), repr(read), f"\n{_preview(read)}\n"
+        notes, frame, shapes, preview = read.notes, _cells(read), repr(read), f"\n{_preview(read)}\n"
         account = read.account()
+        if read.premium is not None or read.incurred is not None:
+            preview += f"\nEach cohort at its latest age\n{as_text(read.latest().tail(MOST_ROWS_SHOWN))}\n"
     account = account.drop("item").with_columns(account["item"])  # the reasons are long, so they go last
     accounted = f"\n{as_text(account)}"
     if output.is_text:
@@ -60,6 +62,12 @@ def models(output: Output) -> None:
 
     summaries = [(inspect.getdoc(kind) or "").partition("\n")[0] for kind in package_models().values()]
     output.show(pl.DataFrame({"model": list(package_models()), "about": summaries}))
+
+
+def _cells(table: "apcd.Table") -> Frame:
+    from apcdensity.table.companions import beside_observations
+
+    return table.to_frame().with_columns(beside_observations(table))
 
 
 def _preview(table: "apcd.Table") -> str:

@@ -1,11 +1,13 @@
-"""The other commands that summarise one fit: `ultimates`, `peak`, `risk` and `components`."""
+"""The other commands that summarise one fit: `ultimates`, `peak`, `risk`, `one-year` and `components`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import apcdensity as apcd
 from apcdensity.cli.commands.job import Job
 from apcdensity.cli.flags import panel, refuse_flags
+from apcdensity.cli.options.discount import DiscountOptions
 from apcdensity.cli.options.draws import FutureExposure, Horizon, Quantiles, Simultaneous, quantiles_of
+from apcdensity.cli.options.groups import SumOptions
 from apcdensity.cli.output.streams import Output, tell
 from apcdensity.cli.output.text import Frame, as_text
 from apcdensity.errors import InputError, require_choice
@@ -44,7 +46,9 @@ def risk(
     horizon: Horizon = None,
     future_exposure: FutureExposure = None,
     quantiles: Quantiles = None,
+    discounting: DiscountOptions,
     job: Job,
+    summing: SumOptions,
     output: Output,
 ) -> None:
     """Measure the total's value at risk, its sources of variance or its Monte Carlo error."""
@@ -53,19 +57,52 @@ def risk(
         raise InputError("Risk is measured on draws, so --draws cannot be 0.")
     if show == "variance":
         refuse_flags("with --show variance", quantiles=quantiles)
+    if show != "tail":
+        refuse_flags(f"with --show {show}", combined=summing.combined)
+    summing.check(job.grouping)
     tails = quantiles_of(quantiles or "0.75,0.95,0.995")
+    part: dict[str, Any] = {"horizon": horizon, "discount": discounting.chosen}
 
     def view(draws: "apcd.Draws") -> Frame:
         if show == "variance":
-            return draws.variance(horizon=horizon)
+            return draws.variance(**part)
         if show == "precision":
-            return draws.summary("total", job.drawing.coverage, tails, horizon=horizon)
-        return draws.risk(tails, horizon=horizon)
+            return draws.summary("total", job.drawing.coverage, tails, **part)
+        return draws.risk(tails, **part)
 
-    with job.run(horizon, future_exposure) as result:
+    with job.run(horizon, future_exposure, summing.correlation) as result:
         shown = output.shown(result)
-        frame = shown.segments.stack(lambda each: view(each.draws)) if job.grouping.group else view(shown.draws)
-    output.show(frame, job.heading(RISKS[show], result, intervals=False))
+        if summing.combined:
+            frame = shown.risk(tails, discount=discounting.chosen)
+        else:
+            frame = shown.segments.stack(lambda each: view(each.draws)) if job.grouping.group else view(shown.draws)
+    output.show(frame, job.heading(discounting.stated(RISKS[show], result), result, intervals=False))
+
+
+def one_year(
+    *,
+    by: Annotated[str, _flag("total|cohort", "The default is total.")] = "total",
+    refits: Annotated[int | None, _flag("N", "For how many draws the model is fitted again (default 200).")] = None,
+    quantiles: Quantiles = None,
+    discounting: DiscountOptions,
+    job: Job,
+    summing: SumOptions,
+    output: Output,
+) -> None:
+    """Measure the one-year risk of a reserve: next year's payments plus the reserve then, less today's."""
+    require_choice("--by", by, ("total", "cohort"))
+    if job.drawing.draws == 0:
+        raise InputError("The one-year view comes from draws, so --draws cannot be 0.")
+    summing.check(job.grouping)
+    asked = job.drawing.coverage, quantiles_of(quantiles or "0.995")
+    keywords: dict[str, Any] = {"by": by, "discount": discounting.chosen, "refits": refits}
+    with job.run(correlation=summing.correlation) as result:
+        shown = output.shown(result)
+        if job.grouping.group:
+            frame = shown.one_year(*asked, combined=summing.combined, **keywords)
+        else:
+            frame = shown.draws.one_year(*asked, **keywords)
+    output.show(frame, job.heading(discounting.stated("One-year result (a loss is positive)", result), result))
 
 
 def components(

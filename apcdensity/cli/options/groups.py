@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 import apcdensity as apcd
-from apcdensity.cli.flags import panel
+from apcdensity.cli.flags import panel, refuse_flags
 from apcdensity.cli.options.reading import ReadOptions
 from apcdensity.parallel.progress import progress
 
@@ -42,3 +42,7 @@ class SumOptions:
     correlation: Annotated[
         float | None, _flag("R", "Assumed between the segments' totals, from 0 to 1 (default 0.25).")
     ] = None
+
+    def check(self, grouping: GroupOptions) -> None:
+        if not grouping.group:
+            refuse_flags("without --group", **vars(self))

@@ -27,6 +27,8 @@ class Flag(NamedTuple):
             raise InputError(f"{flag_name(name)} means different things to these models. Run them one at a time.")
         if self.switch is not MISSING:
             return self.switch
+        if self.declared.parse:
+            return self.declared.parse(text if isinstance(text, str) else ",".join(text))
         if self.types == {str} or self.declared.parts or self.declared.holds_models:
             return text
         try:
@@ -78,6 +80,8 @@ def as_parameters(models: Mapping[str, type], command: str, taken: Collection[st
         metavar = None if is_switch else "N" if last.types == {int} else "VALUE"
         option = panel(title)(metavar, text, flag_name(f"model_{name}" if flag_name(name) in taken else name))
         annotation = Annotated[bool, option] if is_switch else Annotated[str | None, option]
+        if all(flag.declared.parse for flag in flags.values()):
+            annotation = Annotated[list[str] | None, option]
         yield inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

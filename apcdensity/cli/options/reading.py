@@ -33,6 +33,8 @@ class ReadOptions:
     period: Annotated[Text, _meaning("COLUMN", "Calendar period, report or valuation date.")] = None
     value: Annotated[Text, _meaning("COLUMN", "The counts, amounts or rates.")] = None
     exposure: Annotated[Text, _meaning("COLUMN|FILE", "Population or person-years; none for no exposure.")] = None
+    premium: Annotated[Text, _meaning("COLUMN|FILE", "Each cohort's earned premium. It may also be a sheet.")] = None
+    incurred: Annotated[Text, _meaning("COLUMN|FILE", 'Paid plus case reserves; also a sheet, or "A - B".')] = None
     cumulative: Annotated[
         bool | None, _meaning(None, "Whether the values add up along each cohort.", "--cumulative/--incremental")
     ] = None
@@ -52,6 +54,7 @@ class ReadOptions:
     ] = False
     grain: Annotated[Text, _shape("GRAIN", "day, week, month, quarter, half, year, or such as 4w and 5y.")] = None
     age_grain: Annotated[Text, _shape("GRAIN", "A finer grain for development than for cohorts.")] = None
+    periods_per_year: Annotated[float | None, _shape("N", "Where the labels are plain numbers: 4 for quarters.")] = None
     bins: Annotated[int | None, _shape("N", "For points x,y of the unit square: cells a side (default 100).")] = None
     as_of: Annotated[Text, _shape("DATE", "The last day or period that the data cover.")] = None
     year_end: Annotated[Text, _shape("MONTH", "The last month of the financial year, such as 6 or June.")] = None

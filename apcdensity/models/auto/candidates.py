@@ -108,6 +108,8 @@ def _as_candidate(model: Model, table: Table) -> Fit | str:
     fit = attempt(model.fit_quietly, table)
     if isinstance(fit, str):
         return fit
+    if fit.tail_ahead is not None:
+        raise InputError(f"The candidate {fit.name} has a tail. Give the tail to Auto, which adds it to the blend.")
     if not fit.converged:
         return "It did not converge."
     if fit.future.sum() != table.future.sum():

@@ -10,6 +10,8 @@ from apcdensity.arrays import Array, Mask
 from apcdensity.models.auto import explanation
 from apcdensity.models.auto.baselines import on_distance
 from apcdensity.models.auto.blend import Blend
+from apcdensity.models.auto.candidates import LEAST_RUN_OFF_PERIODS
+from apcdensity.models.auto.informed import Informed
 from apcdensity.models.auto.model_error import ModelError
 from apcdensity.models.carrying import ASSUMED, DRAWN
 from apcdensity.models.description.exhibits import Exhibit
@@ -32,6 +34,7 @@ class AutoFit(Fit):
     past_errors: Array
     priors_in_force: tuple[Prior, ...]
     left_out: tuple[str, ...]
+    informed: Informed | None = None
 
     @property
     def surprises(self) -> ModelError | None:
@@ -50,11 +53,20 @@ class AutoFit(Fit):
         errors = pl.Series(self.past_errors).fill_nan(None)
         return pl.DataFrame({"model": list(self.members), "weight": near, "far_weight": far, "past_error": errors})
 
+    @property
+    def sources(self) -> pl.DataFrame | None:
+        """The total to come as premiums and incurred amounts are added: source, estimate, change and weight.
+
+        It is before any anchor or tail, and None if the paid amounts alone were used.
+        """
+        return self.informed and self.informed.frame()
+
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         # Where weekdays and recent delays matter, the plain chain ladder is expected to differ.
         is_nowcast = self.blend.weight_of(RecentLadder) > 0.5
-        return (*super().warnings, *self.left_out, *([] if is_nowcast else on_distance(self)))
+        doubts = self.informed.warnings if self.informed else ()
+        return (*super().warnings, *self.left_out, *doubts, *([] if is_nowcast else on_distance(self)))
 
     def carried_on(self, table: Table) -> Array:
         # Each member carries on by its own rule, unless the youngest cohort's own size has overruled them.
@@ -74,11 +86,24 @@ class AutoFit(Fit):
         return self.priors_in_force
 
     def exhibits(self) -> list[Exhibit]:
-        return [exhibit for member in self.blend.members for exhibit in member.exhibits()]
+        found = [exhibit for member in self.blend.members for exhibit in member.exhibits()]
+        caption = "The total to come as each source is added, before any tail, and the weight that the source got."
+        return (
+            [Exhibit("Sources of the forecast", caption, self.sources, is_basis=True), *found]
+            if self.informed
+            else found
+        )
 
     @property
     def effective_draws(self) -> float:
         return min(member.effective_draws for member in self.blend.members)
+
+    @property
+    def refits_quickly(self) -> bool:
+        """Not if next year's table would be long enough for a back-test."""
+        table, is_yearly = self.table, self.table.period_years >= 1
+        is_short = is_yearly and table.period_count + 1 < LEAST_RUN_OFF_PERIODS
+        return is_short and all(member.refits_quickly for member in self.blend.members)
 
     @property
     def holds_last_periods_constant(self) -> bool:
@@ -86,7 +111,8 @@ class AutoFit(Fit):
 
     @property
     def rests_on_link_ratios(self) -> bool:
-        return all(member.rests_on_link_ratios and member.anchoring is None for member in self.blend.members)
+        is_of_links = all(member.rests_on_link_ratios and member.anchoring is None for member in self.blend.members)
+        return is_of_links and not (self.informed and self.informed.sources.steps[-1].weight > 0.5)
 
     def surface_without(self, links: Mask) -> Array:
         changes = [member.surface_without(links) - member.surface for member in self.blend.members]
@@ -94,10 +120,11 @@ class AutoFit(Fit):
 
     @cached_property
     def assumptions(self) -> tuple[str, ...]:
-        return explanation.assumptions(self.blend, self.cuts)
+        return explanation.assumptions(self.blend, self.cuts) + (self.informed.assumptions() if self.informed else ())
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:
-        return explanation.draws(self.blend, self.model_error, self.cuts)
+        of_sources = self.informed.describe_draws() if self.informed else ()
+        return explanation.draws(self.blend, self.model_error, self.cuts) + of_sources
 
     def describe_noise(self, scheme: Scheme) -> tuple[str, ...]:
         if self.draws_its_own_outcomes:
@@ -140,7 +167,9 @@ class AutoFit(Fit):
         return self.blend.members[0].draws_in_a_batch(region)
 
     def replicate(self, sampling: Sampling) -> Replicates:
-        return self._replicate(self.blend, self.surface, sampling)
+        if self.informed is None:
+            return self._replicate(self.blend, self.surface, sampling)
+        return self.informed.replicate(self._replicate(self.blend, self.informed.sources.surface, sampling), sampling)
 
     def replicate_reach(self, sampling: Sampling) -> Replicates:
         # The model error grows with the horizon. A later cohort cannot borrow it from one that was seen.

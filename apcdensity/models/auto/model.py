@@ -1,10 +1,11 @@
 """`Auto`: its priors, and the steps from a table to a blend."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from apcdensity.arrays import Array
 from apcdensity.errors import InputError
 from apcdensity.models.auto import explanation
 from apcdensity.models.auto.blend import Blend
@@ -18,8 +19,10 @@ from apcdensity.models.auto.candidates import (
 from apcdensity.models.auto.change import Change
 from apcdensity.models.auto.fading import Fading
 from apcdensity.models.auto.fit import AutoFit
+from apcdensity.models.auto.informed import Informed
 from apcdensity.models.auto.model_error import ErrorPrior, ModelError
 from apcdensity.models.auto.own_sizes import OwnSizes
+from apcdensity.models.auto.sources import Sources
 from apcdensity.models.auto.weighting import backtest_candidates, backtest_weights, past_errors
 from apcdensity.models.baselines.damped_trend import DampedTrend
 from apcdensity.models.baselines.naive import Naive
@@ -42,8 +45,8 @@ class Auto(Model):
     """The recommended forecast: a blend of models, weighed by how well each forecast the table's own past.
 
     Its intervals hold the choice of model and the error that all the models share. A short run-off triangle has too
-    little past to judge by, and gets `Credibility` with as much of `Development` as its data bear. `Fit.summary`
-    says what was chosen and why.
+    little past to judge by, and gets `Credibility` with as much of `Development` as its data bear. Premiums and
+    incurred amounts are used if the table has them. `Fit.summary` says what was chosen and why.
 
     Parameters
     ----------
@@ -77,7 +80,13 @@ class Auto(Model):
     tolerance, far_tolerance : float, default 0.35 and 0.2
         A candidate whose log error exceeds the best one's by d keeps ``exp(-(d / tolerance)**2 / 2)`` of its weight:
         within the back-test's horizon, and beyond it.
-    window, anchor, future_cohorts : optional
+    premium_share, incurred_share : float, default 0.8 and 0.75
+        If the table has premiums or incurred amounts, the largest weights of the forecasts from them. 0 ignores one.
+    source_doubt : float, default 0.2
+        The share of the draws that rest on the paid amounts alone.
+    source_sd : float, default 0.06
+        The least standard deviation of the shock that all future cells share in the other draws.
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes
@@ -168,6 +177,27 @@ class Auto(Model):
         "Far ahead, errors are mostly bias, which averaging does not cancel.",
         (0.01, 100),
     )
+    premium_share: float = prior(
+        0.8,
+        "The largest weight of the Cape Cod forecast, if the table has premiums.",
+        "Below 1, since the paid amounts' own forecast already leans on a cohort's neighbours.",
+    )
+    incurred_share: float = prior(
+        0.75,
+        "The largest weight of the forecast from case reserves, if the table has incurred amounts.",
+        "On US insurers' triangles of 1988-1997 it erred less than the paid amounts, and the mean of both least.",
+    )
+    source_doubt: float = prior(
+        0.2,
+        "The share of the draws that ignore premiums and incurred amounts.",
+        "Either may mislead, as when the practice of setting case reserves has just changed.",
+        (0, 0.9),
+    )
+    source_sd: float = prior(
+        0.06,
+        "The least standard deviation of the shock to the draws that use premiums or incurred amounts.",
+        "Chosen so that the intervals hold on US insurers' triangles of 1988-1997.",
+    )
 
     description = "a blend of models that suit the table"
 
@@ -205,24 +235,41 @@ class Auto(Model):
         for member in members:  # cohort effects that do not fit the data would fill in the years before them wildly
             if isinstance(member.model, DampedTrend) and member.table.shape == table.shape:
                 np.copyto(surface, member.surface, where=table.period_index < table.first_period)
-        errors = past_errors(cuts, horizon, len(members))
+        errors, informed = past_errors(cuts, horizon, len(members)), self._informed(table, surface, first.dispersion)
+        choices = explanation.choices(blend, model_error, errors, len(cuts), is_given=bool(self.candidates))
         return AutoFit(
             model=self,
             table=table,
-            surface=surface,
+            surface=surface + informed.sources.moves if informed else surface,
             effects=first.effects,
             descriptions=first.descriptions,
             parameters=first.parameters,
             converged=first.converged,
-            choices=explanation.choices(blend, model_error, errors, len(cuts), is_given=bool(self.candidates)),
+            choices=choices | (informed.choices() if informed else {}),
             remarks=tuple(dict.fromkeys(remark for member in members for remark in member.remarks)),
             blend=blend,
             model_error=model_error,
             cuts=len(cuts),
             past_errors=errors,
-            priors_in_force=self._in_force(blend, error_prior if model_error else None, is_tested=bool(cuts)),
+            priors_in_force=self._in_force(blend, error_prior if model_error else None, bool(cuts), informed),
             left_out=tuple(left_out),
+            informed=informed,
         )
+
+    def _informed(self, table: Table, surface: Array, dispersion: float) -> Informed | None:
+        if table.premium is None and table.incurred is None:
+            return None
+        unused = {"premium": self.premium_share, "incurred": self.incurred_share}
+        table = replace(table, **{name: None for name, share in unused.items() if not share})  # type: ignore[arg-type]
+        if (table.premium is None and table.incurred is None) or not table.future.any() or not table.filled.any():
+            return None
+        if table.is_of_rates or table.is_by_period:
+            raise InputError(
+                "Premiums and incurred amounts go with a run-off table without exposures. Leave out one or the other."
+            )
+        least = 1e-9 * float(np.abs(table.filled).max())
+        sources = Sources(table, surface, max(dispersion, least), (self.premium_share, self.incurred_share))
+        return Informed(sources, self.source_doubt, self.source_sd)
 
     def _fading(self, table: Table) -> Fading | None:
         if not table.is_by_period or (self.candidates and self.recent_years is None):
@@ -245,8 +292,14 @@ class Auto(Model):
             self_reliant=blend.weight_of(RecentLadder),
         )
 
-    def _in_force(self, blend: Blend, error: ErrorPrior | None, is_tested: bool) -> tuple[Prior, ...]:
+    def _in_force(
+        self, blend: Blend, error: ErrorPrior | None, is_tested: bool, informed: Informed | None
+    ) -> tuple[Prior, ...]:
         values = {"tolerance": self.tolerance, "far_tolerance": self.far_tolerance} if is_tested else {}
+        if informed is not None:
+            values |= {"source_doubt": self.source_doubt, "source_sd": self.source_sd}
+            values |= {} if blend.table.premium is None else {"premium_share": self.premium_share}
+            values |= {} if blend.table.incurred is None else {"incurred_share": self.incurred_share}
         general = [member.model for member in blend.members if not isinstance(member.model, SPECIALISTS)]
         if len({isinstance(model, Naive) for model in general}) == 2:
             values["naive_share"] = self.naive_share

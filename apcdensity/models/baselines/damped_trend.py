@@ -39,7 +39,7 @@ class DampedTrend(Model):
     ----------
     shape_damping, total_damping : float, default 0.93 and 0.5
         The share of each trend that is kept from one year to the next.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes

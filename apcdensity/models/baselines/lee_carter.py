@@ -35,7 +35,7 @@ class LeeCarter(Model):
     ----------
     jump_off : {"observed", "fitted"}, default "observed"
         The last rates from which the forecast starts. The fitted one stands in for a rate that is zero or unobserved.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes

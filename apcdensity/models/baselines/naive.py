@@ -38,7 +38,7 @@ class Naive(Model):
         of the last eight cycles at most.
     damping : float, default 0.8
         The share of the drift that each future period keeps from the one before.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes

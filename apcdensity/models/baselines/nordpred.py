@@ -43,7 +43,7 @@ class Nordpred(Model):
     use_age : float, optional
         The youngest age that is forecast from it. Younger ones keep their mean rate of the last two periods. Left out,
         `start_age`.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes

@@ -39,7 +39,7 @@ class Calendar(Smoothed):
         In place of kappa: f3 is free, and its linear trend is identified as by the I(0), I(1) or I(2) forecaster.
     cycle : float, optional
         Add a season of this length beside the calendar trend. Only `Penalised` fits both.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Raises

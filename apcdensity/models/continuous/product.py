@@ -19,7 +19,7 @@ class Product(Smoothed):
     ----------
     smoother : Penalised or Kernel, default Penalised()
         How the factors are estimated. `Kernel` is the published estimator.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes

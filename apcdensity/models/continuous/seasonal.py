@@ -28,7 +28,7 @@ class Seasonal(Smoothed):
         How far the season is smoothed, in periods; 1 or less is not at all. With `Kernel` this gives the paper's
         two-stage fit. Left out, it is chosen from the data, except that a `Kernel` with a bandwidth then fits all three
         factors from that one pilot, as the paper's main estimator does.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes

@@ -1,6 +1,6 @@
 """What a fit shows of itself beside its forecast."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -21,6 +21,10 @@ class Exhibit(NamedTuple):
         Draws the plot on the Matplotlib axes that it is given. Saved draws hold no code, and so no plot.
     headings : dict of str to str, optional
         The page's words for some of the columns.
+    marked : dict of str to sequence of int, optional
+        By column, the rows whose numbers are shown in brackets.
+    is_basis : bool, default False
+        Show it under the basis of the forecast, and not among the diagnostics.
     """
 
     title: str
@@ -28,6 +32,8 @@ class Exhibit(NamedTuple):
     frame: pl.DataFrame | None = None
     draw: Callable[[Any], Any] | None = None
     headings: Mapping[str, str] = {}
+    marked: Mapping[str, Sequence[int]] = {}
+    is_basis: bool = False
 
 
 class TuningCurve(NamedTuple):

@@ -12,9 +12,10 @@ SET_BY_THE_USER = "It was set by the user."
 class Option(NamedTuple):
     """What `option` and `prior` record about a field. Only a prior has a `reason`.
 
-    The last four shape the command line. `switches` are flags without a value, each with the value that it sets.
+    The last five shape the command line. `switches` are flags without a value, each with the value that it sets.
     `parts` are the classes that the flag chooses from, whose own options become flags too. With `holds_models` the
-    flag takes a list of models. A flag with a `command` belongs to that command alone.
+    flag takes a list of models. A flag with a `command` belongs to that command alone. `parse` turns
+    a flag's text into the value; such a flag may be repeated, and its texts are joined by commas.
     """
 
     meaning: str = ""
@@ -26,6 +27,7 @@ class Option(NamedTuple):
     parts: Mapping[str, type] = {}
     holds_models: bool = False
     command: str | None = None
+    parse: Callable[[str], Any] | None = None
 
 
 class Prior(NamedTuple):

@@ -9,7 +9,8 @@ from apcdensity.table import Table
 
 
 def completed_frame(region: Region, history: Table, surface: Array, expected: Array) -> pl.DataFrame:
-    """`region` is the whole future of the fitted table, which may be a window of `history`, or have later cohorts.
+    """`region` is the whole future of the fitted table, which may be a window of `history`, or have later cohorts
+    or a tail.
 
     A later cohort that is not forecast up to the last age has no row.
     """
@@ -18,7 +19,8 @@ def completed_frame(region: Region, history: Table, surface: Array, expected: Ar
     imputed, future = np.zeros((2, history.shape[0] + table.shape[0]))
     ages, fitted_rows = table.observed.any(axis=0), slice(rows.start, rows.start + table.shape[0])
     unseen = ~region.cells & ages & table.observed.any(axis=1, keepdims=True)
-    unseen[: len(history.observed[rows])] &= ~history.observed[rows, columns]
+    seen = history.observed[rows, columns]
+    unseen[: len(seen), : seen.shape[1]] &= ~seen
     if region.exposure is None:
         imputed[fitted_rows] = surface.sum(axis=1, where=unseen)
     future[fitted_rows] = np.bincount(region.rows, expected, minlength=table.shape[0])

@@ -10,8 +10,10 @@ import polars as pl
 
 from apcdensity.arrays import Array, Index, Mask
 from apcdensity.errors import InputError, require_choice, require_whole
+from apcdensity.models.forecast.discount import Discount
 from apcdensity.models.forecast.exposure import future_exposure, last_exposures
 from apcdensity.models.forecast.partial import partial_rows
+from apcdensity.models.forecast.years import warn_of_period_length
 from apcdensity.table import Table
 from apcdensity.table.sums import Sums
 
@@ -23,7 +25,7 @@ class Region:
     """Some future cells of a table, sorted by cohort and then age, with their exposures if the user gave any.
 
     Its sums are in the groups in which the table was published, unless it is `fine`. `is_cut` says that the user
-    chose where it ends.
+    chose where it ends. With a `discount`, its sums are present values.
     """
 
     table: Table
@@ -31,6 +33,7 @@ class Region:
     exposure: Array | None = None
     fine: bool = False
     is_cut: bool = False
+    discount: Discount | None = None
 
     @classmethod
     def within(
@@ -45,6 +48,20 @@ class Region:
 
     def at_grain(self, fine: bool) -> "Region":
         return self._finest if fine and not self.fine and self.table.groups else self
+
+    def discounted(self, discount: Any) -> "Region":
+        if discount is None:
+            return self
+        if self.holds_rates or self.table.kind == "rates":
+            raise InputError("The forecast is of rates, which have no present value. Leave out discount.")
+        warn_of_period_length(self.table)
+        return replace(self, discount=Discount.of(discount))
+
+    def present_values(self, values: Array, periods: Index) -> Array:
+        """Of values whose last axis lies in these periods."""
+        if self.discount is None:
+            return values
+        return values * self.discount.factors(self.table, periods - self.table.last_period)
 
     @cached_property
     def _finest(self) -> "Region":
@@ -131,6 +148,7 @@ class Region:
     def sum(self, cells: Array, by: By) -> Array:
         """Sum values of shape (..., cells) to shape (..., labels). A group's rate is the mean of its cells'."""
         self._check(by)
+        cells = self.present_values(cells, self.periods)
         if by == "total":
             return cells.sum(axis=-1, keepdims=True)
         if by != "cell":

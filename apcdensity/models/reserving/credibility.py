@@ -59,7 +59,7 @@ class Credibility(Model):
         How many times as large a cohort's last payments are as its first.
     recovery_share : float, default 0.1
         The share of the payments that may be recovered where no recovery has been seen.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes
@@ -185,6 +185,7 @@ class CredibilityFit(Fit):
 
     draws_its_own_outcomes = True
     rests_on_link_ratios = True
+    refits_quickly = True
 
     def surface_without(self, links: Mask) -> Array:
         events = self.table.filled / self.unit

@@ -40,7 +40,7 @@ class Development(Model):
         How many link ratios the decay curve counts as, in each sigma_j^2.
     variance_decay, variance_decay_sd : float, default 6.4 and 4
         The prior mean and standard deviation of the fall of log sigma_j^2 from the first link to the last.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes
@@ -126,6 +126,7 @@ class DevelopmentFit(Fit):
 
     draws_its_own_outcomes = True
     rests_on_link_ratios = True
+    refits_quickly = True
 
     def surface_without(self, links: Mask) -> Array:
         return _solve(self.model, replace(self.triangle, usable=self.triangle.usable & ~links))[1]

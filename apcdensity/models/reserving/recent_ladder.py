@@ -42,7 +42,7 @@ class RecentLadder(Model):
         How many events the neighbours' size is worth.
     shock_sd : float, default 0.13
         The standard deviation of a log factor that moves all the reports still to come.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes

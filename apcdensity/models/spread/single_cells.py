@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from apcdensity.arrays import Array, Index
 from apcdensity.numerics.lexis import ratio
 from apcdensity.table import Axis, Table
+from apcdensity.table.companions import case_reserves
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,18 @@ class SingleCells:
             table.ages.label(width - 1 - self._short), table.ages.step * width, table.ages.unit, table.ages.name
         )
         periods = replace(table.periods.shifted(-self._short), step=table.periods.step * width)
-        return Table(values, table.cohorts, ages, periods, exposure, table.kind, value_name=table.value_name)
+        beside: Any = {"premium": table.premium, "incurred": self._incurred(values), "value_name": table.value_name}
+        return Table(values, table.cohorts, ages, periods, exposure, table.kind, **beside)
+
+    def _incurred(self, paid: Array) -> Array | None:
+        """On the stand-in's grid. Between two valuations, the case reserve is interpolated."""
+        if self.table.incurred is None:
+            return None
+        ends, incurred = np.cumsum(self._widths) - 1, np.cumsum(paid, axis=1)
+        for row, reserves in zip(incurred, case_reserves(self.table), strict=True):
+            known = np.flatnonzero(~np.isnan(reserves))
+            row += np.interp(ends, known, reserves[known], left=np.nan, right=np.nan) if len(known) else np.nan
+        return incurred
 
     def effect(self, values: Array, axis: str) -> Array:
         """A component of the stand-in, with any leading axes, on the table's own axis."""

@@ -96,6 +96,7 @@ def _on_square_grid(table: Table) -> Table:
     sizes = np.abs(table.values) if table.filled.any() else table.values + table.weights
     exposure = None if table.exposure is None else widened(table.exposure, np.nan)
     cells = {"values": widened(sizes, np.nan), "exposure": exposure, "spans": widened(table.spans, -1)}
+    cells |= {"premium": None, "incurred": None}
     return replace(table, **cells, cohorts=Axis(), ages_per_cohort=1, source_rows=None)  # type: ignore[arg-type]
 
 

@@ -23,7 +23,8 @@ class Gaps:
     """`used` marks the known values that start a link in use, and `ends` has the age at which each age's links end.
 
     It is -1 where none starts. From the `anchored` ages such links lead all the way to the last age. A cohort
-    is still filling during its first `width` ages.
+    is still filling during its first `width` ages. A factor is a `simple` or a volume-weighted average of the links in
+    use, unless `fixed` has a number for its age.
     """
 
     last: Index
@@ -31,6 +32,8 @@ class Gaps:
     ends: Index
     anchored: Mask
     width: int
+    simple: bool = False
+    fixed: Array | None = None
 
     @classmethod
     def of(cls, known: Mask, width: int = 1) -> "Gaps":
@@ -56,10 +59,21 @@ class Gaps:
 
     def ladder(self, cumulative: Array, negligible: float, errors: Array | None = None) -> Ladder:
         """As `chain_ladder`. `errors`, of shape (..., 1), move the log odds of the interpolated shares."""
-        before, after = (each.sum(axis=-2) for each in self.pairs(cumulative))
+        return self.ladder_of(cumulative, self.inverses(cumulative, negligible), errors)
+
+    def inverses(self, cumulative: Array, negligible: float) -> Array:
+        """One over each age's factor. A link from zero has no ratio, and counts only by volume."""
+        before, after = self.pairs(cumulative)
+        if self.simple:
+            has_ratio = np.abs(before) > negligible
+            before, after, negligible = has_ratio * 1.0, ratio(after, before * has_ratio), 0.0
+        before, after = before.sum(axis=-2), after.sum(axis=-2)
         before = np.where(np.abs(before) > negligible, before, 0.0)
         inverses = ratio(before, np.where(np.abs(after) > negligible, after, 1e-12 * before), otherwise=1.0)
-        developed = np.ones(before.shape)
+        return inverses if self.fixed is None else np.where(np.isnan(self.fixed), inverses, 1 / self.fixed)
+
+    def ladder_of(self, cumulative: Array, inverses: Array, errors: Array | None = None) -> Ladder:
+        developed = np.ones(inverses.shape)
         for linked in (self.anchored, ~self.anchored):
             for age in np.flatnonzero(linked & (self.ends >= 0))[::-1]:
                 developed[..., age] = developed[..., self.ends[age]] * inverses[..., age]

@@ -15,7 +15,7 @@ from apcdensity.errors import InputError
 from apcdensity.reading.bundled import PREFIX, find_sample
 from apcdensity.reading.options import Options
 from apcdensity.reading.sources import decoding, delimited, frames, grid, keyed, workbook
-from apcdensity.reading.sources.raw import RawTable
+from apcdensity.reading.sources.raw import RawTable, exactly
 from apcdensity.table import Table
 from apcdensity.table.frames import as_polars
 
@@ -28,14 +28,20 @@ _ARROW_STREAM = b"\xff\xff\xff\xff"
 
 @dataclass(frozen=True)
 class Source:
-    """`content` is the path of a regular file, the bytes of a stream, or an object in memory."""
+    """`content` is the path of a regular file, the bytes of a stream, or an object in memory.
+
+    The `hidden` columns are read apart, and so take no part in any guess.
+    """
 
     name: str
     content: Any
     defaults: dict[str, Any]
+    hidden: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, given: Any) -> "Source":
+        if isinstance(given, Source):
+            return given
         if isinstance(given, str) and given.startswith(PREFIX):
             path, kind = find_sample(given)
             return cls(PREFIX + path.stem, path, {"kind": kind, "cumulative": False})
@@ -63,6 +69,8 @@ class Source:
             raw = _open_file(self.content, options, notes, scanning and options.range is None)
         else:
             raw = frames.to_raw(self.content)
+        if hidden := [exactly(name) for name in self.hidden if name in raw.names]:
+            raw = replace(raw, rows=raw.rows.drop(hidden), head=raw.head.drop(hidden))
         return replace(raw, defaults={**raw.defaults, **self.defaults})
 
 

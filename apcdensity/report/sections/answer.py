@@ -43,6 +43,9 @@ def _total(subject: Subject) -> Iterator[Block]:
         + "It is partial: it lacks the young ages of cohorts that are not forecast. " * is_partial
         + _how_to_read(subject)
     )
+    if subject.discount is not None:
+        present = subject.fit.forecast("total", subject.horizon, exposure=subject.exposure, discount=subject.discount)
+        yield Paragraph(f"These figures are not discounted. The estimate's present value is {number(present.item())}.")
     if subject.fit.has_peak_ahead(subject.horizon, exposure=subject.exposure):
         yield Paragraph(_peak(subject))
     yield Numbers("Answer", total)

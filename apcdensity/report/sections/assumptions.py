@@ -50,6 +50,8 @@ def _of_region(subject: Subject) -> Iterator[str]:
         if is_open
         else f", or beyond the age {age}: there is no tail"
     )
+    if subject.fit.tail_cells is not None:
+        beyond = f". The tail runs from the age {age} to {subject.region.table.ages.label(subject.region.table.shape[1] - 1)}"
     yield f"Nothing is forecast for cohorts after {cohort}{beyond}."
     if not subject.is_whole_future:
         yield f"The forecast reaches only {counted(subject.horizon or 0, 'period')} ahead."
@@ -59,7 +61,9 @@ def _of_region(subject: Subject) -> Iterator[str]:
         given, last = subject.region, subject.fit.reach(subject.horizon, "last")
         are_last = np.all(given.exposure == np.asarray(last.exposure)[given.cells[last.cells]])
         yield "The future exposures are taken as known." + " They stay at their last observed values." * bool(are_last)
-    if table.kind == "amounts":
+    if subject.discount is not None:
+        yield f"Only the present values and any one-year view are discounted. {subject.discount.in_words(table)}"
+    elif table.kind == "amounts":
         yield "Amounts are in the unit of the data, and are not discounted."
 
 

@@ -1,6 +1,6 @@
 """Whether the model suits the data, and whether the draws can be trusted."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,7 @@ from apcdensity.bootstrap.precision import with_rounded_limits
 from apcdensity.diagnostics.predictive_check import predictive_check
 from apcdensity.diagnostics.residuals import Along, residuals
 from apcdensity.errors import InputError
+from apcdensity.models.description.exhibits import Exhibit
 from apcdensity.report.document import Block, Numbers, Paragraph, Picture, Points
 from apcdensity.report.plots.maps import plot_residuals
 from apcdensity.report.plots.style import canvas
@@ -22,15 +23,20 @@ NEGLIGIBLE_RESIDUAL = 0.01
 
 def diagnostics(subject: Subject) -> Iterator[Block]:
     yield from _residuals(subject)
-    for exhibit in subject.fit.exhibits():
-        if exhibit.frame is not None:
-            yield Numbers(exhibit.title, exhibit.frame, exhibit.caption, exhibit.headings)
-        if exhibit.draw is not None:
-            yield Picture(partial(_plot, exhibit), exhibit.caption)
+    yield from exhibits([each for each in subject.fit.exhibits() if not each.is_basis], subject)
     if subject.draws:
         yield from _predictive_check(subject, subject.draws)
     if subject.has_sums and (draws := subject.for_tables.draws):
         yield from _draws(subject, draws)
+
+
+def exhibits(shown: Sequence[Exhibit], subject: Subject) -> Iterator[Block]:
+    for exhibit in shown:
+        if exhibit.frame is not None:
+            headings = {**(subject.headings if exhibit.is_basis else {}), **exhibit.headings}
+            yield Numbers(exhibit.title, exhibit.frame, exhibit.caption, headings, marked=exhibit.marked)
+        if exhibit.draw is not None:
+            yield Picture(partial(_plot, exhibit), exhibit.caption)
 
 
 def _plot(exhibit: Any, ax: Any) -> Any:

@@ -14,7 +14,7 @@ from apcdensity.report.names import axis_name, users_word
 from apcdensity.report.numbers import number
 from apcdensity.report.plots.maps import plot_data
 from apcdensity.report.subject import Subject
-from apcdensity.table import Axis, Table
+from apcdensity.table import Axis, Table, companions
 
 LIBRARIES = ("numpy", "scipy", "polars", "matplotlib")
 
@@ -28,7 +28,7 @@ def data(subject: Subject) -> Iterator[Block]:
         "age": _span(table.ages, 0, table.shape[1]),
         "period": _span(table.periods, table.first_period, table.period_count),
     }
-    kind = f"{table.kind}{'' if table.exposure is None else ' with exposures'}"
+    kind = f"{table.kind}{companions.in_words(table)}"
     yield Facts(
         {
             "values": f"{kind}{users_word(table.value_name, 'value')}, which sum to {number(float(cells.sum()))}",
@@ -44,7 +44,7 @@ def data(subject: Subject) -> Iterator[Block]:
     )
     yield Numbers("Account", table.account(), "Where the source's total went. The first line is the sum of the others.")
     yield Points("Notes on the data", table.notes)
-    yield Numbers("Data", table.to_frame())
+    yield Numbers("Data", table.to_frame().with_columns(companions.beside_observations(table)))
 
 
 def reproduce(subject: Subject) -> Iterator[Block]:
@@ -57,6 +57,7 @@ def reproduce(subject: Subject) -> Iterator[Block]:
         "SHA-256 of the cells": cells_hash(subject.table),
         "model": subject.fit.name,
         "horizon": subject.horizon,
+        "discount": subject.discount,
         "future exposures": None if subject.exposure is None else "given; the workbook lists them",
     }
     if draws:
@@ -72,9 +73,9 @@ def reproduce(subject: Subject) -> Iterator[Block]:
 
 
 def cells_hash(table: Table) -> str:
-    """Of the labels, values and exposures, so it is the same whatever file or frame they came from."""
+    """Of the labels and all the numbers, so it is the same whatever file or frame they came from."""
     digest = hashlib.sha256()
-    for column in table.to_frame():
+    for column in (*table.to_frame(), *companions.beside_observations(table)):
         digest.update(np.ascontiguousarray(column.to_physical().fill_null(-1).to_numpy() + 0.0, dtype="<f8").tobytes())
     return digest.hexdigest()
 

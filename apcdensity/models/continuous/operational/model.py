@@ -49,7 +49,7 @@ class OperationalTime(Smoothed):
     speed_bandwidth : float or (float, float), optional
         How far phi is smoothed, the paper's h: half-widths in periods along cohorts and ages, or one for both. The
         spline uses only the first. Left out, it is chosen from the data.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes

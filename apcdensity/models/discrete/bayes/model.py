@@ -47,7 +47,7 @@ class Bayes(Model):
         The number of Markov chains.
     chain_seed : int, default 0
         The same seed gives the same fit.
-    window, anchor, future_cohorts : optional
+    window, anchor, future_cohorts, tail : optional
         As in `Model`.
 
     Notes

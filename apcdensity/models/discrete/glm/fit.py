@@ -240,6 +240,8 @@ class GlmFit(Fit):
         Harnau and Nielsen (2018). Over-dispersed age-period-cohort models. *Journal of the American Statistical
         Association* 113, 1722-1733.
         """
+        if self.tail_cells is not None:
+            raise InputError("These formulas do not cover a tail. Use resample (apcdensity forecast), or leave it out.")
         region, widest = self.reach(horizon, exposure), self._widest
         self.estimates.require_scale()
         by, probabilities = by or region.usual_sum, named_probabilities(level, quantiles)

@@ -54,7 +54,7 @@ class Glm(Model, _Order):
         left out, later cohorts follow the rule of `Fit.carried_on`, which the youngest cohort's noise cannot upset.
     engine : {"structured", "statsmodels"}, default "structured"
         "statsmodels" gives the same result from a dense design matrix, as a reference.
-    window, anchor : optional
+    window, anchor, tail : optional
         As in `Model`.
 
     Raises

@@ -1,0 +1,188 @@
+"""How premiums and incurred amounts move the default's forecast from the paid amounts, cohort by cohort."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from apcdensity.arrays import Array, Index
+from apcdensity.models.description.summary import listed
+from apcdensity.numerics.lexis import ratio
+from apcdensity.numerics.links import outstanding, premiums
+from apcdensity.numerics.links.premiums import Book
+from apcdensity.table import Table
+from apcdensity.table.companions import case_reserves, last_observed_ages
+from apcdensity.wording import counted, roughly
+
+# For each year: how a cohort's weight in another's loss ratio falls, and how a past period's weight in the rates does.
+LOSS_RATIO_DECAY, RATE_DECAY = 0.75, 0.6
+# This share of each case reserve is replaced by the usual one for a cohort of its size.
+USUAL_SHARE = 0.4
+# The least standard deviation of a log loss ratio around its neighbours', and that of a young cohort's speed.
+LEAST_SPREAD, SPEED_SD = 0.05, 0.1
+# The incurred amounts keep half of their weight at this log ratio of two reserves, which grows with the noise, and
+# where they explain the past payments so many times worse than the paid amounts do.
+FAR_APART, POOR_FIT = 0.6, 8.0
+LARGEST_RATIO = 4.0
+LEAST_STEPS = 3
+
+
+class Step(NamedTuple):
+    """The reserves by cohort after a source is added, its weight in them, and any doubts about it."""
+
+    name: str
+    reserves: Array
+    weight: float = 0.0
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """`surface` is the forecast from the paid amounts alone, and `shares` the largest weights of the other two."""
+
+    table: Table
+    surface: Array
+    dispersion: float
+    shares: tuple[float, float]
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        steps = [Step("paid amounts", self._to_come)]
+        if self.table.premium is not None:
+            steps.append(self._with_premiums())
+        if self.table.incurred is not None:
+            steps.append(self._with_incurred(steps[-1].reserves))
+        return steps
+
+    @cached_property
+    def moves(self) -> Array:
+        """What is added to each future cell. A cohort's move is spread over time as its forecast is."""
+        future = self.table.future
+        sizes = np.abs(self.surface) * future
+        sizes = np.where(sizes.any(axis=1, keepdims=True), sizes, future)
+        return ratio(sizes, sizes.sum(axis=1, keepdims=True)) * (self.steps[-1].reserves - self._to_come)[:, None]
+
+    @property
+    def noise(self) -> float:
+        """The chance variation of the reserve, as a share of it."""
+        return float(np.sqrt(self.dispersion / (np.abs(self._to_come).sum() + self.dispersion)))
+
+    @property
+    def still_open(self) -> float:
+        """The case reserves of the most developed third of the cohorts, as a share of what they have paid."""
+        if self.table.incurred is None:
+            return 0.0
+        latest = case_reserves(self.table)[self._latest]
+        oldest = np.flatnonzero(~np.isnan(latest))[: max(len(latest) // 3, 1)]
+        return max(float(ratio(latest[oldest].sum(), self._so_far[oldest].sum())), 0.0)
+
+    def _with_premiums(self) -> Step:
+        """Towards the Cape Cod forecast, the more so the less a cohort's own amounts say of its size."""
+        premium, trust, paid = np.nan_to_num(np.asarray(self.table.premium)), self._trust, self._to_come
+        book = Book(premium, self._so_far, self._seen)
+        loss_ratios = np.maximum(premiums.cape_cod(book, self._decay, trust), 0)
+        between = LEAST_SPREAD**2 + premiums.excess_variance(book, loss_ratios, self.dispersion, trust)
+        expected = np.maximum(loss_ratios * premium * self._seen, 0)
+        own = 1 / (expected / self.dispersion + 0.5) + (SPEED_SD * (1 - self._seen)) ** 2
+        weights = trust * self.shares[0] * own / (own + between)
+        cape_cod = loss_ratios * premium * (self.table.future @ self._pattern)
+        weight = float(ratio(weights @ np.abs(paid), np.abs(paid).sum()))
+        return Step("premiums", paid + weights * (cape_cod - paid), weight, self._on_premiums())
+
+    def _with_incurred(self, before: Array) -> Step:
+        table, dispersion, name = self.table, self.dispersion, "incurred amounts"
+        given = case_reserves(table)
+        if outstanding.steps_known(given).sum() < LEAST_STEPS or not np.nan_to_num(given).any():
+            why = (
+                "too few are known at two successive ages"
+                if np.nan_to_num(given).any()
+                else "they hold no case reserve"
+            )
+            return Step(name, before, warnings=(f"The incurred amounts are not used: {why}.",))
+        kept = outstanding.bounded(given, self._so_far + self._to_come, dispersion)
+        weights = RATE_DECAY ** (np.maximum(table.last_period - table.period_index, 0) * table.period_years)
+        reserves = kept + USUAL_SHARE * (outstanding.usual_for(kept, self._sizes(kept, weights), weights) - kept)
+        rates = outstanding.Rates.of(table.filled, reserves, weights, dispersion)
+        own = reserves[self._latest] * rates.to_pay[self._latest[1]]
+        own = np.where(np.isnan(own) | ~table.future.any(axis=1), before, own)
+        theirs, ours = (max(each.sum(), 0) + 2 * dispersion for each in (own, before))
+        gap = np.log(theirs / ours) / np.hypot(FAR_APART, 4 * self.noise)
+        misfit = outstanding.misfit(table.filled, reserves, rates.paid, dispersion) / dispersion
+        trust = 1 / (1 + gap**4) / (1 + (misfit / POOR_FIT) ** 4) * min(LARGEST_RATIO * ours / theirs, 1.0)
+        found = self._on_case_reserves(given, kept)
+        if trust < 0.5:
+            why = "explain the past payments poorly"
+            if abs(gap) > misfit / POOR_FIT:
+                why = f"give {roughly(own.sum())} to come, against {roughly(before.sum())} without them"
+            found += (f"The incurred amounts {why}, so they get only {self.shares[1] * trust:.0%} of the weight.",)
+        return Step(name, before + self.shares[1] * trust * (own - before), float(self.shares[1] * trust), found)
+
+    def _sizes(self, reserves: Array, weights: Array) -> Array:
+        """Each cohort's eventual incurred amount: from its premium as far as that is trusted, or else its own."""
+        incurred, ultimate = reserves + np.cumsum(self.table.filled, axis=1), self._so_far + self._to_come
+        seen = outstanding.developed(incurred, weights, self.dispersion)[self._latest[1]]
+        so_far = np.where(np.isnan(incurred[self._latest]), seen * ultimate, incurred[self._latest])
+        sizes = so_far + (1 - seen) * np.maximum(ultimate, 0)
+        if self.table.premium is not None:
+            book = Book(np.nan_to_num(self.table.premium), so_far, seen)
+            sizes += self._trust * (premiums.cape_cod(book, self._decay, self._trust) * book.premium - sizes)
+        return np.maximum(sizes, 0)
+
+    def _on_premiums(self) -> tuple[str, ...]:
+        premium, trust = np.asarray(self.table.premium), self._trust
+        if trust.max() < 0.5:
+            why = "they do not follow the cohorts' sizes" if (premium > 0).sum() >= 3 else "fewer than 3 are positive"
+            return (f"The premiums get little or no weight: {why}. Check that they belong to these cohorts.",)
+        is_material = (premium > 0) | (self._so_far > self.dispersion)
+        doubted = np.flatnonzero((trust < trust.max() / 4) & is_material & self.table.observed.any(axis=1))
+        if not len(doubted):
+            return ()
+        return (
+            f"The premium of {listed(self.table.cohorts.labels(doubted).to_list())} is out of line with the amounts, "
+            "and gets little or no weight. Check it.",
+        )
+
+    def _on_case_reserves(self, given: Array, kept: Array) -> tuple[str, ...]:
+        excess = np.nan_to_num(np.abs(given - kept))
+        is_cut = excess > np.abs(kept)
+        if not is_cut.any():
+            return ()
+        cell = np.unravel_index((excess * is_cut).argmax(), excess.shape)
+        return (
+            f"{counted(is_cut.sum(), 'case reserve is', 'case reserves are')} far out of line, and cut back (largest: "
+            f"{roughly(given[cell])} at {self.table.name_cell(*map(int, cell))}). Check the incurred amounts.",
+        )
+
+    @cached_property
+    def _trust(self) -> Array:
+        premium = np.nan_to_num(np.asarray(self.table.premium))
+        return premiums.trust_in(premium, self._ultimate, self._seen, self.dispersion)
+
+    @cached_property
+    def _ultimate(self) -> Array:
+        return self._so_far + self.surface.sum(axis=1, where=~self.table.observed)
+
+    @cached_property
+    def _to_come(self) -> Array:
+        return self.surface.sum(axis=1, where=self.table.future)
+
+    @cached_property
+    def _so_far(self) -> Array:
+        return self.table.filled.sum(axis=1)
+
+    @cached_property
+    def _pattern(self) -> Array:
+        return ratio(self.surface.sum(axis=0), self.surface.sum())
+
+    @cached_property
+    def _seen(self) -> Array:
+        return self.table.observed @ self._pattern
+
+    @cached_property
+    def _latest(self) -> tuple[Index, Index]:
+        return np.arange(self.table.shape[0]), last_observed_ages(self.table)
+
+    @property
+    def _decay(self) -> float:
+        return LOSS_RATIO_DECAY ** (self.table.period_years * self.table.ages_per_cohort)

@@ -1,0 +1,36 @@
+"""Whether the oldest ages of a run-off table are still developing, where no tail was asked for."""
+
+import numpy as np
+
+from apcdensity.arrays import Array, Mask
+from apcdensity.models.forecast.tail import SLOWEST_DECAY, observed_factors
+from apcdensity.numerics.links.tail_curves import Curve
+from apcdensity.table import Table
+from apcdensity.wording import roughly
+
+# Shares of the forecast: a likely tail is worth a note from the first on, and a warning from the second.
+NOTED_SHARE, WARNED_SHARE = 0.02, 0.1
+# The last ages must hold this many events, or one late payment would be taken for a tail.
+LEAST_EVENTS = 2
+
+
+def share_beyond(table: Table, surface: Array, future: Mask, dispersion: float) -> float:
+    """Roughly what the cohorts that are forecast would add after the last age, as a share of their forecast."""
+    total, last_ages = np.nansum(surface[future]), min(2 * table.ages_per_cohort, table.shape[1] - 1)
+    if not table.is_run_off or table.is_of_rates or not total > 0 or not last_ages:
+        return 0.0
+    if table.filled[:, -last_ages:].sum() < LEAST_EVENTS * dispersion or not table.filled[:, -1].sum() > 0:
+        return 0.0
+    factors = observed_factors(table, surface)
+    curve = Curve.through(factors, "exponential")
+    decay = min(np.exp(curve.slope) if curve else 1.0, SLOWEST_DECAY)
+    rise = np.mean((factors[-last_ages:] - 1) * decay ** np.arange(last_ages)[::-1])
+    return float(np.nan_to_num(rise * decay / (1 - decay) * np.nansum(surface[future.any(axis=1)]) / total))
+
+
+def on_missing_tail(table: Table, share: float) -> str:
+    return (
+        f"The oldest ages are still developing, and nothing is forecast after the age "
+        f"{table.ages.label(table.shape[1] - 1)}. A tail could add about {roughly(100 * share, 1)}% to the forecast: "
+        "give --tail exponential or a factor, or --tail 1 if there is none."
+    )
