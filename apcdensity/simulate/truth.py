@@ -13,6 +13,7 @@ from apcdensity.arrays import Array, Mask
 from apcdensity.errors import InputError, require_choice, require_whole
 from apcdensity.simulate.points import points_of
 from apcdensity.table import Table
+from apcdensity.table.table import BOUNDED
 
 By = Literal["period", "cohort", "cell", "total"]
 Grain = Literal["day", "week", "month", "quarter", "year"]
@@ -167,7 +168,9 @@ class Truth:
 
     def _table_of(self, cells: Array) -> Table:
         exposure = None if self.exposure is None else np.where(self.observed, self.exposure, np.nan)
-        return Table(np.where(self.observed, cells, np.nan), exposure=exposure, kind="counts")
+        return Table(
+            np.where(self.observed, cells, np.nan), exposure=exposure, kind="counts", provenance={BOUNDED: True}
+        )
 
     def __repr__(self) -> str:
         cohorts, ages = self.surface.shape

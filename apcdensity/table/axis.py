@@ -87,7 +87,7 @@ class Axis:
         months = np.datetime64(self.start, "M") + offsets.astype(np.int64)
         return pl.Series(months.astype("datetime64[D]") + (self.start.day - 1))
 
-    def label(self, position: int) -> Label:
+    def label(self, position: int | np.integer) -> Label:
         """The label at one position.
 
         Parameters
@@ -100,7 +100,7 @@ class Axis:
         int, float or datetime.date
             Like `start`.
         """
-        return self.labels([position]).item()
+        return self.labels([int(position)]).item()
 
     def ends(self, positions: ArrayLike) -> pl.Series:
         """Where the steps at some positions end.

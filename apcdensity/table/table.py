@@ -28,6 +28,8 @@ Kind = Literal["counts", "amounts", "rates"]
 
 # A key of the provenance: the source's ages are delays, whatever the shape of its cells.
 DELAYS = "delays"
+# Another: nothing lies beyond the last age, as in a simulation or on the unit square.
+BOUNDED = "bounded"
 # Another: how many periods make a year, where the labels are plain numbers.
 PERIODS_PER_YEAR = "periods per year"
 SUPERSEDED = "cumulative values that later ones include"

@@ -11,12 +11,19 @@ import apcdensity as apcd
 from apcdensity.cli.options.catalogue import package_models
 from apcdensity.diagnostics.check_tables import usual_tables
 
-NEEDS_OPTIONS = {apcd.Seasonal: {"cycle": 4}, apcd.Bayes: {"samples": 60, "tune": 100, "chains": 2}}
+NEEDS_OPTIONS = {
+    apcd.BornhuetterFerguson: {"loss_ratio": 0.7},
+    apcd.Seasonal: {"cycle": 4},
+    apcd.Bayes: {"samples": 60, "tune": 100, "chains": 2},
+}
 MODELS = [
     *(kind(**NEEDS_OPTIONS.get(kind, {})) for kind in package_models().values()),
     *(apcd.Glm(family=family) for family in ("odp", "lognormal", "binomial")),
     apcd.Glm(future_cohorts=2),
     apcd.Seasonal(52),
+    apcd.ChainLadder(average="simple", last=4, tail="exponential"),
+    apcd.ChainLadder(bootstrap="mack"),
+    apcd.Auto(tail=1.05),
     apcd.Product(apcd.Kernel(trim=1), window=5, anchor=True),
     apcd.Calendar(smoother=apcd.Kernel()),
     apcd.OperationalTime(apcd.Kernel(4), "published", 12),

@@ -90,7 +90,7 @@ def total_fertility(*, by_period: ByPeriod) -> None:
 def nowcast(
     *,
     quantiles: Annotated[str | None, _hub("P,P", "The default is the 23 that hubs usually ask for.")] = None,
-    last: Annotated[
+    last_dates: Annotated[
         int | None, _hub("N", "Only the last N dates. The default is all that are incomplete.", "--last-dates")
     ] = None,
     sum_over: Annotated[int, _hub("N", "Sum each date with those before it, such as 7 days.")] = 1,
@@ -106,5 +106,5 @@ def nowcast(
     refuse_flags("with nowcast, which gives --quantiles", level=job.drawing.level)
     asked = [quantiles_of(quantiles)] if quantiles else []
     with job.run(None, future_exposure) as result:
-        frame = result.nowcast(*asked, last=last, sum_over=sum_over, target=target, location=location)
+        frame = result.nowcast(*asked, last=last_dates, sum_over=sum_over, target=target, location=location)
     output.show(frame, job.heading("Eventual totals", result, intervals=False))

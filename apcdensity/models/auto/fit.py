@@ -59,7 +59,7 @@ class AutoFit(Fit):
 
         It is before any anchor or tail, and None if the paid amounts alone were used.
         """
-        return self.informed and self.informed.frame()
+        return None if self.informed is None else self.informed.frame()
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:

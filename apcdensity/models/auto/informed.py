@@ -15,9 +15,11 @@ from apcdensity.numerics.noise import draw_payments
 from apcdensity.wording import joined, roughly
 
 # The draws from the paid amounts are narrowed by half as much where chance alone moves the reserve by this share.
-NOISE_AT_HALF = 0.25
+NOISE_AT_HALF = 0.27
+# They are narrowed in full only if case reserves make up this share of the forecast.
+WELL_KNOWN = 0.8
 # The variance of the shock grows by this multiple of the share of old claims that is still open, up to a limit.
-OPEN_VARIANCE, MOST_OPEN = 4.0, 0.03
+OPEN_VARIANCE, MOST_OPEN = 3.5, 0.03
 LARGEST_SCALE = 3.0
 # A premium tells of a cohort's size but not of the pattern, so its weight narrows the draws less.
 NARROWING = {"premiums": 0.25, "incurred amounts": 1.0}
@@ -113,4 +115,5 @@ class Informed:
         paid, moved = self.sources.steps[0].reserves, self.sources.steps[-1].reserves
         thickness = 1 / (1 + (self.sources.noise / NOISE_AT_HALF) ** 4)
         growth = 1 + ratio(moved - paid, paid) / (1 - self.doubt)
-        return (1 - self._weight * thickness) * np.clip(growth, 1 - thickness, LARGEST_SCALE)
+        known = np.clip(self.sources.in_case_reserves / WELL_KNOWN, 0, 1)
+        return (1 - self._weight * thickness * known) * np.clip(growth, 1 - thickness, LARGEST_SCALE)

@@ -84,7 +84,7 @@ class Auto(Model):
         If the table has premiums or incurred amounts, the largest weights of the forecasts from them. 0 ignores one.
     source_doubt : float, default 0.2
         The share of the draws that rest on the paid amounts alone.
-    source_sd : float, default 0.06
+    source_sd : float, default 0.03
         The least standard deviation of the shock that all future cells share in the other draws.
     window, anchor, future_cohorts, tail : optional
         As in `Model`.
@@ -194,7 +194,7 @@ class Auto(Model):
         (0, 0.9),
     )
     source_sd: float = prior(
-        0.06,
+        0.03,
         "The least standard deviation of the shock to the draws that use premiums or incurred amounts.",
         "Chosen so that the intervals hold on US insurers' triangles of 1988-1997.",
     )

@@ -23,8 +23,12 @@ USUAL_SHARE = 0.4
 LEAST_SPREAD, SPEED_SD = 0.05, 0.1
 # The incurred amounts keep half of their weight at this log ratio of two reserves, which grows with the noise, and
 # where they explain the past payments so many times worse than the paid amounts do.
-FAR_APART, POOR_FIT = 0.6, 8.0
-LARGEST_RATIO = 4.0
+FAR_APART, POOR_FIT = 0.6, 20.0
+# At full weight, they move the cohorts' reserves by no more than this multiple of the total.
+LARGEST_MOVE = 3.0
+SPREAD_FREEDOM = 2.0
+# Old cohorts whose case reserves are so many times their payments suggest another unit.
+MOST_OPEN = 1.5
 LEAST_STEPS = 3
 
 
@@ -77,6 +81,14 @@ class Sources:
         oldest = np.flatnonzero(~np.isnan(latest))[: max(len(latest) // 3, 1)]
         return max(float(ratio(latest[oldest].sum(), self._so_far[oldest].sum())), 0.0)
 
+    @property
+    def in_case_reserves(self) -> float:
+        """The share of the forecast that claims already known make up. It is 1 without incurred amounts."""
+        if self.table.incurred is None:
+            return 1.0
+        latest = np.nansum(case_reserves(self.table)[self._latest], where=self.table.future.any(axis=1))
+        return float(ratio(latest, np.abs(self.steps[-1].reserves).sum()))
+
     def _with_premiums(self) -> Step:
         """Towards the Cape Cod forecast, the more so the less a cohort's own amounts say of its size."""
         premium, trust, paid = np.nan_to_num(np.asarray(self.table.premium)), self._trust, self._to_come
@@ -85,6 +97,9 @@ class Sources:
         between = LEAST_SPREAD**2 + premiums.excess_variance(book, loss_ratios, self.dispersion, trust)
         expected = np.maximum(loss_ratios * premium * self._seen, 0)
         own = 1 / (expected / self.dispersion + 0.5) + (SPEED_SD * (1 - self._seen)) ** 2
+        # As under Student's t, a cohort that is far from its premium shows that its own loss ratio differs.
+        gaps = np.log((np.maximum(self._so_far, 0) + self.dispersion / 2) / (expected + self.dispersion / 2))
+        between = between + np.maximum(gaps**2 - own - between, 0) / SPREAD_FREEDOM
         weights = trust * self.shares[0] * own / (own + between)
         cape_cod = loss_ratios * premium * (self.table.future @ self._pattern)
         weight = float(ratio(weights @ np.abs(paid), np.abs(paid).sum()))
@@ -93,14 +108,11 @@ class Sources:
     def _with_incurred(self, before: Array) -> Step:
         table, dispersion, name = self.table, self.dispersion, "incurred amounts"
         given = case_reserves(table)
-        if outstanding.steps_known(given).sum() < LEAST_STEPS or not np.nan_to_num(given).any():
-            why = (
-                "too few are known at two successive ages"
-                if np.nan_to_num(given).any()
-                else "they hold no case reserve"
-            )
+        # An incurred amount of zero beside real payments is a blank.
+        is_blank = (np.asarray(table.incurred) == 0) & (given < -dispersion)
+        kept = outstanding.bounded(np.where(is_blank, np.nan, given), self._so_far + self._to_come, dispersion)
+        if why := _unusable(np.asarray(table.incurred), given, kept):
             return Step(name, before, warnings=(f"The incurred amounts are not used: {why}.",))
-        kept = outstanding.bounded(given, self._so_far + self._to_come, dispersion)
         weights = RATE_DECAY ** (np.maximum(table.last_period - table.period_index, 0) * table.period_years)
         reserves = kept + USUAL_SHARE * (outstanding.usual_for(kept, self._sizes(kept, weights), weights) - kept)
         rates = outstanding.Rates.of(table.filled, reserves, weights, dispersion)
@@ -109,7 +121,8 @@ class Sources:
         theirs, ours = (max(each.sum(), 0) + 2 * dispersion for each in (own, before))
         gap = np.log(theirs / ours) / np.hypot(FAR_APART, 4 * self.noise)
         misfit = outstanding.misfit(table.filled, reserves, rates.paid, dispersion) / dispersion
-        trust = 1 / (1 + gap**4) / (1 + (misfit / POOR_FIT) ** 4) * min(LARGEST_RATIO * ours / theirs, 1.0)
+        trust = 1 / (1 + gap**4) / (1 + (misfit / POOR_FIT) ** 4)
+        trust /= max(np.abs(own - before).sum() / ours / LARGEST_MOVE, 1.0)
         found = self._on_case_reserves(given, kept)
         if trust < 0.5:
             why = "explain the past payments poorly"
@@ -144,15 +157,19 @@ class Sources:
         )
 
     def _on_case_reserves(self, given: Array, kept: Array) -> tuple[str, ...]:
-        excess = np.nan_to_num(np.abs(given - kept))
-        is_cut = excess > np.abs(kept)
-        if not is_cut.any():
-            return ()
-        cell = np.unravel_index((excess * is_cut).argmax(), excess.shape)
-        return (
-            f"{counted(is_cut.sum(), 'case reserve is', 'case reserves are')} far out of line, and cut back (largest: "
-            f"{roughly(given[cell])} at {self.table.name_cell(*map(int, cell))}). Check the incurred amounts.",
-        )
+        found, wild = [], np.isnan(kept) & ~np.isnan(given)
+        if wild.any():
+            row, age = map(int, np.unravel_index(np.where(wild, np.abs(given), 0).argmax(), wild.shape))
+            found.append(
+                f"{counted(wild.sum(), 'case reserve is', 'case reserves are')} far out of line, and left out (largest: "
+                f"{roughly(given[row, age])} at {self.table.name_cell(row, age)}). Check the incurred amounts."
+            )
+        if self.still_open > MOST_OPEN and self.noise < 0.2:
+            found.append(
+                f"The oldest cohorts' case reserves are {roughly(self.still_open, 2)} times their payments. Check that the "
+                "incurred amounts have the unit of the paid ones; if so, the forecast needs a tail."
+            )
+        return tuple(found)
 
     @cached_property
     def _trust(self) -> Array:
@@ -186,3 +203,12 @@ class Sources:
     @property
     def _decay(self) -> float:
         return LOSS_RATIO_DECAY ** (self.table.period_years * self.table.ages_per_cohort)
+
+
+def _unusable(incurred: Array, given: Array, kept: Array) -> str:
+    """Why these case reserves can tell nothing, if they cannot."""
+    if not np.nan_to_num(given).any():
+        return "they equal the paid ones, and so hold no case reserve"
+    if np.nansum(given) < -np.nansum(incurred - given) / 2 < 0:
+        return "they lie far below the paid ones. They must be cumulative, in the same unit, and include the payments"
+    return "too few are known at two successive ages" * bool(outstanding.steps_known(kept).sum() < LEAST_STEPS)

@@ -83,7 +83,7 @@ class ChainLadder(LinkModel):
             raise InputError(
                 "Mack's bootstrap needs a link ratio from every age to the next, with no window or exposure. Leave it out."
             )
-        if table.spans is None and not self.choices:
+        if table.spans is None and not self.link_choices:
             factors, converged = Solver(table)(table.filled.sum(axis=1), table.filled.sum(axis=0))
             ages = int(table.observed.any(axis=0).sum())
         else:

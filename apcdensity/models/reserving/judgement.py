@@ -70,7 +70,7 @@ class LinkModel(Model):
             object.__setattr__(self, "factors", by_label("factors", self.factors, FACTORS) or None)
 
     @property
-    def choices(self) -> dict[str, Any]:
+    def link_choices(self) -> dict[str, Any]:
         """Those of the four options that are not at their defaults."""
         values = {name: getattr(self, name) for name in ("average", "last", "exclude", "factors")}
         return {name: value for name, value in values.items() if value and value != "volume"}
@@ -83,7 +83,7 @@ def _as_pairs(name: str, given: Any, wanted: str) -> list[tuple[Any, Any]]:
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, str | Mapping) else [None]
     if not all(isinstance(each, Iterable) and not isinstance(each, str) and len(list(each)) == 2 for each in items):
         raise InputError(f"{name} is {given!r}; give {wanted}.")
-    return [tuple(part.item() if hasattr(part, "item") else part for part in each) for each in items]  # type: ignore[misc,union-attr]
+    return [tuple(part.item() if hasattr(part, "item") else part for part in each) for each in items]  # type: ignore[union-attr]
 
 
 def _plain(text: str) -> Any:

@@ -103,7 +103,7 @@ class ChainLadderFit(Fit):
         Examples
         --------
         >>> import apcdensity as apcd
-        >>> round(ChainLadder().fit(apcd.read("sample:raa")).mack(by="total")["se"].item(), 2)
+        >>> round(apcd.ChainLadder().fit(apcd.read("sample:raa")).mack(by="total")["se"].item(), 2)
         26909.01
         """
         if not is_cumulative(self.table) or self.anchoring is not None:
@@ -127,7 +127,7 @@ class ChainLadderFit(Fit):
         return self.mack(by or "cohort", level, quantiles)
 
     def exhibits(self) -> list[Exhibit]:
-        found = self.selection.exhibits() if self.table.kind == "amounts" or self.model.choices else []
+        found = self.selection.exhibits() if self.table.kind == "amounts" or self.model.link_choices else []
         try:
             return [*found, mack_exhibit(self.mack("cohort"), self.mack("total"))] if found else []
         except InputError:
@@ -142,7 +142,7 @@ class ChainLadderFit(Fit):
 
     def surface_without(self, links: Mask) -> Array:
         table = self.table  # an age with no link left gets the factor 1
-        if self.model.choices:
+        if self.model.link_choices:
             gaps = replace(self._gaps, used=self._gaps.used & ~np.pad(links, ((0, 0), (0, 1))))
             return Factors(table, *gaps.ladder(self.selection.cumulative, self._solver.negligible)).surface()
         cumulative, used = np.cumsum(table.filled, axis=1), known_links(table) & ~links
@@ -155,7 +155,7 @@ class ChainLadderFit(Fit):
         if self.draws_its_own_outcomes:
             return ("Each draw takes every factor from a gamma distribution with Mack's standard error.",)
         refitted = "The chain ladder is fitted to them again, as in the textbook bootstrap."
-        if self.model.choices:
+        if self.model.link_choices:
             refitted = "The same link ratios are averaged again. The dispersion is measured on them alone."
         moved = f"Interpolated shares of a link get a normal error of {INTERPOLATION_SD} in their log odds."
         return simulated_tables(scheme), refitted, *[moved] * bool(self.table.sums and self._gaps.is_interpolated.any())
@@ -212,7 +212,7 @@ class ChainLadderFit(Fit):
         Factors
             The ultimates and the patterns, with the draws first. A refit that did not converge is NaN.
         """
-        if self.table.spans is not None or self.model.choices:
+        if self.table.spans is not None or self.model.link_choices:
             cumulative = np.cumsum(self.table.on_grid(self.simulate(sampling)), axis=-1)
             errors = sampling.rng.normal(0, INTERPOLATION_SD, (sampling.size, 1))
             inverses = refitted_inverses(self._gaps, cumulative, self.surface.cumsum(axis=1), self._solver.negligible)
@@ -237,7 +237,7 @@ class ChainLadderFit(Fit):
     @cached_property
     def _link_residuals(self) -> tuple[Array, int] | None:
         """None without choices. With one link at each age, all of them tell the dispersion."""
-        if not self.model.choices:
+        if not self.model.link_choices:
             return None
         each = (
             link_residuals(gaps, self.selection.cumulative, self._solver.negligible)

@@ -33,7 +33,7 @@ def mack_frame(
         cohorts, (table, future, _) = fit.table.shape[0], tail.grid
         region = Region(table, future & (np.arange(len(future)) < cohorts)[:, None])
         links = selection.gaps.ends[:-1] >= 0
-        own = mack.Links(*(each[links] for each in steps[:3]), steps.power)  # type: ignore[call-arg]
+        own = mack.Links(steps.factor[links], steps.variance[links], steps.leverage[links], steps.power)
         errors = mack.with_tail(errors, (tail.so_far + tail.to_come)[:cohorts], own, tail.tail.factor)
         yearly = yearly * tail.tail.factor
     if by == "total":

@@ -106,10 +106,10 @@ class PremiumFit(Fit):
         book = Book(self.book.premium, refit.cohort * (refit.age @ table.observed.T), pattern @ table.observed.T)
         shared = _log_normal(sampling.rng, model.loss_ratio_sd, (sampling.size, 1))
         own, past = _log_normal(sampling.rng, self._scatter, (2, *book.seen.shape))
-        uncertain = model.loss_ratios(table, book._replace(so_far=book.so_far * past)) * shared * own
+        uncertain = model._loss_ratios(table, book._replace(so_far=book.so_far * past)) * shared * own
         sizes = {
-            "estimation": model.sizes(book, model.loss_ratios(table, book)),
-            "loss ratio": model.sizes(book, uncertain),
+            "estimation": model._sizes(book, model._loss_ratios(table, book)),
+            "loss ratio": model._sizes(book, uncertain),
         }
         rows, columns = sampling.region.rows, sampling.region.columns
         sizes = {name: np.broadcast_to(each, book.seen.shape) for name, each in sizes.items()}
@@ -122,7 +122,7 @@ class PremiumFit(Fit):
 
     @cached_property
     def _expected(self) -> Array:
-        return self.model.loss_ratios(self.table, self.book)
+        return self.model._loss_ratios(self.table, self.book)
 
     @cached_property
     def _scatter(self) -> float:

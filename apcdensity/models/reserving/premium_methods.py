@@ -48,11 +48,11 @@ class _PremiumModel(LinkModel):
                 f"The premium of the cohort {table.cohorts.label(negative.argmax())} is negative, so a loss ratio cannot "
                 "size it. Correct it, or use Auto."
             )
-        ladder = ChainLadder(**self.choices).estimate(table)
+        ladder = ChainLadder(**self.link_choices).estimate(table)
         tail = 1.0 if self._asked_tail is None else Tail.of(self._asked_tail, table, ladder.surface).factor
         pattern = ladder.effects["age"] / tail
         book = Book(np.nan_to_num(table.premium), table.filled.sum(axis=1), table.observed @ pattern)
-        sizes = self.sizes(book, self.loss_ratios(table, book))
+        sizes = self._sizes(book, self._loss_ratios(table, book))
         return PremiumFit(
             model=self,
             table=table,
@@ -67,10 +67,10 @@ class _PremiumModel(LinkModel):
         )
 
     @abstractmethod
-    def loss_ratios(self, table: Table, book: Book) -> Array:
+    def _loss_ratios(self, table: Table, book: Book) -> Array:
         """The expected one of each cohort. The book may be a batch."""
 
-    def sizes(self, book: Book, loss_ratios: Array) -> Array:
+    def _sizes(self, book: Book, loss_ratios: Array) -> Array:
         """The ultimates whose unseen part is the forecast."""
         return loss_ratios * book.premium
 
@@ -137,7 +137,7 @@ class BornhuetterFerguson(_PremiumModel):
                 self, "loss_ratio", tuple(by_label("loss_ratio", enumerate(given), LOSS_RATIOS).values())
             )
 
-    def loss_ratios(self, table: Table, book: Book) -> Array:
+    def _loss_ratios(self, table: Table, book: Book) -> Array:
         given, cohorts = self.loss_ratio, table.shape[0]
         if isinstance(given, Mapping):
             by_row = {table.cohorts.position(label): value for label, value in given.items()}
@@ -153,7 +153,7 @@ class BornhuetterFerguson(_PremiumModel):
             )
         return np.array(given[:cohorts])
 
-    def sizes(self, book: Book, loss_ratios: Array) -> Array:
+    def _sizes(self, book: Book, loss_ratios: Array) -> Array:
         """The iterations in closed form: the given ultimate keeps the weight ``(1 - p)**(iterations - 1)``."""
         weight = (1 - book.seen) ** (self.iterations - 1)
         own = ratio(1 - weight, book.seen, otherwise=self.iterations - 1.0)
@@ -207,7 +207,7 @@ class CapeCod(_PremiumModel):
     description = "the chain ladder's pattern, applied to the premiums times an estimated loss ratio"
     assumptions = (SAME_PATTERN, "Neighbouring cohorts have like loss ratios, apart from any trend that was given.")
 
-    def loss_ratios(self, table: Table, book: Book) -> Array:
+    def _loss_ratios(self, table: Table, book: Book) -> Array:
         years = np.arange(table.shape[0])[::-1] * table.period_years * table.ages_per_cohort
         to_latest = (1 + self.trend) ** years
         # Amounts without a premium would raise the other cohorts' loss ratios.

@@ -37,9 +37,9 @@ class Selection:
     table: Table
 
     def __post_init__(self) -> None:
-        if self.model.choices and not is_cumulative(self.table):
+        if self.model.link_choices and not is_cumulative(self.table):
             raise InputError(
-                f"{' and '.join(self.model.choices)} choose among link ratios, which need each cohort's cumulative "
+                f"{' and '.join(self.model.link_choices)} choose among link ratios, which need each cohort's cumulative "
                 "values: no missing increment, exposure or window. In place of a window, give last."
             )
 
@@ -87,7 +87,7 @@ class Selection:
             found["set by hand"] = listed(
                 [f"{self._fixed[age]:g} from the age {table.ages.label(age)}" for age in ages]
             )
-        return {name: words for name, words in found.items() if words} if model.choices else {}
+        return {name: words for name, words in found.items() if words} if model.link_choices else {}
 
     def exhibits(self) -> list[Exhibit]:
         table, every = self.table, self._all

@@ -6,10 +6,11 @@ from apcdensity.arrays import Array, Mask
 from apcdensity.models.forecast.tail import SLOWEST_DECAY, observed_factors
 from apcdensity.numerics.links.tail_curves import Curve
 from apcdensity.table import Table
+from apcdensity.table.table import BOUNDED
 from apcdensity.wording import roughly
 
 # Shares of the forecast: a likely tail is worth a note from the first on, and a warning from the second.
-NOTED_SHARE, WARNED_SHARE = 0.02, 0.1
+NOTED_SHARE, WARNED_SHARE = 0.02, 0.05
 # The last ages must hold this many events, or one late payment would be taken for a tail.
 LEAST_EVENTS = 2
 
@@ -17,7 +18,7 @@ LEAST_EVENTS = 2
 def share_beyond(table: Table, surface: Array, future: Mask, dispersion: float) -> float:
     """Roughly what the cohorts that are forecast would add after the last age, as a share of their forecast."""
     total, last_ages = np.nansum(surface[future]), min(2 * table.ages_per_cohort, table.shape[1] - 1)
-    if not table.is_run_off or table.is_of_rates or not total > 0 or not last_ages:
+    if not table.is_run_off or table.is_of_rates or BOUNDED in table.provenance or not (total > 0 and last_ages):
         return 0.0
     if table.filled[:, -last_ages:].sum() < LEAST_EVENTS * dispersion or not table.filled[:, -1].sum() > 0:
         return 0.0
@@ -25,7 +26,10 @@ def share_beyond(table: Table, surface: Array, future: Mask, dispersion: float) 
     curve = Curve.through(factors, "exponential")
     decay = min(np.exp(curve.slope) if curve else 1.0, SLOWEST_DECAY)
     rise = np.mean((factors[-last_ages:] - 1) * decay ** np.arange(last_ages)[::-1])
-    return float(np.nan_to_num(rise * decay / (1 - decay) * np.nansum(surface[future.any(axis=1)]) / total))
+    tail = rise * decay / (1 - decay)
+    if curve is not None and curve.slope < 0:  # the last factors and the whole curve must both show it
+        tail = min(tail, curve.rises.sum())
+    return float(np.nan_to_num(tail * np.nansum(surface[future.any(axis=1)]) / total))
 
 
 def on_missing_tail(table: Table, share: float) -> str:

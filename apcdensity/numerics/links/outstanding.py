@@ -13,6 +13,7 @@ from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links.premiums import nearby_sums
 
 # A case reserve is held to this multiple of the share of its cohort that is usual, plus a few large claims.
+# One of twice that size is taken for an error.
 LARGEST_MULTIPLE, LARGE_CLAIMS = 4.0, 30.0
 # Each age's shares are drawn towards its neighbours', which count as so many events.
 NEIGHBOUR_EVENTS, NEARNESS = 2.0, 0.35
@@ -55,14 +56,15 @@ def steps_known(reserves: Array) -> Mask:
 
 
 def bounded(reserves: Array, ultimate: Array, dispersion: float) -> Array:
-    """With those far beyond their age's median share of the `ultimate` cut back."""
+    """With those far beyond their age's median share of the `ultimate` cut back, and the wildest made unknown."""
     sizes = np.maximum(ultimate, 0)[:, None]
     shares = np.ma.masked_invalid(np.where(sizes > 0, ratio(reserves, sizes), np.nan))
     usual = np.abs(np.ma.median(shares, axis=0).filled(0.0))
     # An old age has too few cohorts for a median of its own to expose one of them.
     usual = np.where(shares.count(axis=0) < 3, np.minimum(usual, np.median(usual)), usual)
     limit = LARGEST_MULTIPLE * np.maximum(usual, np.append(usual[0], usual[:-1])) * sizes + LARGE_CLAIMS * dispersion
-    return np.clip(reserves, -limit / LARGEST_MULTIPLE, limit)
+    kept = np.clip(reserves, -limit / LARGEST_MULTIPLE, limit)
+    return np.where(np.abs(reserves) > 2 * np.abs(kept), np.nan, kept)
 
 
 def developed(incurred: Array, weights: Array, dispersion: float) -> Array:

@@ -58,7 +58,7 @@ def trust_in(premium: Array, ultimate: Array, seen: Array, dispersion: float) ->
     median = logs[order][np.searchsorted(weights, weights[-1] / 2)]
     # The fewer of the seen and the expected events set the noise, so that one large claim does not blame a premium.
     variances = USUAL_SPREAD**2 + 1 / (np.minimum(events, np.exp(median) * premiums * in_events) + 0.5)
-    trust[usable] = 1 / (1 + ((logs - median) ** 2 / variances / OUT_OF_LINE**2) ** 3)
+    trust[usable] = 0.5 ** (((logs - median) ** 2 / variances / OUT_OF_LINE**2) ** 2)
     return trust * np.interp(trust[usable].mean(), SHARES_IN_LINE, (0.0, 1.0))
 
 

@@ -81,9 +81,9 @@ def _judged(table: Table, key: Segment, grid: Callable[[Table, Segment, bool], A
             continue
         if _share_of_paid(table, incurred) >= LEAST_OF_PAID and (cumulative or _moves_little(incurred)):
             return incurred, cumulative
-    if isinstance(readings[True], InputError):
-        raise readings[True]
-    return readings[True], True
+    if isinstance(usual := readings[True], InputError):
+        raise usual
+    return usual, True
 
 
 def _share_of_paid(table: Table, incurred: Array) -> float:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -34,7 +35,7 @@ def reader(origin: Origin, first: Table) -> Callable[[Table, Segment], Table]:
     columns = origin.columns or (_premium_column(origin, cohort),)
     is_by_cell = any(axis.name and origin.raw.find(axis.name) for axis in (first.ages, first.periods))
     if is_by_cell:
-        read = [origin.tables(first, column, cumulative=True) for column in columns]
+        read: list[Any] = [origin.tables(first, column, cumulative=True) for column in columns]
     else:
         read = [_entries(origin, first, cohort, column) for column in columns]
 

@@ -8,6 +8,7 @@ from apcdensity.reading.meaning.entries import Entries
 from apcdensity.reading.points.loading import Coordinates
 from apcdensity.reading.points.support import abrupt_edges
 from apcdensity.table import Axis, Table, bookkeeping
+from apcdensity.table.table import BOUNDED
 from apcdensity.table.unit_square import UnitGrid
 
 USUAL_BINS = 100
@@ -25,6 +26,7 @@ def binned(coordinates: Coordinates, entries: Entries) -> Table:
         kind="counts",
         value_name="count",
         notes=(*entries.notes, _note(grid)),
+        provenance={BOUNDED: True},
         source_rows=counts,
     )
     table = bookkeeping.closed(table, entries.account.ledger)

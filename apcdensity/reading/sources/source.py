@@ -69,8 +69,12 @@ class Source:
             raw = _open_file(self.content, options, notes, scanning and options.range is None)
         else:
             raw = frames.to_raw(self.content)
-        if hidden := [exactly(name) for name in self.hidden if name in raw.names]:
-            raw = replace(raw, rows=raw.rows.drop(hidden), head=raw.head.drop(hidden))
+        if self.hidden:
+            rows, head = (
+                [exactly(name) for name in each.collect_schema() if name not in self.hidden]
+                for each in (raw.rows, raw.head)
+            )
+            raw = replace(raw, rows=raw.rows.select(rows), head=raw.head.select(head))
         return replace(raw, defaults={**raw.defaults, **self.defaults})
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from apcdensity.models.forecast.years import on_period_length, periods_in_a_year
-from apcdensity.report.document import Block, Headline, Numbers, Paragraph
+from apcdensity.report.document import Block, Facts, Numbers, Paragraph
 from apcdensity.report.numbers import number, percent, rough_number
 from apcdensity.report.sections.diagnostics import exhibits
 from apcdensity.report.subject import Subject
@@ -26,7 +26,7 @@ def present_values(subject: Subject) -> Iterator[Block]:
     figures = {"Present value of the total": number(row["estimate"])}
     if subject.draws:
         figures[subject.interval] = f"{rough_number(row['lower'])} to {rough_number(row['upper'])}"
-    yield Headline(figures)
+    yield Facts(figures)
     yield Paragraph(f"{discount.in_words(subject.table)} The rates are taken as known.")
     yield Numbers("Discounted total", total)
     region, rows = subject.region, subject.region.rows_of("period")
@@ -50,7 +50,7 @@ def one_year(subject: Subject) -> Iterator[Block]:
     level, quantiles, discount = subject.level, subject.quantiles, subject.discount
     highest = max(quantiles, default=USUAL_RISK)
     row = rounded.one_year(level, [highest], discount=discount).row(0, named=True)
-    yield Headline(
+    yield Facts(
         {
             f"One-year loss, {percent(highest)} quantile": rough_number(row[f"q{highest:.10g}"]),
             "Standard error": rough_number(row["se"]),
