@@ -75,13 +75,18 @@ def amounts(size):
 
 
 def beside_chainladder(repeats, scale):
-    for table, draws in (apcd.read("sample:taylor-ashe"), 10_000 // scale), (amounts(40), 1000 // scale):
-        table = apcd.Table.from_triangle(table.values, kind="amounts")
-        triangle = peers.as_triangle(np.cumsum(table.values, axis=1))
-        sides = partial(total_of, apcd.ChainLadder(), table, draws), partial(peers.bootstrap, triangle, draws, 1)
+    plain = (
+        apcd.Table.from_triangle(each.values, kind="amounts") for each in (apcd.read("sample:taylor-ashe"), amounts(40))
+    )
+    book = apcd.read("sample:workers-compensation", premium="premium", incurred="incurred")
+    models = apcd.ChainLadder(), apcd.ChainLadder(), apcd.Auto(), apcd.Auto(tail="exponential")
+    for model, table, draws in zip(models, (*plain, book, book), (10_000, 1000, 2000, 2000), strict=True):
+        draws, triangle = draws // scale, peers.as_triangle(np.cumsum(table.values, axis=1))
+        sides = partial(total_of, model, table, draws), partial(peers.bootstrap, triangle, draws, 1)
         # Taking turns lets both sides meet the same spells of a busy machine.
         ours, theirs = np.min([(seconds(sides[0], 5), seconds(sides[1], 1)) for _ in range(2 * repeats)], axis=0)
-        work = "ChainLadder(), {} x {}, {:,} draws".format(*table.shape, draws)
+        beside = " with premiums and incurred" * (table is book)
+        work = "{}, {} x {}{}, {:,} draws".format(model.name, *table.shape, beside, draws)
         yield ratio_row(work, ours, "chainladder's bootstrap", theirs)
 
 

@@ -346,7 +346,7 @@ class Draws(Samples, Summaries):
         References
         ----------
         Ohlsson, E. and Lauzeningks, J. (2009). The one-year non-life insurance risk. Insurance: Mathematics and
-        Economics 45, 203-208.
+        Economics 45.
 
         Examples
         --------
@@ -356,7 +356,7 @@ class Draws(Samples, Summaries):
         1.8
         """
         reserve, results = self._one_year(by, discount, refits)
-        self._check_tails(level, quantiles, results[1:].sum(axis=1))
+        self._check_tails(level, quantiles, results[1:].sum(axis=1), "one-year result")
         columns = self._describe(results[1:], results[0], level, quantiles)
         return self.plan.region.frame(by, {"reserve": reserve, **columns.to_dict()})
 
@@ -483,9 +483,11 @@ class Draws(Samples, Summaries):
     ) -> pl.DataFrame:
         return pl.DataFrame({"estimate": estimate, **describe(samples, level, quantiles, **options)})
 
-    def _check_tails(self, level: float | None, quantiles: Sequence[float] = (), totals: Array | None = None) -> None:
+    def _check_tails(
+        self, level: float | None, quantiles: Sequence[float] = (), totals: Array | None = None, what: str = "total"
+    ) -> None:
         asked = list(quantiles if level is None else named_probabilities(level, quantiles).values())
-        for message in review.on_tails(self.size, asked, totals, self.fit.effective_draws):
+        for message in review.on_tails(self.size, asked, totals, self.fit.effective_draws, what):
             warnings.warn(message, ApcWarning, stacklevel=3)
 
     @property

@@ -56,7 +56,8 @@ class NextYear:
         dispersion = max(self.fit.dispersion, 1e-9 * float(np.abs(table.filled).max()))
         ultimate = table.filled.sum(axis=1) + self.by_cohort(cells[:1], np.ones(self.region.size, dtype=bool))[0]
         past = outstanding.bounded(case_reserves(table), ultimate, dispersion)
-        staying = outstanding.Rates.of(table.filled, past, np.ones(table.shape), dispersion).open
+        weights = outstanding.recency((table.last_period - table.period_index) * table.period_years)
+        staying = outstanding.Rates.of(table.filled, past, weights, dispersion).open
         expected = self._latest_reserves * np.prod(np.where(self._revealed[:, 1:], staying, 1.0), axis=1)
         variance = outstanding.misfit(past, past, staying, dispersion) * self._revealed.sum(axis=1)
         variation = np.sqrt(ratio(variance, np.abs(expected) + dispersion / 2))

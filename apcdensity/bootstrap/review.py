@@ -44,7 +44,11 @@ def on_total(totals: Array, estimate: float) -> list[str]:
 
 
 def on_tails(
-    draws: int, probabilities: Sequence[float], totals: Array | None = None, effective: float = np.inf
+    draws: int,
+    probabilities: Sequence[float],
+    totals: Array | None = None,
+    effective: float = np.inf,
+    what: str = "total",
 ) -> list[str]:
     """Warn of imprecise quantiles. `totals` is None for rates, and `effective` is `Fit.effective_draws`."""
     if not probabilities:
@@ -53,10 +57,10 @@ def on_tails(
     needed = int(np.ceil(LEAST_DRAWS_IN_A_TAIL / tail - 1e-6))
     if draws < needed:
         return [f"{draws} draws are too few for the {probability:.10g} quantile; use at least {needed:,}."]
-    return [] if totals is None else _on_monte_carlo_error(totals, probabilities, effective)
+    return [] if totals is None else _on_monte_carlo_error(totals, probabilities, effective, what)
 
 
-def _on_monte_carlo_error(totals: Array, probabilities: Sequence[float], effective: float) -> list[str]:
+def _on_monte_carlo_error(totals: Array, probabilities: Sequence[float], effective: float, what: str) -> list[str]:
     """One warning, for the worst quantile. A quantile near zero is judged against the spread."""
     size = 1 / (1 / len(totals) + 1 / effective)
     errors = np.array([quantile_error(totals, probability, size) for probability in probabilities])
@@ -71,7 +75,7 @@ def _on_monte_carlo_error(totals: Array, probabilities: Sequence[float], effecti
     if factor * size > effective:
         remedy += f", from chains {_round_up(factor):,} times as long,"
     return [
-        f"The Monte Carlo error of the total's {100 * probabilities[worst]:.10g}% quantile is large: "
+        f"The Monte Carlo error of the {what}'s {100 * probabilities[worst]:.10g}% quantile is large: "
         f"{roughly(errors[worst], 2)}, or {shares[worst]:.0%}, so another seed would give another figure. "
         f"{remedy} would bring it to about {LARGE_ERROR / 2:.1%}."
     ]

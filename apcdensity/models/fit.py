@@ -872,7 +872,9 @@ class Fit(Printed):
             return self._on_missing_tail(development_left.WARNED_SHARE, np.inf)
         dropped = self.history.block_of(self.table)[0].start
         unseen = f"The window leaves out {counted(dropped, 'old cohort')}, which the tail does not cover."
-        return [*self.tail_cells.tail.warnings(), *self.tail_cells.warnings(), *[unseen] * bool(dropped)]
+        cells = self.tail_cells
+        short = development_left.on_short_tail(self.table, cells.tail, cells.share)
+        return [*cells.tail.warnings(), *cells.warnings(), *short, *[unseen] * bool(dropped)]
 
     def _on_missing_tail(self, least: float, most: float) -> list[str]:
         if self.tail_ahead is not None or not self.table.is_run_off:

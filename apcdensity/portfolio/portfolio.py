@@ -330,7 +330,7 @@ class Portfolio(Printed, Summaries):
                 own, results = draws._one_year(**keywords)
                 reserve, estimate = reserve + own, estimate + results[0]
                 samples += results[1:][matching_draws(results[1:, 0], scores)]
-        self._check_tails(list(named_probabilities(level, quantiles).values()), samples[:, 0])
+        self._check_tails(list(named_probabilities(level, quantiles).values()), samples[:, 0], "one-year result")
         return pl.DataFrame(
             {"reserve": reserve, "estimate": estimate, **self._describe(samples, level, quantiles, False)}
         )
@@ -433,8 +433,8 @@ class Portfolio(Printed, Summaries):
         if is_needed and (notes := self._notes_on_last_periods()):
             raise InputError(f"{notes[0]} Values at different dates have no sum: read them --as-of one date.")
 
-    def _check_tails(self, probabilities: Sequence[float], totals: Array) -> None:
-        for message in review.on_tails(self.draws, probabilities, totals):
+    def _check_tails(self, probabilities: Sequence[float], totals: Array, what: str = "total") -> None:
+        for message in review.on_tails(self.draws, probabilities, totals, what=what):
             warnings.warn(message, ApcWarning, stacklevel=3)
 
     def _parts(self) -> list[Summary]:

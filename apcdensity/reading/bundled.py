@@ -42,6 +42,11 @@ SAMPLES: dict[str, tuple[Kind, str, str]] = {
         "Incremental reinsurance claims with one negative cell, 1981-1990",
         "Reinsurance Association of America; from the Python package chainladder",
     ),
+    "workers-compensation": (
+        "amounts",
+        "Incremental paid claims of one US insurer, 1988-1997, with the columns incurred (cumulative) and premium",
+        "Casualty Actuarial Society, from Schedule P data assembled by Glenn Meyers and Peng Shi (group 1767)",
+    ),
     "hus": (
         "counts",
         "630 records of the 2011 outbreak of haemolytic uraemic syndrome in Germany: days of admission and report",
@@ -53,6 +58,8 @@ SAMPLES: dict[str, tuple[Kind, str, str]] = {
         "Robert Koch Institute; from the R package surveillance",
     ),
 }
+# For those with several columns of amounts.
+VALUES = {"workers-compensation": {"value": "paid"}}
 
 
 def samples() -> pl.DataFrame:
@@ -73,9 +80,13 @@ def samples() -> pl.DataFrame:
     return pl.DataFrame(rows, schema=["name", "description", "credit"], orient="row")
 
 
-def find_sample(source: str) -> tuple[Path, Kind]:
-    """The file that "sample:NAME" stands for, and the kind of its values."""
+def find_sample(source: str) -> tuple[Path, dict[str, object]]:
+    """The file that "sample:NAME" stands for, and the keywords of `read` that it settles."""
     name = source.removeprefix(PREFIX).strip().lower().replace("_", "-")
     if name not in SAMPLES:
         raise InputError(f'There is no sample "{name}". The samples are {", ".join(SAMPLES)}.')
-    return Path(__file__).parent / "data" / f"{name}.csv", SAMPLES[name][0]
+    return Path(__file__).parent / "data" / f"{name}.csv", {
+        "kind": SAMPLES[name][0],
+        "cumulative": False,
+        **VALUES.get(name, {}),
+    }

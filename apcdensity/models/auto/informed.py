@@ -18,9 +18,11 @@ from apcdensity.wording import joined, roughly
 NOISE_AT_HALF = 0.27
 # They are narrowed in full only if case reserves make up this share of the forecast.
 WELL_KNOWN = 0.8
-# The variance of the shock grows by this multiple of the share of old claims that is still open, up to a limit.
+# The variance of the shock to the total grows by this multiple of the share of old claims that is still open, up to a limit.
 OPEN_VARIANCE, MOST_OPEN = 3.5, 0.03
 LARGEST_SCALE = 3.0
+# Of the walk's logarithm, however far ahead.
+LARGEST_VARIANCE = 0.5
 # A premium tells of a cohort's size but not of the pattern, so its weight narrows the draws less.
 NARROWING = {"premiums": 0.25, "incurred amounts": 1.0}
 
@@ -76,7 +78,7 @@ class Informed:
     def describe_draws(self) -> tuple[str, ...]:
         return (
             f"In {self.doubt:.0%} of the draws the {self.names} are ignored. The others are moved and narrowed by "
-            f"them, and all their cells share a log-normal shock of {self._shock:.0%}.",
+            f"them, and follow a random walk of the calendar that moves their total by {self._shock:.0%}.",
         )
 
     def replicate(self, paid: Replicates, sampling: Sampling) -> Replicates:
@@ -86,7 +88,10 @@ class Informed:
         is_informed = rng.random((sampling.size, 1)) >= self.doubt
         scale = np.where(is_informed, self._scales[region.rows], 1.0)
         rest = is_informed * (centre + move / (1 - self.doubt) - scale * centre)
-        shock = np.exp(is_informed * (self._shock * rng.standard_normal(is_informed.shape) - self._shock**2 / 2))
+        variances = self._step_variance * np.arange(region.steps.max(initial=0) + 1)
+        steps = np.diff(np.minimum(variances, LARGEST_VARIANCE))
+        walk = (np.sqrt(steps) * rng.standard_normal((sampling.size, len(steps))) - steps / 2).cumsum(axis=1)
+        shock = np.exp(is_informed * walk)[:, region.steps - 1]
         stages = {name: centre + move + scale * (cells - centre) for name, cells in paid.stages.items()}
         stages[self.names] = shock * (scale * list(paid.stages.values())[-1] + rest)
         if paid.outcomes is None:
@@ -108,6 +113,14 @@ class Informed:
         return float(
             np.sqrt(self._weight * (self.shock_sd**2 + OPEN_VARIANCE * min(self.sources.still_open, MOST_OPEN)))
         )
+
+    @cached_property
+    def _step_variance(self) -> float:
+        """That of a period's step of the walk, so that the total moves by `_shock`."""
+        table, sources = self.sources.table, self.sources
+        sizes = np.abs(sources.surface + sources.moves)[table.future]
+        still_to_come = np.cumsum(np.bincount(table.period_index[table.future] - table.last_period - 1, sizes)[::-1])
+        return float(ratio(self._shock**2 * sizes.sum() ** 2, still_to_come @ still_to_come))
 
     @cached_property
     def _scales(self) -> Array:

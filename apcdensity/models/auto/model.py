@@ -85,7 +85,7 @@ class Auto(Model):
     source_doubt : float, default 0.2
         The share of the draws that rest on the paid amounts alone.
     source_sd : float, default 0.03
-        The least standard deviation of the shock that all future cells share in the other draws.
+        The least standard deviation of a further shock to the total in the other draws.
     window, anchor, future_cohorts, tail : optional
         As in `Model`.
 

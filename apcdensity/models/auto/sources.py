@@ -15,8 +15,8 @@ from apcdensity.table import Table
 from apcdensity.table.companions import case_reserves, last_observed_ages
 from apcdensity.wording import counted, roughly
 
-# For each year: how a cohort's weight in another's loss ratio falls, and how a past period's weight in the rates does.
-LOSS_RATIO_DECAY, RATE_DECAY = 0.75, 0.6
+# For each year between two cohorts, one's weight in the other's loss ratio falls by this factor.
+LOSS_RATIO_DECAY = 0.75
 # This share of each case reserve is replaced by the usual one for a cohort of its size.
 USUAL_SHARE = 0.4
 # The least standard deviation of a log loss ratio around its neighbours', and that of a young cohort's speed.
@@ -113,7 +113,7 @@ class Sources:
         kept = outstanding.bounded(np.where(is_blank, np.nan, given), self._so_far + self._to_come, dispersion)
         if why := _unusable(np.asarray(table.incurred), given, kept):
             return Step(name, before, warnings=(f"The incurred amounts are not used: {why}.",))
-        weights = RATE_DECAY ** (np.maximum(table.last_period - table.period_index, 0) * table.period_years)
+        weights = outstanding.recency((table.last_period - table.period_index) * table.period_years)
         reserves = kept + USUAL_SHARE * (outstanding.usual_for(kept, self._sizes(kept, weights), weights) - kept)
         rates = outstanding.Rates.of(table.filled, reserves, weights, dispersion)
         own = reserves[self._latest] * rates.to_pay[self._latest[1]]

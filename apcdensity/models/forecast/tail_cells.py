@@ -10,6 +10,7 @@ from apcdensity.arrays import Array
 from apcdensity.models.forecast.later_cohorts import Later
 from apcdensity.models.forecast.region import Region
 from apcdensity.models.forecast.tail import Tail
+from apcdensity.numerics.lexis import ratio
 from apcdensity.table.table import padded
 from apcdensity.wording import counted, roughly
 
@@ -41,6 +42,11 @@ class TailCells:
     def amounts(self) -> Array:
         """Each cohort's whole tail."""
         return (self.tail.factor - 1) * (self.so_far + self.to_come) * self.shares.sum(axis=1)
+
+    @property
+    def share(self) -> float:
+        """That of the tail in the whole forecast."""
+        return float(ratio(self.amounts.sum(), self.to_come.sum() + self.amounts.sum()))
 
     @cached_property
     def grid(self) -> Later:

@@ -19,6 +19,8 @@ LARGEST_MULTIPLE, LARGE_CLAIMS = 4.0, 30.0
 NEIGHBOUR_EVENTS, NEARNESS = 2.0, 0.35
 # Before any event is seen, this share of a case reserve is paid at each age and the rest stays open.
 USUAL_PAYMENT = 0.35
+# For each year, a past period's weight in the shares falls by this factor.
+RATE_DECAY = 0.6
 
 
 class Rates(NamedTuple):
@@ -49,6 +51,10 @@ class Rates(NamedTuple):
         for age in reversed(range(len(self.paid))):
             payments[age] = self.paid[age] + self.open[age] * payments[age + 1]
         return payments
+
+
+def recency(years_ago: Array) -> Array:
+    return RATE_DECAY ** np.maximum(years_ago, 0)
 
 
 def steps_known(reserves: Array) -> Mask:

@@ -43,8 +43,8 @@ class Source:
         if isinstance(given, Source):
             return given
         if isinstance(given, str) and given.startswith(PREFIX):
-            path, kind = find_sample(given)
-            return cls(PREFIX + path.stem, path, {"kind": kind, "cumulative": False})
+            path, defaults = find_sample(given)
+            return cls(PREFIX + path.stem, path, defaults)
         if isinstance(given, str) and given == "-":
             return cls("standard input", _read_stream(getattr(sys.stdin, "buffer", sys.stdin)), {})
         if isinstance(given, str | os.PathLike):

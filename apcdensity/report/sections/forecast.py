@@ -59,5 +59,5 @@ def _completed(subject: Subject) -> Iterator[Block]:
         band = f", with the {percent(subject.level)} interval" if draws else ""
         yield Picture(
             partial(plot_completed, subject.source, level=subject.level),
-            f"Each cohort's total so far and when it has reached the last age{band}. The gap is still to come.",
+            f"Each cohort's total so far and in the end{band}. The gap is still to come.",
         )

@@ -76,12 +76,13 @@ def basis(subject: Subject) -> Iterator[Block]:
     yield from exhibits([each for each in fit.exhibits() if each.is_basis], subject)
     if (cells := fit.tail_cells) is not None:
         tail, region = cells.tail, subject.region
-        yield Paragraph(f"The tail is {tail.in_words()}. It adds {number(float(cells.amounts.sum()))} in all.")
         ages = region.table.ages.labels(fit.table.shape[1] + np.arange(len(tail.shares)))
-        frame = pl.DataFrame({"age": ages, "share": tail.shares})
-        yield Numbers(
-            "Tail", frame, "How the tail is spread over the further ages." * (frame.height <= 30), subject.headings
+        half = ages[int(np.searchsorted(np.cumsum(tail.shares), 0.5))]
+        yield Paragraph(
+            f"The tail is {tail.in_words()}. It adds {number(float(cells.amounts.sum()))} in all, half of it by the age "
+            f"{half} and the rest by {ages[-1]}."
         )
+        yield Numbers("Tail", pl.DataFrame({"age": ages, "share": tail.shares}))
 
 
 def _cohorts(subject: Subject) -> Numbers:
