@@ -37,8 +37,9 @@ def test_each_example_has_a_test():
 
 def test_claims_reserve(run):
     _, printed = run("claims_reserve")
-    assert figure_after("Chain ladder", printed) == 18_680_856
+    assert figure_after("Chain ladder", printed) == 383_167
     assert 0.85 < figure_after("Discounted", printed) / figure_after("Reserve", printed) < 0.97
+    assert 0 < figure_after("One-year loss", printed) < figure_after("Discounted", printed)
 
 
 def test_mesothelioma_peak(run):

@@ -95,7 +95,7 @@ def test_the_report_shows_all_that_is_declared(tmp_path):
 
 
 def test_a_surface_that_is_not_finite_or_far_from_the_data_warns():
-    sound = apcd.ChainLadder().fit(PAID)
+    sound = apcd.ChainLadder(tail=1).fit(PAID)
     assert sound.warnings == ()
     (lost,) = replace(sound, surface=np.where(PAID.future, np.nan, sound.surface)).warnings
     assert lost == "The fit is not finite in 10 cells, first at cohort 6, age 6."

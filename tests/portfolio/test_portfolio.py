@@ -69,7 +69,7 @@ def test_sums_are_aligned_by_label_and_agree_draw_by_draw(portfolio, by):
 def test_failures_are_reported_and_stop_nothing():
     class Fragile:
         def fit(self, table):
-            return 1 / 0 if table.shape[0] == 3 else apcd.ChainLadder().fit(table)
+            return 1 / 0 if table.shape[0] == 3 else apcd.ChainLadder(tail=1).fit(table)
 
     tables = {"unread": apcd.InputError("Row 4 is bad."), "tiny": apcd.Table.from_triangle([[1]]), **TABLES}
     with pytest.warns(apcd.ApcWarning, match="failed and is left out") as warned:

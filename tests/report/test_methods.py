@@ -11,6 +11,7 @@ import pytest
 
 import apcdensity as apcd
 from apcdensity.models.description import method
+from tests.books import WORKERS
 from tests.tables import NEW_LINE, upper_part
 
 pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")
@@ -18,6 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::apcdensity.ApcWarning")
 TRIANGLE = apcd.read("sample:taylor-ashe")
 TABLES = {
     "triangle": TRIANGLE,
+    "book": WORKERS,
     "long": upper_part(np.random.default_rng(1).gamma(50, 0.7 ** np.arange(8), (24, 8))),
     "rates": apcd.read("sample:belgian-lung-cancer"),
 }
@@ -30,6 +32,8 @@ CASES = [
     ("triangle", apcd.Glm(family="odp")),
     ("triangle", apcd.Glm("AC", family="lognormal")),
     ("triangle", apcd.Bayes(samples=100, tune=100, chains=2)),
+    *(("book", model) for model in (apcd.Auto(tail="exponential"), apcd.BornhuetterFerguson(0.6), apcd.CapeCod())),
+    ("triangle", apcd.ChainLadder(last=3, bootstrap="mack")),
     ("long", apcd.Auto()),
     ("long", apcd.RecentLadder()),
     *(("rates", model()) for model in (apcd.LeeCarter, apcd.Nordpred, apcd.DampedTrend)),

@@ -65,7 +65,8 @@ def test_the_answer_is_on_the_first_screen_and_nothing_sticks_out(page, draws, w
 
 def test_the_sections_come_in_order(page):
     assert [title.split(" ", 1)[1] for title in page.locator("h2").all_inner_texts()] == [
-        *("Answer", "Forecast", "Comparison", "Back-test", "Components", "Diagnostics and warnings"),
+        *("Answer", "Forecast", "One-year view", "Basis of the forecast"),
+        *("Comparison", "Back-test", "Components", "Diagnostics and warnings"),
         *("Assumptions", "Data", "To reproduce"),
     ]
 
@@ -86,7 +87,7 @@ def test_on_paper_no_table_is_cut_off(page):
     page.emulate_media(media="print")
     page.set_viewport_size({"width": PRINTABLE_A4, "height": 1000})
     assert overflow(page, "html, .scroll") == 0
-    assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 9
+    assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 11
 
 
 def test_the_same_draws_give_the_same_file(draws, report, tmp_path):

@@ -3,9 +3,9 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -46,8 +46,7 @@ class Origin:
                 raise InputError(f"The column {quoted(raw.find(options.value))} is given two roles. Give it one.")
             return cls(name, f"the column {' less '.join(map(quoted, columns))}", options, groups, main, columns)
         if isinstance(given, str) and not given.startswith(PREFIX) and not os.path.exists(os.path.expanduser(given)):  # noqa: PTH110, PTH111
-            with suppress(InputError):
-                main.open(on_sheet := replace(elsewhere, sheet=given), [])
+            if _opens(main, on_sheet := replace(elsewhere, sheet=given)):
                 return cls(name, f"the sheet {quoted(given)}", on_sheet, groups, main)
             raw.column(given, f"{name} (nor a file or sheet of that name)")
         if isinstance(given, Mapping) and not any(map(np.ndim, given.values())):
@@ -118,6 +117,13 @@ def _columns_named(raw: RawTable, text: str) -> tuple[str, ...]:
         if first and second and first != second:
             return first, second
     return (found,) if (found := raw.find(text)) and not os.path.exists(text) else ()  # noqa: PTH110
+
+
+def _opens(source: Source, on_sheet: Options) -> bool:
+    try:
+        return isinstance(source.content, Path | bytes) and bool(source.open(on_sheet, []))
+    except InputError:
+        return False
 
 
 def _is_unlabelled(given: Any) -> bool:

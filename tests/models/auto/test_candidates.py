@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import apcdensity as apcd
+from tests.books import book
 from tests.rates import births, daily_means, daily_table, deaths
 from tests.tables import NEW_LINE, upper_part
 
@@ -74,6 +75,7 @@ def test_candidates_must_be_a_list_of_models(candidates):
 
 REPORTS = daily_table(np.random.default_rng(1).poisson(daily_means(35)))
 OTHER_TABLES = {"untested_spread": DEATHS.recent(8), "specialist_share": REPORTS, "lasting_years": deaths(8, 30)}
+OTHER_TABLES |= dict.fromkeys(("premium_share", "incurred_share", "source_doubt", "source_sd"), book().table)
 CASES = {
     apcd.Credibility(): THIN,
     apcd.Development(): PAID,
@@ -86,7 +88,7 @@ PRIORS = [
     (model, each.name, table)
     for model, table in CASES.items()
     for each in fields(model)
-    if each.kw_only and each.name not in ("window", "anchor", "future_cohorts", "candidates")
+    if each.kw_only and each.name not in ("window", "anchor", "future_cohorts", "tail", "candidates")
 ]
 
 
