@@ -329,8 +329,8 @@ class Draws(Samples, Summaries):
         Returns
         -------
         polars.DataFrame
-            The labels; `reserve`, today's; `estimate`, the result if the year goes as forecast; and the draws' mean, se,
-            lower, upper and quantiles.
+            The labels; `reserve`, today's; `estimate`, the result if the year goes as forecast; and the draws' mean,
+            se, lower, upper and quantiles.
 
         Raises
         ------

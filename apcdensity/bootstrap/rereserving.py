@@ -42,7 +42,7 @@ def is_at_hand(draws: Samples) -> bool:
 
 
 def revalued(draws: Samples, refits: int | None = None) -> Array:
-    """Shape (1 + draws, cells): outcomes within the year, and after it the new forecast. The first year is as expected."""
+    """Shape (1 + draws, cells): outcomes within the year, then the new forecast. Row 0 is for the year as forecast."""
     require_whole("refits", refits, LEAST_REFITS)
     if reason := lack_of_one_year(draws):
         raise InputError(reason)

@@ -26,7 +26,7 @@ from apcdensity.models.forecast.region import By, Region, peak_ahead
 from apcdensity.models.forecast.seasons import season_of_periods
 from apcdensity.models.forecast.tail import Tail
 from apcdensity.models.forecast.tail_cells import TailCells
-from apcdensity.models.review import development_left, influence, misfit
+from apcdensity.models.review import companions, development_left, influence, misfit
 from apcdensity.models.review.thin_data import on_thin_data
 from apcdensity.models.sampling import Replicates, Sampling, Scheme, batch_size
 from apcdensity.numerics import noise
@@ -485,7 +485,8 @@ class Fit(Printed):
     def notes(self) -> tuple[str, ...]:
         """The table's notes, the model's remarks, and what the forecast leaves out."""
         beyond = self._on_missing_tail(development_left.NOTED_SHARE, development_left.WARNED_SHARE)
-        return (*self.table.notes, *self.remarks, *self._notes_on_region(), *beyond, *on_imputing(self.history))
+        of_region = *self._notes_on_region(), *beyond, *companions.on_open_cohort(self.table)
+        return (*self.table.notes, *self.remarks, *of_region, *on_imputing(self.history))
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -681,7 +682,7 @@ class Fit(Printed):
 
     @property
     def refits_quickly(self) -> bool:
-        """Whether a few hundred refits take only seconds. A report and saved draws then hold the one-year view unasked."""
+        """Whether a few hundred refits take only seconds. Reports and saved draws then hold the one-year view."""
         return False
 
     @property

@@ -1,4 +1,4 @@
-"""What every model declares, and what all share: the window, the anchor, future cohorts, the tail and the checks of a fit."""
+"""What every model declares, and what all share: the window, anchor, future cohorts, tail and checks of a fit."""
 
 import warnings
 from abc import ABC, abstractmethod

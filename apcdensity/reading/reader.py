@@ -74,7 +74,7 @@ def read(
         Each cohort's earned premium: a column, a sheet of the same workbook, a second source with a column of cohorts,
         a dict by cohort, or a vector in the cohorts' order.
     incurred : str, path, frame or array, optional
-        The paid amounts plus the case reserves: a column, a difference of two such as "incurred - bulk", a sheet, or a
+        The paid amounts plus the case reserves: a column, two such as "incurred - bulk" or "paid + case", a sheet, or a
         second source with the same labels and the same last period.
     cumulative : bool, optional
         Whether the values are running totals along each cohort. It must be given if they look cumulative and no name or

@@ -36,6 +36,13 @@ def csv_frame(path: Path, what: str) -> pl.DataFrame:
         raise InputError(f"Cannot read {what} {path} as CSV: {str(error).splitlines()[0]}") from error
 
 
+def has_labels(vector: Any) -> bool:
+    """Whether it is a pandas Series whose index says more than its order."""
+    if not is_from(vector, "pandas") or not hasattr(vector, "index"):
+        return False
+    return any(vector.index.names) or list(vector.index) != list(range(len(vector)))
+
+
 def is_from(source: Any, package: str) -> bool:
     """Whether the object's class is the package's, which need not be installed."""
     return any(kind.__module__.partition(".")[0] == package for kind in type(source).__mro__)

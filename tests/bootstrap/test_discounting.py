@@ -74,6 +74,8 @@ def test_curves_as_people_write_them(text, tmp_path):
         ("curve.csv", "no file"),
         ([0.02, 0.03], "a table of term and rate"),
         ({1: 2.5, 2: 3.0}, "as fractions"),
+        ({1: 0.25, 2: 0.31}, "as fractions"),
+        ({12: 0.02, 60: 0.03}, "could be months"),
         ({2024: 0.02, 2025: 0.03}, "terms in years from now"),
         ({"term": [1, 1], "rate": [0.02, 0.03]}, "distinct terms"),
         ({"term": [1, 2], "rate": [0.02, None]}, "a blank"),

@@ -47,6 +47,16 @@ LAYOUTS = {
         "earned",
         "total - bulk",
     ),
+    "a sum": (
+        LONG.with_columns(case=pl.col("incurred") - pl.col("cum_paid")).drop("incurred"),
+        "earned",
+        "cum_paid + case",
+    ),
+    "earned beside written": (
+        PAID,
+        PREMIUMS.rename({"Net premium": "Earned premium"}).with_columns(written_premium=1),
+        LONG,
+    ),
     "movements": (LONG.with_columns(movements("incurred")), "earned", "incurred"),
     "a premium in the first row": (
         LONG.with_columns(earned=pl.when(development_lag=1).then("earned")),
@@ -136,6 +146,8 @@ def test_a_premium_that_develops_is_taken_at_its_latest_with_a_note():
         ({"premium": PREMIUMS.with_columns(pl.col("AY") - 1987)}, "no premium for 10 cohorts"),
         ({"premium": PREMIUMS.vstack(PREMIUMS.tail(1))}, '"1997" more than once'),
         ({"premium": PREMIUMS.with_columns(gross_premium=1)}, "one of premiums"),
+        ({"premium": {f"{1988 + at // 4}Q{1 + at % 4}": 1 for at in range(38)}}, "1997 has premiums for 2 periods"),
+        ({"premium": 1000}, "one for each"),
         ({"premium": WORKERS.premium[1:]}, "the table has 10 cohorts"),
         ({"premium": [np.nan, *WORKERS.premium[1:]]}, "cohort 1988 is nan"),
         ({"premium": "earnt"}, 'no column "earnt"'),
@@ -156,7 +168,7 @@ def test_a_premium_beside_each_payment_is_not_added_up():
     payments = LONG.with_columns(
         movements("cum_paid").alias("paid"), n=pl.int_ranges(11 - pl.col("development_lag"))
     ).explode("n")
-    with pytest.raises(apcd.InputError, match="sum over claims"):
+    with pytest.raises(apcd.InputError, match="a second file with one premium"):
         apcd.read(
             payments.drop("cum_paid", "incurred", "n"),
             value="paid",
@@ -164,3 +176,8 @@ def test_a_premium_beside_each_payment_is_not_added_up():
             duplicates="sum",
             premium="earned",
         )
+
+
+def test_case_reserves_are_not_taken_for_incurred_amounts():
+    with pytest.raises(apcd.InputError, match=r"'cum_paid \+ case_reserve'"):
+        apcd.read(LONG.rename({"incurred": "case_reserve"}), value="cum_paid", incurred="case_reserve")

@@ -34,7 +34,9 @@ class ReadOptions:
     value: Annotated[Text, _meaning("COLUMN", "The counts, amounts or rates.")] = None
     exposure: Annotated[Text, _meaning("COLUMN|FILE", "Population or person-years; none for no exposure.")] = None
     premium: Annotated[Text, _meaning("COLUMN|FILE", "Each cohort's earned premium. It may also be a sheet.")] = None
-    incurred: Annotated[Text, _meaning("COLUMN|FILE", 'Paid plus case reserves; also a sheet, or "A - B".')] = None
+    incurred: Annotated[Text, _meaning("COLUMN|FILE", 'Paid plus case reserves; also a sheet, "A - B" or "A + B".')] = (
+        None
+    )
     cumulative: Annotated[
         bool | None, _meaning(None, "Whether the values add up along each cohort.", "--cumulative/--incremental")
     ] = None

@@ -18,7 +18,7 @@ from apcdensity.wording import joined, roughly
 NOISE_AT_HALF = 0.27
 # They are narrowed in full only if case reserves make up this share of the forecast.
 WELL_KNOWN = 0.8
-# The variance of the shock to the total grows by this multiple of the share of old claims that is still open, up to a limit.
+# The shock's variance grows by this multiple of the share of old claims that is still open, up to a limit.
 OPEN_VARIANCE, MOST_OPEN = 3.5, 0.03
 LARGEST_SCALE = 3.0
 # Of the walk's logarithm, however far ahead.

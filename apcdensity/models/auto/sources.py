@@ -5,15 +5,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from apcdensity.arrays import Array, Index
-from apcdensity.models.description.summary import listed
+from apcdensity.models.review import companions
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links import outstanding, premiums
 from apcdensity.numerics.links.premiums import Book
 from apcdensity.table import Table
 from apcdensity.table.companions import case_reserves, last_observed_ages
-from apcdensity.wording import counted, roughly
+from apcdensity.wording import roughly
 
 # For each year between two cohorts, one's weight in the other's loss ratio falls by this factor.
 LOSS_RATIO_DECAY = 0.75
@@ -27,9 +28,10 @@ FAR_APART, POOR_FIT = 0.6, 20.0
 # At full weight, they move the cohorts' reserves by no more than this multiple of the total.
 LARGEST_MOVE = 3.0
 SPREAD_FREEDOM = 2.0
-# Old cohorts whose case reserves are so many times their payments suggest another unit.
-MOST_OPEN = 1.5
-LEAST_STEPS = 3
+# From this `noise` on, one open claim may well exceed all that an old cohort has paid.
+THIN = 0.2
+# A case reserve is judged against its own cohort's size, or that of so many cohorts around it if that is larger.
+NEIGHBOURS = 5
 
 
 class Step(NamedTuple):
@@ -91,39 +93,35 @@ class Sources:
 
     def _with_premiums(self) -> Step:
         """Towards the Cape Cod forecast, the more so the less a cohort's own amounts say of its size."""
-        premium, trust, paid = np.nan_to_num(np.asarray(self.table.premium)), self._trust, self._to_come
-        book = Book(premium, self._so_far, self._seen)
-        loss_ratios = np.maximum(premiums.cape_cod(book, self._decay, trust), 0)
-        between = LEAST_SPREAD**2 + premiums.excess_variance(book, loss_ratios, self.dispersion, trust)
-        expected = np.maximum(loss_ratios * premium * self._seen, 0)
+        trust, paid, book = self._trust, self._to_come, Book(self._premium, self._so_far, self._seen)
+        between = LEAST_SPREAD**2 + premiums.excess_variance(book, self._loss_ratios, self.dispersion, trust)
+        expected = np.maximum(self._loss_ratios * book.premium * book.seen, 0)
         own = 1 / (expected / self.dispersion + 0.5) + (SPEED_SD * (1 - self._seen)) ** 2
         # As under Student's t, a cohort that is far from its premium shows that its own loss ratio differs.
         gaps = np.log((np.maximum(self._so_far, 0) + self.dispersion / 2) / (expected + self.dispersion / 2))
         between = between + np.maximum(gaps**2 - own - between, 0) / SPREAD_FREEDOM
         weights = trust * self.shares[0] * own / (own + between)
-        cape_cod = loss_ratios * premium * (self.table.future @ self._pattern)
         weight = float(ratio(weights @ np.abs(paid), np.abs(paid).sum()))
-        return Step("premiums", paid + weights * (cape_cod - paid), weight, self._on_premiums())
+        doubts = companions.on_premiums(self.table, self._confirmed, self.dispersion, "gets little or no weight")
+        return Step("premiums", paid + weights * (self._cape_cod - paid), weight, doubts)
 
     def _with_incurred(self, before: Array) -> Step:
-        table, dispersion, name = self.table, self.dispersion, "incurred amounts"
-        given = case_reserves(table)
-        # An incurred amount of zero beside real payments is a blank.
-        is_blank = (np.asarray(table.incurred) == 0) & (given < -dispersion)
-        kept = outstanding.bounded(np.where(is_blank, np.nan, given), self._so_far + self._to_come, dispersion)
-        if why := _unusable(np.asarray(table.incurred), given, kept):
-            return Step(name, before, warnings=(f"The incurred amounts are not used: {why}.",))
-        weights = outstanding.recency((table.last_period - table.period_index) * table.period_years)
-        reserves = kept + USUAL_SHARE * (outstanding.usual_for(kept, self._sizes(kept, weights), weights) - kept)
-        rates = outstanding.Rates.of(table.filled, reserves, weights, dispersion)
+        table, dispersion, name, kept = self.table, self.dispersion, "incurred amounts", self._kept
+        if self._unusable:
+            return Step(name, before, warnings=(f"The incurred amounts are not used: {self._unusable}.",))
+        reserves = kept + USUAL_SHARE * (outstanding.usual_for(kept, self._sizes(), self._recency) - kept)
+        rates = outstanding.Rates.of(table.filled, reserves, self._recency, dispersion)
         own = reserves[self._latest] * rates.to_pay[self._latest[1]]
         own = np.where(np.isnan(own) | ~table.future.any(axis=1), before, own)
-        theirs, ours = (max(each.sum(), 0) + 2 * dispersion for each in (own, before))
+        # Where they bear out a premium that the payments do not, it is the payments that are odd.
+        rival = before + (self._confirmed - self._trust) * (self._cape_cod - before)
+        theirs, ours = (max(each.sum(), 0) + 2 * dispersion for each in (own, rival))
         gap = np.log(theirs / ours) / np.hypot(FAR_APART, 4 * self.noise)
         misfit = outstanding.misfit(table.filled, reserves, rates.paid, dispersion) / dispersion
         trust = 1 / (1 + gap**4) / (1 + (misfit / POOR_FIT) ** 4)
-        trust /= max(np.abs(own - before).sum() / ours / LARGEST_MOVE, 1.0)
-        found = self._on_case_reserves(given, kept)
+        trust /= max(np.abs(own - rival).sum() / ours / LARGEST_MOVE, 1.0)
+        found = companions.on_wild_reserves(table, case_reserves(table), kept)
+        found += companions.on_unit(self.still_open) if self.noise < THIN else ()
         if trust < 0.5:
             why = "explain the past payments poorly"
             if abs(gap) > misfit / POOR_FIT:
@@ -131,50 +129,58 @@ class Sources:
             found += (f"The incurred amounts {why}, so they get only {self.shares[1] * trust:.0%} of the weight.",)
         return Step(name, before + self.shares[1] * trust * (own - before), float(self.shares[1] * trust), found)
 
-    def _sizes(self, reserves: Array, weights: Array) -> Array:
+    def _sizes(self) -> Array:
         """Each cohort's eventual incurred amount: from its premium as far as that is trusted, or else its own."""
-        incurred, ultimate = reserves + np.cumsum(self.table.filled, axis=1), self._so_far + self._to_come
-        seen = outstanding.developed(incurred, weights, self.dispersion)[self._latest[1]]
-        so_far = np.where(np.isnan(incurred[self._latest]), seen * ultimate, incurred[self._latest])
-        sizes = so_far + (1 - seen) * np.maximum(ultimate, 0)
-        if self.table.premium is not None:
-            book = Book(np.nan_to_num(self.table.premium), so_far, seen)
-            sizes += self._trust * (premiums.cape_cod(book, self._decay, self._trust) * book.premium - sizes)
-        return np.maximum(sizes, 0)
+        book, trust = self._incurred_book, self._confirmed
+        own = book.so_far + (1 - book.seen) * np.maximum(self._ultimate, 0)
+        return np.maximum(own + trust * (premiums.cape_cod(book, self._decay, trust) * book.premium - own), 0)
 
-    def _on_premiums(self) -> tuple[str, ...]:
-        premium, trust = np.asarray(self.table.premium), self._trust
-        if trust.max() < 0.5:
-            why = "they do not follow the cohorts' sizes" if (premium > 0).sum() >= 3 else "fewer than 3 are positive"
-            return (f"The premiums get little or no weight: {why}. Check that they belong to these cohorts.",)
-        is_material = (premium > 0) | (self._so_far > self.dispersion)
-        doubted = np.flatnonzero((trust < trust.max() / 4) & is_material & self.table.observed.any(axis=1))
-        if not len(doubted):
-            return ()
-        return (
-            f"The premium of {listed(self.table.cohorts.labels(doubted).to_list())} is out of line with the amounts, "
-            "and gets little or no weight. Check it.",
-        )
+    @cached_property
+    def _kept(self) -> Array:
+        """The case reserves that are in line. An incurred amount of zero beside real payments is a blank."""
+        given = case_reserves(self.table)
+        given[(self.table.incurred == 0) & (given < -self.dispersion)] = np.nan
+        around = np.median(sliding_window_view(np.pad(self._ultimate, NEIGHBOURS // 2, "reflect"), NEIGHBOURS), axis=1)
+        return outstanding.bounded(given, self._ultimate, self.dispersion, around)
 
-    def _on_case_reserves(self, given: Array, kept: Array) -> tuple[str, ...]:
-        found, wild = [], np.isnan(kept) & ~np.isnan(given)
-        if wild.any():
-            row, age = map(int, np.unravel_index(np.where(wild, np.abs(given), 0).argmax(), wild.shape))
-            found.append(
-                f"{counted(wild.sum(), 'case reserve is', 'case reserves are')} far out of line, and left out (largest: "
-                f"{roughly(given[row, age])} at {self.table.name_cell(row, age)}). Check the incurred amounts."
-            )
-        if self.still_open > MOST_OPEN and self.noise < 0.2:
-            found.append(
-                f"The oldest cohorts' case reserves are {roughly(self.still_open, 2)} times their payments. Check that the "
-                "incurred amounts have the unit of the paid ones; if so, the forecast needs a tail."
-            )
-        return tuple(found)
+    @cached_property
+    def _unusable(self) -> str:
+        return companions.why_unusable(self.table, case_reserves(self.table), self._kept)
+
+    @cached_property
+    def _incurred_book(self) -> Book:
+        incurred = self._kept + np.cumsum(self.table.filled, axis=1)
+        seen = outstanding.developed(incurred, self._recency, self.dispersion)[self._latest[1]]
+        latest = incurred[self._latest]
+        return Book(self._premium, np.where(np.isnan(latest), seen * self._ultimate, latest), seen)
+
+    @cached_property
+    def _recency(self) -> Array:
+        return outstanding.recency((self.table.last_period - self.table.period_index) * self.table.period_years)
+
+    @cached_property
+    def _premium(self) -> Array:
+        return np.zeros(self.table.shape[0]) if self.table.premium is None else np.nan_to_num(self.table.premium)
+
+    @cached_property
+    def _loss_ratios(self) -> Array:
+        return np.maximum(premiums.cape_cod(Book(self._premium, self._so_far, self._seen), self._decay, self._trust), 0)
+
+    @cached_property
+    def _cape_cod(self) -> Array:
+        return self._loss_ratios * self._premium * (self.table.future @ self._pattern)
+
+    @cached_property
+    def _confirmed(self) -> Array:
+        """The trust in each premium, by the paid or by the incurred amounts."""
+        if self.table.incurred is None or self._unusable or not self._trust.any():
+            return self._trust
+        _, so_far, seen = self._incurred_book
+        return np.maximum(self._trust, premiums.trust_in(self._premium, so_far / seen, seen, self.dispersion))
 
     @cached_property
     def _trust(self) -> Array:
-        premium = np.nan_to_num(np.asarray(self.table.premium))
-        return premiums.trust_in(premium, self._ultimate, self._seen, self.dispersion)
+        return premiums.trust_in(self._premium, self._ultimate, self._seen, self.dispersion)
 
     @cached_property
     def _ultimate(self) -> Array:
@@ -203,12 +209,3 @@ class Sources:
     @property
     def _decay(self) -> float:
         return LOSS_RATIO_DECAY ** (self.table.period_years * self.table.ages_per_cohort)
-
-
-def _unusable(incurred: Array, given: Array, kept: Array) -> str:
-    """Why these case reserves can tell nothing, if they cannot."""
-    if not np.nan_to_num(given).any():
-        return "they equal the paid ones, and so hold no case reserve"
-    if np.nansum(given) < -np.nansum(incurred - given) / 2 < 0:
-        return "they lie far below the paid ones. They must be cumulative, in the same unit, and include the payments"
-    return "too few are known at two successive ages" * bool(outstanding.steps_known(kept).sum() < LEAST_STEPS)

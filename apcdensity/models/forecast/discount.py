@@ -110,7 +110,7 @@ class Discount:
             ends = (f"{100 * self.rates[at]:.6g}% for the term {self.terms[at]:g}" for at in (0, -1))
             rates = f"on a curve of spot rates from {' to '.join(ends)} in years, and level beyond them"
         return (
-            f"Amounts are discounted {rates}, to the end of the period {table.periods.label(table.last_period)}. "
+            f"Amounts are discounted {rates}, to the last valuation (period {table.periods.label(table.last_period)}). "
             f"Each payment falls at the {self.timing} of its period. {on_period_length(table)}"
         ).strip()
 
@@ -121,6 +121,6 @@ def _as_rate(given: Any) -> float | None:
     if not isinstance(given, str) or os.path.exists(given):  # noqa: PTH110
         return None
     try:
-        return float(given.strip().removesuffix("%")) / (100 if given.strip().endswith("%") else 1)
+        return float(given.strip().removesuffix("%").replace(",", ".")) / (100 if given.strip().endswith("%") else 1)
     except ValueError:
         return None

@@ -18,7 +18,8 @@ def on_period_length(table: Table) -> str:
     """Nothing, if the table says how long a period is."""
     if table.has_time_unit:
         return ""
-    return f"The labels have no unit of time, so a year is taken to hold {1 / table.period_years:g} of the periods (--periods-per-year)."
+    periods = f"{1 / table.period_years:g}"
+    return f"The labels have no unit of time, so a year is taken to hold {periods} of the periods (--periods-per-year)."
 
 
 def warn_of_period_length(table: Table) -> None:

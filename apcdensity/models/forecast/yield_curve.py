@@ -14,6 +14,8 @@ from apcdensity.errors import InputError
 from apcdensity.table.frames import as_polars, csv_frame
 
 RATES = -0.1, 0.5
+# Above this, a rate without a per cent sign is as likely to be in per cent.
+LARGEST_BARE_RATE = 0.2
 # A first term beyond this many years is a calendar year.
 LONGEST_FIRST_TERM = 200
 TERM, RATE = r"term|matur|tenor|year|month|time|duration|period|laufzeit|^t$", r"rate|yield|spot|zins|taux|^r$"
@@ -31,8 +33,7 @@ def read_curve(source: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
         )
     if not ((RATES[0] <= rates) & (rates <= RATES[1])).all():
         raise InputError(
-            f'The column "{rate.name}" of the yield curve holds {rates[np.abs(rates).argmax()]:g}. Give spot rates as '
-            "fractions such as 0.03, or as 3%."
+            f'The rates in "{rate.name}" of the yield curve must lie from {RATES[0]:.0%} to {RATES[1]:.0%}.'
         )
     order = np.argsort(terms)
     return tuple(terms[order].tolist()), tuple(rates[order].tolist())
@@ -71,12 +72,19 @@ def _columns(frame: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
 def _terms(column: pl.Series) -> Array:
     numbers, units = _numbers(column, r"[ym][a-z]*")
     usual = "m" if "month" in column.name.lower() else ""
+    if len(numbers) > 1 and not (numbers % 12).any() and not (usual or any(units) or "year" in column.name.lower()):
+        raise InputError(f'The terms in "{column.name}" of the yield curve could be months. Write them as 12m or 12y.')
     return numbers * [YEARS_IN[unit[:1] or usual] for unit in units]
 
 
 def _rates(column: pl.Series) -> Array:
     numbers, units = _numbers(column, "%")
     in_percent = bool(re.search(r"%|percent|pct", column.name.lower()))
+    if not (in_percent or any(units)) and (numbers > LARGEST_BARE_RATE).any():
+        raise InputError(
+            f'The column "{column.name}" of the yield curve holds {numbers.max():g}. Give spot rates as fractions '
+            "such as 0.03, or as 3%."
+        )
     return numbers / [100 if unit or in_percent else 1 for unit in units]
 
 

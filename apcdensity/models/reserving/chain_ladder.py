@@ -13,6 +13,7 @@ from apcdensity.models.requirements import require_connected
 from apcdensity.models.reserving.judgement import LinkModel
 from apcdensity.models.reserving.ladder_fit import ChainLadderFit, Solver
 from apcdensity.models.reserving.selection import Selection
+from apcdensity.models.review.companions import cohorts_in_words
 from apcdensity.models.review.thin_data import unsized_cohorts
 from apcdensity.models.sums import has_every_link
 from apcdensity.numerics.links.gaps import Gaps
@@ -81,7 +82,7 @@ class ChainLadder(LinkModel):
         selection = Selection(self, table)
         if self.bootstrap == "mack" and not has_every_link(table):
             raise InputError(
-                "Mack's bootstrap needs a link ratio from every age to the next, with no window or exposure. Leave it out."
+                "Mack's bootstrap needs a link ratio from every age to the next, with no window or exposure."
             )
         if table.spans is None and not self.link_choices:
             factors, converged = Solver(table)(table.filled.sum(axis=1), table.filled.sum(axis=0))
@@ -98,7 +99,7 @@ class ChainLadder(LinkModel):
             parameters=int(table.observed.any(axis=1).sum()) + ages - 1,
             converged=bool(converged),
             choices=selection.in_words(),
-            remarks=(*remarks, *unsized_cohorts(table, factors.age)),
+            remarks=(*remarks, *unsized_cohorts(table, factors.age), *_on_empty_cohorts(table)),
             selection=selection,
         )
 
@@ -117,4 +118,14 @@ def _on_interpolation(table: Table, gaps: Gaps) -> tuple[str, ...]:
     return (
         f"No link ratio starts at the latest age of {counted(len(cohorts), 'cohort')} (last: "
         f"{table.name_cell(cohorts[-1], gaps.last[cohorts[-1]])}), so the pattern is interpolated there.",
+    )
+
+
+def _on_empty_cohorts(table: Table) -> tuple[str, ...]:
+    is_empty = np.asarray(table.future.any(axis=1) & ~table.filled.any(axis=1))
+    if table.kind != "amounts" or not table.is_run_off or not is_empty.any():
+        return ()
+    return (
+        f"Nothing is paid yet in {cohorts_in_words(table, is_empty)}, and the chain ladder forecasts nothing from "
+        "nothing. Auto and CapeCod size a cohort by its neighbours or its premium.",
     )

@@ -27,6 +27,9 @@ from apcdensity.numerics.links.mack import LastVariance
 from apcdensity.numerics.noise import pearson_residuals
 from apcdensity.numerics.solvers.backfitting import backfit_product
 from apcdensity.table import Table
+from apcdensity.wording import roughly
+
+MATERIALLY_MORE = 1.25
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -126,6 +129,10 @@ class ChainLadderFit(Fit):
             raise InputError("Mack's error is of the whole reserve, so it takes no --horizon or --future-exposure.")
         return self.mack(by or "cohort", level, quantiles)
 
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        return *self.selection.warnings(), *self._on_first_part_year(), *super().warnings
+
     def exhibits(self) -> list[Exhibit]:
         found = self.selection.exhibits() if self.table.kind == "amounts" or self.model.link_choices else []
         try:
@@ -224,6 +231,23 @@ class ChainLadderFit(Fit):
 
     def realise(self, expected: Array, sampling: Sampling) -> Array:
         return super().realise(expected.T, replace(sampling, dispersion=sampling.dispersion.T)).T
+
+    def _on_first_part_year(self) -> list[str]:
+        """If each claim grows as t**(p - 1), a cohort that is filling does as t**p, and its first factor is 2**p - 1."""
+        table, width = self.table, self.table.ages_per_cohort
+        if table.spans is None or table.shape[1] < 2 * width:
+            return []
+        age, developed = self._gaps.last[-1], np.cumsum(self.effects["age"])
+        if age >= width - 1 or not self._gaps.is_interpolated[age] or not 0 < developed[age] < developed[width - 1]:
+            return []
+        power = np.log2(1 + np.clip(developed[2 * width - 1] / developed[width - 1], 1, 7))
+        so_far, slower = table.filled[-1].sum(), developed[width - 1] * ((age + 1) / width) ** power
+        reserve, other = so_far / developed[age] - so_far, so_far / slower - so_far
+        return [
+            f"The cohort {table.cohorts.label(table.shape[0] - 1)} is sized on an interpolated part of its first year. "
+            f"If its payments gather pace as its claims accrue, its reserve of {roughly(reserve)} would be "
+            f"{roughly(other)}. Earlier valuations at the same time of year would tell; or use Auto."
+        ] * bool(other > MATERIALLY_MORE * reserve > 0)
 
     def _by_macks_model(self, sampling: Sampling) -> Replicates:
         cumulative, steps = self.selection.cumulative, steps_of(self.selection, self.model.last_variance)

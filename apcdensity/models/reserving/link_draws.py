@@ -26,7 +26,7 @@ def link_residuals(gaps: Gaps, cumulative: Array, negligible: float) -> tuple[Ar
 
 
 def refitted_inverses(gaps: Gaps, simulated: Array, fitted: Array, negligible: float) -> Array:
-    """One over the factors of simulated cumulative tables. They lie around the `fitted` ones, also where those were set.
+    """One over the factors of simulated cumulative tables. They lie around those of `fitted`, set or averaged.
 
     A simple average divides by the fitted amounts: a simulated one near zero would give a ratio of any size.
     """

@@ -9,12 +9,12 @@ import polars as pl
 
 from apcdensity.arrays import Array
 from apcdensity.models.description.exhibits import Exhibit
-from apcdensity.models.description.summary import listed
 from apcdensity.models.fit import Fit, Replicates, Sampling, Scheme
 from apcdensity.models.forecast.components import cohort_and_age
 from apcdensity.models.reserving.ladder_fit import ChainLadderFit
+from apcdensity.models.review.companions import cohorts_in_words, on_premiums
 from apcdensity.numerics.lexis import ratio
-from apcdensity.numerics.links.premiums import Book, excess_variance, trust_in
+from apcdensity.numerics.links.premiums import LEAST_PREMIUMS, Book, excess_variance, trust_in
 from apcdensity.wording import roughly
 
 # Of a cohort's own loss ratio: the least and the largest coefficient of variation.
@@ -40,7 +40,7 @@ class PremiumFit(Fit):
         Returns
         -------
         polars.DataFrame
-            Cohort; premium; developed, the share of the pattern seen; expected_ratio; and own_ratio, by the chain ladder.
+            Cohort; premium; developed, the share of the pattern seen; expected_ratio; and the chain ladder's own_ratio.
         """
         premium, so_far, seen = self.book
         columns = {"premium": premium, "developed": seen, "expected_ratio": self._expected}
@@ -65,20 +65,24 @@ class PremiumFit(Fit):
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         (premium, so_far, seen), found = self.book, []
-        implied = float((self._expected * premium * seen).sum())
+        implied, so_far = float((self._expected * premium * seen).sum()), so_far * (premium > 0)
         gap = abs(so_far.sum() - implied)
         if gap > (1 - 1 / FAR_APART) * max(so_far.sum(), implied) and gap**2 > 9 * self.dispersion * abs(implied):
             found.append(
                 f"The loss ratio implies {roughly(implied)} so far, but the table has {roughly(so_far.sum())}: its own "
-                f"loss ratio is {roughly(float(ratio(so_far.sum(), premium @ seen)))}. Check it, and the premiums' unit."
+                f"loss ratio is {roughly(float(ratio(so_far.sum(), premium @ seen)))}. Check the unit of both."
             )
-        trust = trust_in(premium, ratio(so_far, seen), seen, max(self.dispersion, 1e-9 * np.abs(so_far).max(), 1e-300))
-        is_odd = np.where(premium > 0, trust < trust.max() / 4, so_far > 0) & self.table.observed.any(axis=1)
-        if is_odd.any():
-            cohorts = listed(self.table.cohorts.labels(np.flatnonzero(is_odd)).to_list())
-            found.append(f"The premium of {cohorts} is out of line with the amounts, and is used as it is. Check it.")
-        elif not trust.any() and (premium > 0).sum() >= 3:
-            found.append("The premiums do not follow the cohorts' sizes. Check that they belong to these cohorts.")
+        dispersion = max(self.dispersion, 1e-9 * np.abs(so_far).max(), 1e-300)
+        # A cohort without a premium has a warning of its own.
+        trust = trust_in(premium, ratio(so_far, seen), seen, dispersion)
+        trust = np.where(premium > 0, trust, trust.max())
+        if (premium > 0).sum() >= LEAST_PREMIUMS:
+            found += on_premiums(self.table, trust, dispersion, "is used as it is")
+        if (lacking := (premium == 0) & (self.book.so_far != 0) & self.future.any(axis=1)).any():
+            found.append(
+                f"There is no premium for {cohorts_in_words(self.table, lacking)}, so the chain ladder stands in."
+            )
+        found += self.ladder.selection.warnings()
         return *found, *super().warnings
 
     def describe_draws(self, scheme: Scheme) -> tuple[str, ...]:

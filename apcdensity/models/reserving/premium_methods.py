@@ -21,8 +21,10 @@ from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links.premiums import Book, cape_cod
 from apcdensity.table import Table
 from apcdensity.table.bookkeeping import was_cut
+from apcdensity.table.frames import has_labels
 
 LOSS_RATIOS = 0.0, 1e6
+LATER = "The cohorts not yet seen carry on the sizes of the last ones. No premium of theirs is used."
 
 
 def _ratios_in(text: str) -> Any:
@@ -40,13 +42,13 @@ class _PremiumModel(LinkModel):
     def estimate(self, table: Table) -> PremiumFit:
         if table.premium is None or table.is_of_rates:
             raise InputError(
-                f"{type(self).__name__} needs a table with premiums and without exposures. Give --premium COLUMN or FILE "
+                f"{type(self).__name__} needs a table with premiums and without exposures. Give --premium "
                 "(premium= in read and Table.from_triangle)."
             )
         if (negative := (table.premium < 0) & table.future.any(axis=1)).any():
             raise InputError(
-                f"The premium of the cohort {table.cohorts.label(negative.argmax())} is negative, so a loss ratio cannot "
-                "size it. Correct it, or use Auto."
+                f"The premium of the cohort {table.cohorts.label(negative.argmax())} is negative, so no loss ratio "
+                "can size it. Correct it, or use Auto."
             )
         ladder = ChainLadder(**self.link_choices).estimate(table)
         tail = 1.0 if self._asked_tail is None else Tail.of(self._asked_tail, table, ladder.surface).factor
@@ -61,6 +63,7 @@ class _PremiumModel(LinkModel):
             parameters=table.shape[1],
             converged=ladder.converged,
             choices=ladder.choices,
+            remarks=(LATER,) * bool(self.future_cohorts),
             ladder=ladder,
             book=book,
             tail_factor=tail,
@@ -71,7 +74,10 @@ class _PremiumModel(LinkModel):
         """The expected one of each cohort. The book may be a batch."""
 
     def _sizes(self, book: Book, loss_ratios: Array) -> Array:
-        """The ultimates whose unseen part is the forecast."""
+        """The ultimates whose unseen part is the forecast. Without a premium they are the chain ladder's."""
+        return np.where(book.premium > 0, self._from_premiums(book, loss_ratios), ratio(book.so_far, book.seen))
+
+    def _from_premiums(self, book: Book, loss_ratios: Array) -> Array:
         return loss_ratios * book.premium
 
 
@@ -130,7 +136,7 @@ class BornhuetterFerguson(_PremiumModel):
         given: Any = self.loss_ratio
         if isinstance(given, Real | str) or not np.iterable(given):
             require_within("loss_ratio", given, *LOSS_RATIOS)
-        elif isinstance(given, Mapping) or any(map(np.iterable, given)):
+        elif isinstance(given, Mapping) or has_labels(given) or any(map(np.iterable, given)):
             object.__setattr__(self, "loss_ratio", by_label("loss_ratio", given, LOSS_RATIOS))
         else:
             object.__setattr__(
@@ -153,7 +159,7 @@ class BornhuetterFerguson(_PremiumModel):
             )
         return np.array(given[:cohorts])
 
-    def _sizes(self, book: Book, loss_ratios: Array) -> Array:
+    def _from_premiums(self, book: Book, loss_ratios: Array) -> Array:
         """The iterations in closed form: the given ultimate keeps the weight ``(1 - p)**(iterations - 1)``."""
         weight = (1 - book.seen) ** (self.iterations - 1)
         own = ratio(1 - weight, book.seen, otherwise=self.iterations - 1.0)

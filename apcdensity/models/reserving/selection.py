@@ -23,6 +23,7 @@ from apcdensity.wording import counted
 
 # Wider triangles of link ratios are in the workbook alone, and larger ones nowhere.
 MOST_AGES_ON_A_PAGE, MOST_LINKS_SHOWN = 25, 40_000
+FAR_FROM_THE_DATA = 1.5
 AVERAGES = {"volume": "volume-weighted", "simple": "simple"}
 
 
@@ -39,7 +40,7 @@ class Selection:
     def __post_init__(self) -> None:
         if self.model.link_choices and not is_cumulative(self.table):
             raise InputError(
-                f"{' and '.join(self.model.link_choices)} choose among link ratios, which need each cohort's cumulative "
+                f"With {' and '.join(self.model.link_choices)}, the chain ladder needs each cohort's cumulative "
                 "values: no missing increment, exposure or window. In place of a window, give last."
             )
 
@@ -89,6 +90,19 @@ class Selection:
             )
         return {name: words for name, words in found.items() if words} if model.link_choices else {}
 
+    def warnings(self) -> list[str]:
+        """Of factors set by hand that look like slips."""
+        if not self.model.factors:
+            return []
+        plain = self._factors(self._all)
+        with np.errstate(invalid="ignore"):
+            is_far = (self._fixed > FAR_FROM_THE_DATA * plain) | (plain > FAR_FROM_THE_DATA * self._fixed)
+        return [
+            f"The factor from the age {self.table.ages.label(age)} is set to {self._fixed[age]:g}, but the link ratios "
+            f"average {plain[age]:.4g}. Check it."
+            for age in np.flatnonzero(is_far)
+        ]
+
     def exhibits(self) -> list[Exhibit]:
         table, every = self.table, self._all
         rows, ages = (np.flatnonzero(every.used.any(axis=axis)) for axis in (1, 0))
@@ -115,11 +129,11 @@ class Selection:
             ),
         ]
 
+    def _factors(self, gaps: Gaps) -> Array:
+        return ratio(np.ones(1), gaps.inverses(self.cumulative, negligible_in(self.table.filled)), otherwise=np.nan)
+
     def _factors_frame(self, names: list[str], ages: Any) -> pl.DataFrame:
-        plain, chosen = (
-            ratio(np.ones(1), gaps.inverses(self.cumulative, negligible_in(self.table.filled)), np.nan)[ages]
-            for gaps in (self._all, self.gaps)
-        )
+        plain, chosen = self._factors(self._all)[ages], self._factors(self.gaps)[ages]
         counts = self.used(self._all.used).sum(axis=0)[ages]
         averaged = [f"{AVERAGES[self.model.average]} average of {counted(count, 'ratio')}" for count in counts]
         basis = np.where(np.isnan(self._fixed[ages]), averaged, "set by hand")

@@ -4,6 +4,7 @@ import numpy as np
 
 from apcdensity.arrays import Array, Mask
 from apcdensity.models.forecast.tail import GIVEN, SLOWEST_DECAY, Tail, observed_factors
+from apcdensity.models.review.companions import MOST_OPEN
 from apcdensity.numerics.links.tail_curves import Curve
 from apcdensity.table import Table
 from apcdensity.table.companions import case_reserves
@@ -26,12 +27,13 @@ def share_beyond(table: Table, surface: Array, future: Mask, dispersion: float) 
 
 
 def open_at_last_age(table: Table) -> float:
-    """The case reserves at the last age, as a share of what was paid by then."""
+    """The case reserves at the last age, as a share of what was paid by then; 0 if that is past belief."""
     if table.incurred is None:
         return 0.0
     reserves = case_reserves(table)[:, -1]
     paid = table.filled[~np.isnan(reserves)].sum()
-    return float(np.nansum(reserves) / paid) if paid > 0 else 0.0
+    share = float(np.nansum(reserves) / paid) if paid > 0 else 0.0
+    return share if share < MOST_OPEN else 0.0
 
 
 def on_short_tail(table: Table, tail: Tail, share: float) -> list[str]:
@@ -40,7 +42,7 @@ def on_short_tail(table: Table, tail: Tail, share: float) -> list[str]:
     if tail.source == GIVEN or shortfall < 0.5 or shortfall * share < WARNED_SHARE:
         return []
     return [
-        f"The fitted tail of {tail.factor:.4f} falls short of the case reserves at the last age, which alone would give "
+        f"The fitted tail of {tail.factor:.4f} falls short of the case reserves at the last age, which alone give "
         f"{1 + open_at_last_age(table):.4f}. Consider a factor of your own."
     ]
 

@@ -61,13 +61,17 @@ def steps_known(reserves: Array) -> Mask:
     return ~np.isnan(reserves[:, :-1]) & ~np.isnan(reserves[:, 1:])
 
 
-def bounded(reserves: Array, ultimate: Array, dispersion: float) -> Array:
-    """With those far beyond their age's median share of the `ultimate` cut back, and the wildest made unknown."""
+def bounded(reserves: Array, ultimate: Array, dispersion: float, least: Array | float = 0.0) -> Array:
+    """With those far beyond their age's median share of the `ultimate` cut back, and the wildest made unknown.
+
+    No cohort is held to a size below `least`.
+    """
     sizes = np.maximum(ultimate, 0)[:, None]
     shares = np.ma.masked_invalid(np.where(sizes > 0, ratio(reserves, sizes), np.nan))
     usual = np.abs(np.ma.median(shares, axis=0).filled(0.0))
     # An old age has too few cohorts for a median of its own to expose one of them.
     usual = np.where(shares.count(axis=0) < 3, np.minimum(usual, np.median(usual)), usual)
+    sizes = np.maximum(sizes.T, least).T
     limit = LARGEST_MULTIPLE * np.maximum(usual, np.append(usual[0], usual[:-1])) * sizes + LARGE_CLAIMS * dispersion
     kept = np.clip(reserves, -limit / LARGEST_MULTIPLE, limit)
     return np.where(np.abs(reserves) > 2 * np.abs(kept), np.nan, kept)

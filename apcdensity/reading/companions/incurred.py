@@ -1,5 +1,6 @@
 """Incurred amounts, put on the grid of the paid ones."""
 
+import shlex
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -11,13 +12,14 @@ from apcdensity.errors import InputError
 from apcdensity.reading.companions.origin import Origin
 from apcdensity.reading.pipeline import Results, Segment
 from apcdensity.reading.spelling import names
-from apcdensity.reading.wording import listed
+from apcdensity.reading.wording import listed, quoted
 from apcdensity.table import Axis, Table
 from apcdensity.table.companions import last_observed_ages, require_same_date
 from apcdensity.wording import counted
 
 # Incurred amounts that end below this share of the paid ones may be movements, and not running sums.
 LEAST_OF_PAID = 0.5
+RESERVE = frozenset({"reserve", "reserves", "outstanding", "os"})
 
 
 def reader(origin: Origin, first: Table) -> Callable[[Table, Segment], Table]:
@@ -25,16 +27,28 @@ def reader(origin: Origin, first: Table) -> Callable[[Table, Segment], Table]:
     if origin.source is None:
         return lambda table, _: _joined(table, origin.array)
     columns: tuple[str | None, ...] = origin.columns or (_column(origin),)
-    said = names.says_cumulative(columns[0] or origin.raw.title)
-    said = False if names.says(columns[0] or "", names.MOVEMENT) else said
+    name = (origin.hidden or columns)[0] or ""
+    said = False if names.says(name, names.MOVEMENT) else names.says_cumulative(name or origin.raw.title)
+    if origin.sign > 0:  # a case reserve is a balance, however small it becomes
+        said = said is not False
+    elif len(columns) == 1 and names.says(name, RESERVE) and not names.says(name, names.INCURRED | names.PAID):
+        raise InputError(
+            f"{quoted(name)} is named as a reserve, and incurred amounts include the payments. Give their sum: "
+            f"--incurred {shlex.quote(f'{first.value_name} + {name}')}"
+        )
 
     @cache
     def tables(column: str | None, cumulative: bool) -> Results | InputError:
         return origin.tables(first, column, cumulative)
 
     def grid(table: Table, key: Segment, cumulative: bool) -> Array:
-        whole, *less = (on_grid_of(table, origin.segment(tables(each, cumulative), key)) for each in columns)
-        return whole - sum(less)
+        whole, *other = (
+            np.where(table.known_cumulative, np.cumsum(table.filled, axis=1), np.nan)
+            if origin.columns and column == table.value_name
+            else on_grid_of(table, origin.segment(tables(column, cumulative), key))
+            for column in columns
+        )
+        return whole + origin.sign * sum(other)
 
     def join(table: Table, key: Segment) -> Table:
         incurred, cumulative = (grid(table, key, said), said) if said is not None else _judged(table, key, grid)

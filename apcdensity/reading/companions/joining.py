@@ -22,7 +22,7 @@ def read_with_companions(given: Any, options: Options, groups: Sequence[str]) ->
         with errors_naming(source):
             raw = source.open(options, [])
             origins = [Origin.of(name, source, raw, options, groups) for name in names]
-        source = replace(source, hidden=tuple(column for origin in origins for column in origin.columns))
+        source = replace(source, hidden=tuple(column for origin in origins for column in origin.hidden))
     results = read_tables(source, options, groups)
     tables = {key: each for key, each in results.items() if isinstance(each, Table)}
     if not tables:

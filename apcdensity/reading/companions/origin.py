@@ -19,15 +19,17 @@ from apcdensity.reading.options import Options
 from apcdensity.reading.pipeline import Results, Segment, errors_naming, read_tables
 from apcdensity.reading.sources.raw import RawTable
 from apcdensity.reading.sources.source import Source
+from apcdensity.reading.spelling import names
 from apcdensity.reading.wording import quoted
 from apcdensity.table import Table
+from apcdensity.table.frames import has_labels
 
 NOUNS = {"premium": "premiums", "incurred": "incurred amounts"}
 
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """`source` is None for an `array`. `columns` are of the main source; a second is subtracted from the first."""
+    """`source` is None for an `array`. `columns` are of the main source; the second is added times `sign`."""
 
     name: str
     where: str
@@ -36,15 +38,18 @@ class Origin:
     source: Source | None = None
     columns: tuple[str, ...] = ()
     array: Any = None
+    sign: int = -1
 
     @classmethod
     def of(cls, name: str, main: Source, raw: RawTable, options: Options, groups: Sequence[str]) -> "Origin":
         given = getattr(options, name)
         elsewhere = replace(options, sheet=None, range=None, header=None)
-        if isinstance(given, str) and (columns := _columns_named(raw, given)):
-            if options.value is not None and raw.find(options.value) in columns:
+        columns, sign = _columns_named(raw, given) if isinstance(given, str) else ((), -1)
+        if columns:
+            if sign < 0 and options.value is not None and raw.find(options.value) in columns:
                 raise InputError(f"The column {quoted(raw.find(options.value))} is given two roles. Give it one.")
-            return cls(name, f"the column {' less '.join(map(quoted, columns))}", options, groups, main, columns)
+            where = f"the column {(' less ' if sign < 0 else ' plus ').join(map(quoted, columns))}"
+            return cls(name, where, options, groups, main, columns, sign=sign)
         if isinstance(given, str) and not given.startswith(PREFIX) and not os.path.exists(os.path.expanduser(given)):  # noqa: PTH110, PTH111
             if _opens(main, on_sheet := replace(elsewhere, sheet=given)):
                 return cls(name, f"the sheet {quoted(given)}", on_sheet, groups, main)
@@ -63,6 +68,15 @@ class Origin:
     @property
     def note(self) -> str:
         return f"The {NOUNS[self.name]} come from {self.where}."
+
+    @property
+    def hidden(self) -> list[str]:
+        """The columns that the paid amounts cannot be in. They may be a part of a sum."""
+        value = self.options.value and self.raw.find(self.options.value) if self.columns else None
+        is_paid = [
+            self.sign > 0 and (name == value if value else names.says(name, names.PAID)) for name in self.columns
+        ]
+        return [name for name, paid in zip(self.columns, is_paid, strict=True) if not paid]
 
     @cached_property
     def raw(self) -> RawTable:
@@ -108,15 +122,14 @@ class Origin:
         return found
 
 
-def _columns_named(raw: RawTable, text: str) -> tuple[str, ...]:
-    """One column, or two with a minus between them."""
-    if text in raw.names:
-        return (text,)
-    for minus in re.finditer("-", text):
-        first, second = raw.find(text[: minus.start()].strip()), raw.find(text[minus.end() :].strip())
+def _columns_named(raw: RawTable, text: str) -> tuple[tuple[str, ...], int]:
+    """One column, or two with a minus or a plus between them; and that sign."""
+    for sign in () if text in raw.names else re.finditer("[-+]", text):
+        first, second = raw.find(text[: sign.start()].strip()), raw.find(text[sign.end() :].strip())
         if first and second and first != second:
-            return first, second
-    return (found,) if (found := raw.find(text)) and not os.path.exists(text) else ()  # noqa: PTH110
+            return (first, second), int(f"{sign[0]}1")
+    found = raw.find(text) if text in raw.names or not os.path.exists(text) else None  # noqa: PTH110
+    return (found,) if found else (), -1
 
 
 def _opens(source: Source, on_sheet: Options) -> bool:
@@ -129,6 +142,6 @@ def _opens(source: Source, on_sheet: Options) -> bool:
 def _is_unlabelled(given: Any) -> bool:
     if isinstance(given, list | tuple | np.ndarray):
         return not (isinstance(given, list) and given and isinstance(given[0], Mapping))
-    index = getattr(given, "index", None)
-    is_vector = len(getattr(given, "shape", ())) == 1
-    return is_vector and (index is None or (not any(index.names) and list(index) == list(range(len(index)))))
+    return np.isscalar(given) != isinstance(given, str) or (
+        len(getattr(given, "shape", ())) == 1 and not has_labels(given)
+    )

@@ -24,6 +24,7 @@ from apcdensity.table import Table
 from apcdensity.wording import counted
 
 PREMIUM = r"prem|prime|pr[aä]mie|prima|beitr[aä]g"
+IN_A_SECOND_FILE = "If the rows are claims or payments, give a second file with one premium for each cohort."
 NO_AGE = "\0age"
 
 
@@ -36,17 +37,19 @@ def reader(origin: Origin, first: Table) -> Callable[[Table, Segment], Table]:
     is_by_cell = any(axis.name and origin.raw.find(axis.name) for axis in (first.ages, first.periods))
     if is_by_cell:
         read: list[Any] = [origin.tables(first, column, cumulative=True) for column in columns]
+        if failure := next((each for each in read if isinstance(each, InputError)), None):
+            raise InputError(f"The premiums are not one figure for each cell. {IN_A_SECOND_FILE} As cells: {failure}")
     else:
         read = [_entries(origin, first, cohort, column) for column in columns]
 
     def join(table: Table, key: Segment) -> Table:
         found = [(_of_cells if is_by_cell else _of_cohorts)(table, origin.segment(each, key)) for each in read]
-        premium = found[0][0] - sum(each for each, _ in found[1:])
+        premium = found[0][0] + origin.sign * sum(each for each, _ in found[1:])
         if (lacking := table.observed.any(axis=1) & np.isnan(premium)).any():
             raise InputError(
                 f"There is no premium for {counted(lacking.sum(), 'cohort')} of the values (first: "
-                f"{table.cohorts.label(lacking.argmax())}). Check that both have the same labels, or give 0 for one that "
-                "is not known."
+                f"{table.cohorts.label(lacking.argmax())}). Check that both have the same labels, or give 0 for one "
+                "that is not known."
             )
         return replace(table, premium=premium).with_notes(*found[0][1])
 
@@ -63,8 +66,8 @@ def _of_cells(table: Table, other: Table) -> tuple[Array, list[str]]:
     largest = np.abs(np.nan_to_num(grid)).max(axis=1)
     if (falls := np.abs(premium) < largest / 2).mean() > 0.25:
         raise InputError(
-            f"The premiums fall away along the cohort {table.cohorts.label(falls.argmax())}, as a sum over claims or "
-            "payments would. Give a second file with one premium for each cohort."
+            f"The premiums fall away along the cohort {table.cohorts.label(falls.argmax())}, as a sum over claims "
+            f"would. {IN_A_SECOND_FILE}"
         )
     if (changes := (stated & ~np.isclose(grid, premium[:, None], rtol=1e-9)).any(axis=1)).any():
         return premium, [
@@ -87,6 +90,16 @@ def _of_cohorts(table: Table, entries: Entries) -> tuple[Array, list[str]]:
     rows = _positions(table, entries)
     inside = (rows >= 0) & (rows < table.shape[0])
     sums, parts = (np.bincount(rows[inside], each, table.shape[0]) for each in (values[inside], None))
+    labels = np.bincount(rows[first][inside[first]], minlength=table.shape[0])
+    is_short = (labels > 0) & (labels < np.median(labels[labels > 0] if labels.any() else 0))
+    # The first cohort may have started late, and the last may not be over.
+    is_short[0], is_short[-1] = False, is_short[-1] and table.observed[-1].sum() >= table.ages_per_cohort
+    if is_short.any():
+        raise InputError(
+            f"The cohort {table.cohorts.label(is_short.argmax())} has premiums for "
+            f"{counted(labels[is_short][0], 'period')}, and others for {labels.max()}. Add those that are missing, "
+            "with 0 if there was none."
+        )
     unused = np.flatnonzero(~inside)
     notes = [
         f"Left out {counted(len(unused), 'premium')} of cohorts that the table lacks (first: {key.text(entry)})."
@@ -107,7 +120,8 @@ def _positions(table: Table, entries: Entries) -> Index:
         starts = starts.astype("datetime64[D]").astype("datetime64[Y]").astype(float) + 1970
     elif are_dates != bool(key.labels.span):
         raise InputError(
-            f"The premiums are labelled like {quoted(key.text(0))}, but the cohorts like {axis.start}. Label both alike."
+            f"The premiums are labelled like {quoted(key.text(0))}, but the cohorts like {axis.start}. "
+            "Label both alike."
         )
     return np.searchsorted(edges, starts + 1e-9) - 1
 
@@ -118,7 +132,7 @@ def _entries(origin: Origin, paid: Table, cohort: str | None, column: str) -> di
         raise InputError(f"The premiums need a column of cohorts; {origin.where} has {listed(origin.raw.names)}.")
     raw, options = origin.raw.with_column(pl.lit("0").alias(NO_AGE)), origin.options_for(paid, column, False)
     with errors_naming(origin.source):
-        groups = [raw.column(name, "group") for name in origin.groups]
+        groups = [origin.raw.column(name, "group") for name in origin.groups]
         entries, keys = load(raw, Roles({"cohort": cohort, "age": NO_AGE}, column), options, groups, [])
     parts = enumerate(zip(keys or [()], segments_of(entries, len(keys)), strict=True))
     return {key: entries.failed.get(number, part) for number, (key, part) in parts}
@@ -141,8 +155,12 @@ def _cohort_column(origin: Origin, paid: Table) -> str | None:
 def _premium_column(origin: Origin, cohort: str | None) -> str:
     others = [name for name in _free(origin) if name != cohort]
     found = [name for name in others if re.search(PREMIUM, name.lower())] or others
+    found = [
+        name for name in found if re.search("earn|verdient|acquis", name.lower()) and "unearn" not in name.lower()
+    ] or found
     if len(found) != 1:
         raise InputError(
-            f"The premiums need one column of cohorts and one of premiums; {origin.where} has {listed(origin.raw.names)}."
+            f"The premiums need one column of cohorts and one of premiums; {origin.where} has "
+            f"{listed(origin.raw.names)}. Keep only those two."
         )
     return found[0]

@@ -51,7 +51,7 @@ def _of_region(subject: Subject) -> Iterator[str]:
         else f", or beyond the age {age}: there is no tail"
     )
     if subject.fit.tail_cells is not None:
-        beyond = f". The tail runs from the age {age} to {subject.region.table.ages.label(subject.region.table.shape[1] - 1)}"
+        beyond = f". The tail runs from the age {age} to {table.ages.label(subject.region.table.shape[1] - 1)}"
     yield f"Nothing is forecast for cohorts after {cohort}{beyond}."
     if not subject.is_whole_future:
         yield f"The forecast reaches only {counted(subject.horizon or 0, 'period')} ahead."

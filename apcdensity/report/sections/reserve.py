@@ -79,8 +79,8 @@ def basis(subject: Subject) -> Iterator[Block]:
         ages = region.table.ages.labels(fit.table.shape[1] + np.arange(len(tail.shares)))
         half = ages[int(np.searchsorted(np.cumsum(tail.shares), 0.5))]
         yield Paragraph(
-            f"The tail is {tail.in_words()}. It adds {number(float(cells.amounts.sum()))} in all, half of it by the age "
-            f"{half} and the rest by {ages[-1]}."
+            f"The tail is {tail.in_words()}. It adds {number(float(cells.amounts.sum()))} in all, half of it by the "
+            f"age {half} and the rest by {ages[-1]}."
         )
         yield Numbers("Tail", pl.DataFrame({"age": ages, "share": tail.shares}))
 

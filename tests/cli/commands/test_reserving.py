@@ -77,7 +77,8 @@ def test_refusals(command, flags, message):
 
 
 def test_the_report_and_the_workbook_show_the_choices_and_the_figures(command, tmp_path):
-    flags = f"forecast {BOOK} --model chain-ladder --exclude 1994:1 --factors 9=1.02 --tail 1.04 --discount 0.03 --draws 200 --seed 1"
+    flags = f"forecast {BOOK} --model chain-ladder --exclude 1994:1 --factors 9=1.02 --tail 1.04"
+    flags += " --discount 0.03 --draws 200 --seed 1"
     assert [command(f"{flags} --report r.{kind} --save-draws r.nc").status for kind in ("html", "xlsx")] == [0, 0]
     page, sheets, draws = (
         (tmp_path / "r.html").read_text("utf-8"),

@@ -70,9 +70,9 @@ WRONG = {
     "a larger unit": ("incurred", ..., 1000, "the unit of the paid"),
     "a smaller unit": ("incurred", ..., 0.001, "far below the paid"),
     "noise": ("incurred", ..., np.random.default_rng(1).lognormal(0, 1.5, (10, 8)), "out of line|get only"),
-    "a last premium": ("premium", 9, 100, "premium of 2019"),
-    "a tiny premium": ("premium", 8, 0.01, "premium of 2018"),
-    "a negative premium": ("premium", 8, -1, "premium of 2018"),
+    "a last premium": ("premium", 9, 100, "cohort 2019 disagree"),
+    "a tiny premium": ("premium", 8, 0.01, "cohort 2018 disagree"),
+    "a negative premium": ("premium", 8, -1, "cohort 2018 disagree"),
     "half the premiums": ("premium", slice(5, None), 1000, "little or no weight"),
 }
 
@@ -83,6 +83,15 @@ def test_wrong_data_warn_and_do_not_ruin_the_forecast(fault):
     fit = apcd.Auto().fit(replace(BOOK.table, **{name: changed(getattr(BOOK.table, name), where, factor)}))
     assert fit.forecast("total").item() == pytest.approx(total(apcd.Auto(), BOOK.paid_alone), rel=0.2)
     assert re.search(message, " ".join(fit.warnings))
+
+
+@pytest.mark.parametrize("share", [0, 0.05])
+def test_a_slow_first_year_yields_to_a_premium_and_a_case_reserve_that_agree(share):
+    table = book(dispersion=10).table
+    slow = replace(table, values=changed(table.values, (9, 0), share))
+    usual, youngest = (apcd.Auto().fit(each).forecast("cohort")["estimate"][-1] for each in (table, slow))
+    assert youngest > 0.6 * usual
+    assert not apcd.Auto().fit(slow).informed.warnings
 
 
 @given(awkward_triangles(), st.integers(0, 99))

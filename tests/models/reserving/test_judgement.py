@@ -55,6 +55,16 @@ def test_simple_averages_of_small_first_cells_do_not_explode():
     assert totals(ChainLadder(average="simple"), apcd.read("sample:raa"), 4000).std() < 150_000
 
 
+def test_a_factor_far_from_the_data_and_an_empty_cohort_are_pointed_out():
+    assert (
+        "set to 10.15, but the link ratios average 1.018"
+        in ChainLadder(factors={9: 10.15}).fit(TAYLOR_ASHE).warnings[0]
+    )
+    assert "set to" not in " ".join(ChainLadder(factors={9: 1.05}).fit(TAYLOR_ASHE).warnings)
+    empty = replace(TAYLOR_ASHE, values=TAYLOR_ASHE.values * (np.arange(10) < 9)[:, None])
+    assert "Nothing is paid yet in the cohort 10" in " ".join(ChainLadder().fit(empty).notes)
+
+
 def test_each_link_has_its_status():
     links = ChainLadder(last=3, exclude=[(8, 1)]).fit(TAYLOR_ASHE).link_ratios().filter(age=1)
     assert links["status"].to_list() == [*["older"] * 6, "used", "excluded", "used"]
