@@ -1,7 +1,7 @@
 """Running the draws in batches. Only sums are kept; a batch's cells can be drawn again from the seed."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -124,7 +124,8 @@ class Plan:
                 expected = np.where(good[:, None], expected, 0.0)
             stages[OUTCOME] = fit.outcomes(refits, expected, sampling)
             if tail is not None and region is not self.region:
-                stages = tail.extended(stages, self.region, rng, lambda cells: Fit.realise(fit, cells, sampling))
+                own = replace(sampling, scheme=fit.default_scheme) if fit.draws_its_own_outcomes else sampling
+                stages = tail.extended(stages, self.region, rng, lambda cells: Fit.realise(fit, cells, own))
         if good.all():
             return Batch(stages, refits.effects)
         return Batch(*({name: values[good] for name, values in part.items()} for part in (stages, refits.effects)))

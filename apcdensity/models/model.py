@@ -214,7 +214,8 @@ class Model(ABC):
         over : str
             The option's name.
         values : sequence, optional
-            Left out, an option that is a float goes from half to twice its value, as far as it may.
+            Left out, an option that is a float goes from half to twice its value, as far as it may. A tail does
+            so in its excess over 1.
 
         Returns
         -------
@@ -226,6 +227,8 @@ class Model(ABC):
         own = getattr(self, over)
         if values is None and not isinstance(own, float):
             raise InputError(f"{over} is {own!r}, which has no usual range. List the values to try (--values).")
+        if values is None and over == "tail" and self._asked_tail:
+            values = sorted({round(1 + multiple * (own - 1), 10) for multiple in USUAL_MULTIPLES})
         if values is None:
             low, high = own_options[over].within or (-np.inf, np.inf)
             values = sorted({float(np.clip(round(multiple * own, 10), low, high)) for multiple in USUAL_MULTIPLES})

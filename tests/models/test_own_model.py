@@ -10,6 +10,7 @@ import numpy as np
 import openpyxl
 import polars as pl
 import pytest
+from joblib.externals.loky import get_reusable_executor
 
 import apcdensity as apcd
 from apcdensity.cli.options.catalogue import package_models
@@ -175,6 +176,7 @@ def test_it_runs_beside_the_packages_models_and_on_workers(command, module):
     line = "backtest sample:raa --model my_models:Scaled,glm --design AC --family odp --seed 1 --draws 20 --format csv"
     here = command(line).frame
     assert here["model"][0] == "Scaled()"
+    get_reusable_executor().shutdown()  # workers of earlier tests do not know this folder
     assert command(f"{line} --jobs 2").frame.equals(here)
 
 

@@ -77,6 +77,16 @@ def test_cohorts_past_the_last_age_keep_their_tail_with_a_warning():
     assert "4 cohorts passed the last age" in " ".join(fit.warnings)
 
 
+def test_a_sensitivity_varies_the_tails_excess():
+    assert [model.tail for _, model in ChainLadder(tail=1.1).variants(TAYLOR_ASHE, "tail")] == [
+        1.05,
+        1.075,
+        1.1,
+        1.15,
+        1.2,
+    ]
+
+
 def test_counts_stay_whole():
     table = upper_part(np.random.default_rng(1).poisson(200 * 0.6 ** np.arange(6), (6, 6)))
     assert not (apcd.resample(apcd.Credibility(tail=1.1).fit(table), 50, 1).samples("cell") % 1).any()

@@ -80,7 +80,7 @@ def test_the_report_says_what_the_fit_and_each_candidate_say(fit, tmp_path):
         listed = [line.split(". ")[0] for line in lists.pop(f"Priors of {each.name}", [])]
         assert listed == [f"{prior.name} = {prior.value:g}" for prior in each.priors]
     assert lists == {f"Candidate {each.name}": [*each.assumptions, *how(each)] for each in candidates}
-    assert [each.name for each in candidates] == (list(fit.members) if fit.model == apcd.Auto() else [])
+    assert [each.name for each in candidates] == (list(fit.members) if isinstance(fit.model, apcd.Auto) else [])
     assert all(each.assumptions and each.draws and "should be asked" not in str(each) for each in (own, *candidates))
 
 

@@ -111,7 +111,10 @@ class Sources:
             return Step(name, before, warnings=(f"The incurred amounts are not used: {self._unusable}.",))
         reserves = kept + USUAL_SHARE * (outstanding.usual_for(kept, self._sizes(), self._recency) - kept)
         rates = outstanding.Rates.of(table.filled, reserves, self._recency, dispersion)
-        own = reserves[self._latest] * rates.to_pay[self._latest[1]]
+        # At an age where no case reserve is known, as after a window, the payments' own forecast stands.
+        is_measured = outstanding.steps_known(kept).any(axis=0)
+        own = reserves[self._latest] * rates._replace(paid=rates.paid * is_measured).to_pay[self._latest[1]]
+        own += (self.surface * table.future)[:, 1:] @ ~is_measured
         own = np.where(np.isnan(own) | ~table.future.any(axis=1), before, own)
         # Where they bear out a premium that the payments do not, it is the payments that are odd.
         rival = before + (self._confirmed - self._trust) * (self._cape_cod - before)

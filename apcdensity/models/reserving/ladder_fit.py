@@ -233,7 +233,7 @@ class ChainLadderFit(Fit):
         return super().realise(expected.T, replace(sampling, dispersion=sampling.dispersion.T)).T
 
     def _on_first_part_year(self) -> list[str]:
-        """If each claim grows as t**(p - 1), a cohort that is filling does as t**p, and its first factor is 2**p - 1."""
+        """If each claim grows as t**(p - 1), a filling cohort does as t**p, and its first factor is 2**p - 1."""
         table, width = self.table, self.table.ages_per_cohort
         if table.spans is None or table.shape[1] < 2 * width:
             return []

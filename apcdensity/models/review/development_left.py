@@ -12,7 +12,7 @@ from apcdensity.table.table import BOUNDED
 from apcdensity.wording import roughly
 
 # Shares of the forecast: a likely tail is worth a note from the first on, and a warning from the second.
-NOTED_SHARE, WARNED_SHARE = 0.02, 0.05
+NOTED_SHARE, WARNED_SHARE = 0.02, 0.06
 # The last ages must hold this many events, or one late payment would be taken for a tail.
 LEAST_EVENTS = 2
 

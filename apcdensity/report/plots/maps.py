@@ -80,7 +80,9 @@ def plot_surface(result: Fit | Draws, *, ax: Axes | None = None) -> Axes:
     >>> ax = plot_surface(apcd.Product().fit(apcd.read("sample:mesothelioma")))
     """
     fit = Result.of(result, "plot_surface").fit
-    region, surface = fit.reach(), fit.extent.surface
+    region, surface = fit.reach(), (fit.later or fit).surface
+    if fit.tail_cells is not None:  # its many faint ages would squeeze the others
+        region = fit.tail_cells.within(region)
     table, lexis = (
         region.table,
         Lexis(region.table, last_period=int(region.periods.max(initial=region.table.last_period))),

@@ -55,6 +55,13 @@ def test_a_larger_case_reserve_raises_its_own_cohort():
     assert after[-2] > 1.1 * before[-2]
 
 
+def test_ages_without_known_case_reserves_keep_the_payments_forecast():
+    table = replace(BOOK.table, premium=None, incurred=np.where(np.arange(8) < 4, BOOK.table.incurred, np.nan))
+    moved, alone = (apcd.Auto().fit(each).forecast("cohort")["estimate"] for each in (table, BOOK.paid_alone))
+    assert_allclose(moved[:4], alone[:4])
+    assert moved[-1] != alone[-1]
+
+
 def test_a_premium_yields_to_payments_that_are_precise():
     exact = book(dispersion=0.01)
     doubled = replace(exact.table, incurred=None, premium=changed(exact.table.premium, 8, 1.6))
