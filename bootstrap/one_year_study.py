@@ -21,6 +21,7 @@ METHODS = {
     'ChainLadder(bootstrap="mack")': (apcd.ChainLadder(bootstrap="mack"), False),
 }
 QUANTILES = 0.005, 0.995
+# Only one triangle in so many gets a refit of every draw.
 EVERY = 15
 
 
@@ -36,7 +37,7 @@ def scored(model, with_all, task):
         view = draws.one_year(quantiles=QUANTILES).row(0, named=True)
         then = model.fit(task[1].within(PERIODS <= SIZE).table(with_all))
     result = then.completed()["estimate"].sum() - draws.fit.completed()["estimate"].sum()
-    share = view["se"] / draws.samples().std()
+    share = view["se"] / (draws.samples().std() or np.nan)
     return view["lower"] <= result <= view["upper"], result > view["q0.995"], result < view["q0.005"], share
 
 
@@ -56,7 +57,7 @@ def main():
         titles = "inside 90%", "above 99.5%", "below 0.5%"
         held = {title: f"{each.mean():.1%}" for title, each in zip(titles, shares, strict=True)}
         rows.append(
-            {"method": name, "triangles": len(tasks), **held, "median se over the lifetime's": np.median(ratios)}
+            {"method": name, "triangles": len(tasks), **held, "median se over the lifetime's": np.nanmedian(ratios)}
         )
         if not options.quick or name == "ChainLadder()":
             gaps = np.array(

@@ -54,7 +54,8 @@ def fresh(table):
 
 
 def total_of(model, table, draws):
-    return apcd.resample(model.fit(fresh(table)), draws, seed=1).forecast("total")
+    with warnings.catch_warnings(action="ignore", category=apcd.ApcWarning):
+        return apcd.resample(model.fit(fresh(table)), draws, seed=1).forecast("total")
 
 
 def beside_statsmodels(table, repeats):

@@ -38,6 +38,8 @@ def usual_models(table: Table) -> list[Model]:
 def customary(table: Table) -> list[Model]:
     """What practitioners would use on this kind of table, unless that is among `BASELINES`, as frozen fertility is."""
     if not table.is_by_period:
+        if table.premium is not None:
+            return [CapeCod()]
         return [RECENT_LADDER] if table.periods.is_daily and table.period_count > RECENT_DAYS else []
     if not table.is_of_rates:
         return []
@@ -53,8 +55,7 @@ def customary(table: Table) -> list[Model]:
 
 
 def baselines_for(table: Table) -> list[Model]:
-    of_premiums = [] if table.premium is None else [CapeCod()]
-    return [model for model in (*customary(table), *of_premiums, usual_glm(table), *BASELINES) if model]
+    return [model for model in (*customary(table), usual_glm(table), *BASELINES) if model]
 
 
 def named(models: Models, beside: Sequence[Model] = ()) -> dict[str, Model]:

@@ -23,14 +23,18 @@ def beside_baselines(subject: Subject) -> Comparison:
     """The reported fit beside the GLM and the baselines that suit its table, with a back-test of them all."""
     fit = subject.fit
     usual = baselines_for(subject.table)
-    if fit.tail_cells is not None:  # the same factor for all, or the tail would pass for a difference between them
-        usual = [replace(model, tail=round(fit.tail_cells.tail.factor, 6)) for model in usual]
-    baselines = {name: model for name, model in named(usual).items() if name != fit.name}
+    # All get the same tail factor, or it would pass for a difference between them. A back-test scores no tail.
+    tail = None if fit.tail_cells is None else round(fit.tail_cells.tail.factor, 6)
+    baselines = {
+        name: model for name, model in named([replace(each, tail=tail) for each in usual]).items() if name != fit.name
+    }
     tested = None
     with warnings.catch_warnings(action="ignore", category=ApcWarning):
         fits, notes = fit_all(subject.table, baselines, subject.jobs)
         try:
-            tested = _backtest(subject, {fit.name: as_model(fit.model)} | {name: baselines[name] for name in fits})
+            tested = _backtest(
+                subject, {fit.name: as_model(fit.model)} | named([replace(baselines[name], tail=None) for name in fits])
+            )
         except InputError as error:
             notes.append(f"There is no back-test: {error}")
     fits = {fit.name: fit, **fits}
