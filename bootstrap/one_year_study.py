@@ -45,7 +45,7 @@ def against_all_refits(model, with_all, task):
     with warnings.catch_warnings(action="ignore"):
         draws = drawn(model, with_all, task)
         few, every = (draws.one_year(quantiles=QUANTILES, refits=refits) for refits in (200, DRAWS))
-    return [abs(few[name].item() / every[name].item() - 1) for name in ("se", "q0.995")]
+    return [abs(few[name].item() - every[name].item()) / (abs(every[name].item()) or 1.0) for name in ("se", "q0.995")]
 
 
 def main():
