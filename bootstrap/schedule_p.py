@@ -50,7 +50,7 @@ WARNINGS = {
     "Monte Carlo error of the 99.5% quantile": "Monte Carlo error of the total's 99.5% quantile",
     "a few draws dominate": "draws dominate",
     "estimate outside its interval": "outside its own",
-    "still developing": "still developing",
+    "still developing": "oldest ages are still developing",
     "any": "",
 }
 
