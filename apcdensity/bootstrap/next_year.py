@@ -16,7 +16,7 @@ from apcdensity.models.model import as_model, attempt_converged
 from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links import outstanding
 from apcdensity.table import Table
-from apcdensity.table.companions import case_reserves, last_observed_ages
+from apcdensity.table.companions import case_reserves, latest_case_reserves
 
 # The largest correlation of next year's case reserve with what is paid after it.
 MOST_FORESIGHT = 0.9
@@ -53,7 +53,7 @@ class NextYear:
         table = self.fit.history
         if table.incurred is None:
             return np.zeros((len(cells), 0))
-        dispersion = max(self.fit.dispersion, 1e-9 * float(np.abs(table.filled).max()))
+        dispersion = outstanding.usable_dispersion(self.fit.dispersion, table.filled)
         ultimate = table.filled.sum(axis=1) + self.by_cohort(cells[:1], np.ones(self.region.size, dtype=bool))[0]
         past = outstanding.bounded(case_reserves(table), ultimate, dispersion)
         weights = outstanding.recency((table.last_period - table.period_index) * table.period_years)
@@ -107,8 +107,7 @@ class NextYear:
 
     @cached_property
     def _latest_reserves(self) -> Array:
-        table = self.fit.history
-        return case_reserves(table)[np.arange(table.shape[0]), last_observed_ages(table)]
+        return latest_case_reserves(self.fit.history)
 
     @cached_property
     def _is_in_table(self) -> Mask:

@@ -228,6 +228,7 @@ class Portfolio(Printed, Summaries):
         distribution. The correlation is assumed, not estimated: 0 makes the segments independent, and 1 makes the
         quantiles of their totals add up.
         """
+        discount = Discount.of(discount)
         labels, estimate, rows = self._summed_estimates(by, discount)
         columns = {"estimate": estimate}
         if self.draws:
@@ -260,6 +261,7 @@ class Portfolio(Printed, Summaries):
             If the portfolio has no draws.
         """
         self._require_draws()
+        discount = Discount.of(discount)
         _, estimate, rows = self._summed_estimates(by, discount)
         samples = self._summed_samples(by, rows, len(estimate), correlation, discount)
         return samples[:, 0] if by == "total" else samples

@@ -66,12 +66,17 @@ def last_observed_ages(table: Any) -> Index:
     return table.shape[1] - 1 - table.observed[:, ::-1].argmax(axis=1)
 
 
+def latest_case_reserves(table: Any) -> Array:
+    """Each cohort's, at its last observed age."""
+    return case_reserves(table)[np.arange(table.shape[0]), last_observed_ages(table)]
+
+
 def latest_frame(table: Any) -> pl.DataFrame:
     rows = np.flatnonzero(table.observed.any(axis=1))
     ages = last_observed_ages(table)[rows]
     columns = {"observed": table.filled[rows].sum(axis=1)}
     if table.incurred is not None:
-        columns |= {"incurred": table.incurred[rows, ages], "case_reserve": case_reserves(table)[rows, ages]}
+        columns |= {"incurred": table.incurred[rows, ages], "case_reserve": latest_case_reserves(table)[rows]}
     if table.premium is not None:
         columns["premium"] = table.premium[rows]
     labels = {"cohort": table.cohorts.labels(rows), "age": table.ages.labels(ages)}

@@ -33,6 +33,7 @@ from apcdensity.models.model import Model, as_model
 from apcdensity.models.reserving.credibility import Credibility
 from apcdensity.models.reserving.development import Development
 from apcdensity.models.reserving.recent_ladder import RecentLadder
+from apcdensity.numerics.links.outstanding import usable_dispersion
 from apcdensity.table import Table
 
 # The prior median of a shock, and of a year's step of each walk, unless a run-off table calls for more.
@@ -267,8 +268,8 @@ class Auto(Model):
             raise InputError(
                 "Premiums and incurred amounts go with a run-off table without exposures. Leave out one or the other."
             )
-        least = 1e-9 * float(np.abs(table.filled).max())
-        sources = Sources(table, surface, max(dispersion, least), (self.premium_share, self.incurred_share))
+        dispersion = usable_dispersion(dispersion, table.filled)
+        sources = Sources(table, surface, dispersion, (self.premium_share, self.incurred_share))
         return Informed(sources, self.source_doubt, self.source_sd)
 
     def _fading(self, table: Table) -> Fading | None:

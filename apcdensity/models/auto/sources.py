@@ -13,7 +13,7 @@ from apcdensity.numerics.lexis import ratio
 from apcdensity.numerics.links import outstanding, premiums
 from apcdensity.numerics.links.premiums import Book
 from apcdensity.table import Table
-from apcdensity.table.companions import case_reserves, last_observed_ages
+from apcdensity.table.companions import case_reserves, last_observed_ages, latest_case_reserves
 from apcdensity.wording import roughly
 
 # For each year between two cohorts, one's weight in the other's loss ratio falls by this factor.
@@ -79,7 +79,7 @@ class Sources:
         """The case reserves of the most developed third of the cohorts, as a share of what they have paid."""
         if self.table.incurred is None:
             return 0.0
-        latest = case_reserves(self.table)[self._latest]
+        latest = latest_case_reserves(self.table)
         oldest = np.flatnonzero(~np.isnan(latest))[: max(len(latest) // 3, 1)]
         return max(float(ratio(latest[oldest].sum(), self._so_far[oldest].sum())), 0.0)
 
@@ -88,7 +88,7 @@ class Sources:
         """The share of the forecast that claims already known make up. It is 1 without incurred amounts."""
         if self.table.incurred is None:
             return 1.0
-        latest = np.nansum(case_reserves(self.table)[self._latest], where=self.table.future.any(axis=1))
+        latest = np.nansum(latest_case_reserves(self.table), where=self.table.future.any(axis=1))
         return float(ratio(latest, np.abs(self.steps[-1].reserves).sum()))
 
     def _with_premiums(self) -> Step:

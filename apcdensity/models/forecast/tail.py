@@ -30,7 +30,7 @@ class Tail(NamedTuple):
     @classmethod
     def of(cls, asked: Any, table: Table, surface: Array) -> "Tail":
         """From the option `tail`, and the pattern of a model's surface."""
-        if not table.is_run_off and table.is_by_period:
+        if table.is_by_period:
             raise InputError("A tail carries on a run-off table, and this one is of ages by period. Leave out tail.")
         if table.is_of_rates:
             raise InputError(

@@ -47,7 +47,7 @@ class Selection:
     @cached_property
     def gaps(self) -> Gaps:
         """An age whose factor is set and whose links are all excluded still takes its variance from them."""
-        every, used = self._all, self.used(self._all.used)
+        every, used = self._all, self._chosen
         is_empty = every.used.any(axis=0) & ~used.any(axis=0)
         if (lost := is_empty & np.isnan(self._fixed)).any():
             age = self.table.ages.label(lost.argmax())
@@ -67,7 +67,7 @@ class Selection:
 
     def link_ratios(self) -> pl.DataFrame:
         rows, ages = np.nonzero(self._all.used)
-        status = np.where(self.used(self._all.used), "used", np.where(self._excluded, "excluded", "older"))
+        status = np.where(self._chosen, "used", np.where(self._excluded, "excluded", "older"))
         return pl.DataFrame(
             {
                 "cohort": self.table.cohorts.labels(rows),
@@ -79,6 +79,8 @@ class Selection:
 
     def in_words(self) -> dict[str, str]:
         model, table = self.model, self.table
+        if not model.link_choices:
+            return {}
         which = "" if model.last is None else f"the last {model.last} of "
         found = {"factors": f"{AVERAGES[model.average]} averages of {which}each age's link ratios"}
         if self._excluded.any():
@@ -88,7 +90,7 @@ class Selection:
             found["set by hand"] = listed(
                 [f"{self._fixed[age]:g} from the age {table.ages.label(age)}" for age in ages]
             )
-        return {name: words for name, words in found.items() if words} if model.link_choices else {}
+        return {name: words for name, words in found.items() if words}
 
     def warnings(self) -> list[str]:
         """Of factors set by hand that look like slips."""
@@ -110,7 +112,7 @@ class Selection:
             return []
         names = [f"{table.ages.label(age)}-{table.ages.label(every.ends[age])}" for age in ages]
         ratios = {name: self._ratios[rows, age] for name, age in zip(names, ages, strict=True)}
-        left_out = (every.used & ~self.used(every.used))[rows]
+        left_out = (every.used & ~self._chosen)[rows]
         marked = {name: np.flatnonzero(left_out[:, age]).tolist() for name, age in zip(names, ages, strict=True)}
         caption = "Each cohort's link ratios." + " Those in [brackets] are left out of the factors." * bool(
             left_out.any()
@@ -134,7 +136,7 @@ class Selection:
 
     def _factors_frame(self, names: list[str], ages: Any) -> pl.DataFrame:
         plain, chosen = self._factors(self._all)[ages], self._factors(self.gaps)[ages]
-        counts = self.used(self._all.used).sum(axis=0)[ages]
+        counts = self._chosen.sum(axis=0)[ages]
         averaged = [f"{AVERAGES[self.model.average]} average of {counted(count, 'ratio')}" for count in counts]
         basis = np.where(np.isnan(self._fixed[ages]), averaged, "set by hand")
         return pl.DataFrame({"link": names, "all_ratios": plain, "factor": chosen, "basis": basis}).fill_nan(None)
@@ -142,6 +144,10 @@ class Selection:
     @cached_property
     def _all(self) -> Gaps:
         return gaps_of(self.table)
+
+    @cached_property
+    def _chosen(self) -> Mask:
+        return self.used(self._all.used)
 
     @cached_property
     def _ratios(self) -> Array:

@@ -53,6 +53,11 @@ class Rates(NamedTuple):
         return payments
 
 
+def usable_dispersion(dispersion: float, payments: Array) -> float:
+    """An exact fit has none, but the shares need a unit in which to count events."""
+    return max(dispersion, 1e-9 * float(np.abs(payments).max()))
+
+
 def recency(years_ago: Array) -> Array:
     return RATE_DECAY ** np.maximum(years_ago, 0)
 
